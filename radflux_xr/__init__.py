@@ -1,0 +1,54 @@
+"""Clear-sky fluxes, cloud properties and trends from surface radiometer records."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from radflux_xr._version import __version__
+
+if TYPE_CHECKING:
+    from radflux_xr.analysis import analyze
+    from radflux_xr.errors import InputError, OutputError, RadfluxError
+    from radflux_xr.io.results import open_results
+    from radflux_xr.io.stations import open_stations
+    from radflux_xr.layout import to_timeseries
+    from radflux_xr.runner import write
+    from radflux_xr.settings import Settings
+
+# Names resolve on first use, so that the command line starts without xarray or Numba.
+_HOMES = {
+    "InputError": "errors",
+    "OutputError": "errors",
+    "RadfluxError": "errors",
+    "Settings": "settings",
+    "analyze": "analysis",
+    "open_results": "io.results",
+    "open_stations": "io.stations",
+    "to_timeseries": "layout",
+    "write": "runner",
+}
+_SUBPACKAGES = ("clouds", "longwave", "plot", "quality", "shortwave", "trends")
+
+__all__ = [
+    "InputError",
+    "OutputError",
+    "RadfluxError",
+    "Settings",
+    "__version__",
+    "analyze",
+    "open_results",
+    "open_stations",
+    "to_timeseries",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES])

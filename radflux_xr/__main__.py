@@ -1,0 +1,4 @@
+from radflux_xr.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+"""The `radflux` command. Each command imports the science only when it runs."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from radflux_xr._version import __version__
+from radflux_xr.cli.terminal import UNUSABLE, complain
+from radflux_xr.errors import RadfluxError
+
+app = typer.Typer(
+    help="Clear-sky fluxes, cloud properties and trends from surface radiometer records.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        print(f"radflux-xr {__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    """Run the command line. An expected failure is one message and exit status 2."""
+    try:
+        app(prog_name="radflux")
+    except RadfluxError as error:
+        complain(error)
+        sys.exit(UNUSABLE)

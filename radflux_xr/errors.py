@@ -1,0 +1,21 @@
+"""The failures that users are expected to meet. Each reads as one complete message."""
+
+
+class RadfluxError(ValueError):
+    """A wrong call, or anything else that the user can mend."""
+
+
+class InputError(RadfluxError):
+    """A file that cannot be read, with the cause and the line where there is one."""
+
+    def __init__(self, name: str, cause: str, line: int | None = None) -> None:
+        super().__init__(name, cause, line)
+        self.name, self.cause, self.line = name, cause, line
+
+    def __str__(self) -> str:
+        where = self.name if self.line is None else f"{self.name}, line {self.line}"
+        return f"{where}: {self.cause}"
+
+
+class OutputError(RadfluxError):
+    """Results that cannot be written."""

@@ -1,0 +1,91 @@
+"""Opening station files as one lazy Dataset."""
+
+import datetime as dt
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import pandas as pd
+import xarray as xr
+
+from radflux_xr.corrections import Correction, SiteOptions
+from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.io.catalog import StationFile, build_catalog
+from radflux_xr.io.grid import Piece, grid_stations, load
+from radflux_xr.io.reader import ReadOptions
+from radflux_xr.io.source import Location, StorageOptions
+from radflux_xr.layout import CHUNK_DAYS
+from radflux_xr.validation import validated
+
+
+def open_stations(
+    inputs: Location | Iterable[Location],
+    *,
+    start: str | dt.date | None = None,
+    end: str | dt.date | None = None,
+    sites: Mapping[str, Mapping[str, Any]] | None = None,
+    chunk_days: int = CHUNK_DAYS,
+    on_error: Literal["raise", "warn"] = "raise",
+    storage_options: StorageOptions = None,
+    **table: Any,
+) -> xr.Dataset:
+    """Open station files as a lazy (site, day, minute) Dataset, reading only their headers.
+
+    Parameters
+    ----------
+    inputs
+        A path, folder, glob or fsspec URL, or a list of them. Formats are told by content.
+    start, end
+        The first and last local solar day to keep.
+    sites
+        For each site code, what a recipe's ``[sites.<code>]`` table holds: ``shift``,
+        ``corrections``, ``latitude``, ``longitude`` and ``elevation``.
+    chunk_days
+        Days in each Dask chunk. Results do not depend on it.
+    on_error
+        "raise" stops at a bad file with an InputError, which for damage past the header comes
+        when the data are computed. "warn" leaves the file out, with a warning.
+    storage_options
+        Passed to fsspec for URLs.
+    **table
+        What a table may not say itself: ``site``, ``latitude``, ``longitude``, ``elevation``,
+        ``timezone``, ``label``, ``columns`` and ``date_order``.
+    """
+    if on_error not in ("raise", "warn") or chunk_days < 1:
+        raise RadfluxError("on_error is 'raise' or 'warn', and chunk_days is at least 1")
+    overrides = {
+        code.lower(): validated(SiteOptions, values, f"sites.{code}: ")
+        for code, values in (sites or {}).items()
+    }
+    catalog = build_catalog(
+        inputs,
+        ReadOptions(**table),
+        overrides,
+        start=None if start is None else pd.Timestamp(start).date(),
+        end=None if end is None else pd.Timestamp(end).date(),
+        storage_options=storage_options,
+    )
+    if catalog.problems and (on_error == "raise" or not catalog.stations):
+        raise catalog.problems[0]
+    if not catalog.stations:
+        skipped = "".join(f"; {stray}" for stray in catalog.strays[:3])
+        raise RadfluxError(
+            f"no station data found{' in that period' * bool(start or end)}{skipped}"
+        )
+    notes = [f"skipped {problem}" for problem in (*catalog.problems, *catalog.strays)]
+    notes += [f"{station.site}: {note}" for station in catalog.stations for note in station.notes]
+    absent = sorted(overrides.keys() - {station.site for station in catalog.stations})
+    for note in notes + [f"sites.{code} matches none of the inputs" for code in absent]:
+        warnings.warn(note, stacklevel=2)
+    loader = load if on_error == "raise" else _load_or_warn
+    return grid_stations(catalog.stations, loader, chunk_days)
+
+
+def _load_or_warn(
+    file: StationFile, span: tuple[int, int], corrections: tuple[Correction, ...]
+) -> Piece | None:
+    try:
+        return load(file, span, corrections)
+    except InputError as error:
+        warnings.warn(f"skipped {error}", stacklevel=1)
+        return None

@@ -1,0 +1,143 @@
+"""The (site, day, minute) grid: its coordinates, and the way back to one time axis."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from radflux_xr.errors import RadfluxError
+from radflux_xr.variables import COORDINATES, MINUTES_PER_DAY
+
+DIMS = ("site", "day", "minute")
+
+CHUNK_DAYS = 384
+"""Days in a Dask chunk and in a file of a store: a year fits, and so do whole 32-day pieces."""
+
+
+def day_numbers(days: Any) -> NDArray[np.int64]:
+    """Dates as days since 1970-01-01."""
+    return np.asarray(days).astype("datetime64[D]").astype(np.int64)
+
+
+def dates(numbers: Any) -> NDArray[np.datetime64]:
+    """The inverse of `day_numbers`."""
+    return np.asarray(numbers, np.int64).astype("datetime64[D]").astype("datetime64[ns]")
+
+
+def solar_offset(longitude: Any) -> NDArray[np.int64]:
+    """Minutes by which the local mean solar day is ahead of UTC."""
+    return np.rint(4 * np.asarray(longitude, np.float64)).astype(np.int64)
+
+
+def utc_minutes(day: NDArray[np.int64], longitude: float) -> NDArray[np.int64]:
+    """Minutes since 1970-01-01 UTC at the start of each (day, minute)."""
+    return (day * MINUTES_PER_DAY - solar_offset(longitude))[:, None] + np.arange(MINUTES_PER_DAY)
+
+
+def day_slices(chunks: Sequence[int]) -> list[slice]:
+    """The days of each chunk."""
+    ends = np.cumsum(chunks).tolist()
+    return [slice(end - size, end) for size, end in zip(chunks, ends, strict=True)]
+
+
+def even_chunks(days: int, size: int) -> tuple[int, ...]:
+    return tuple(min(size, days - start) for start in range(0, days, size))
+
+
+def blank(shape: tuple[int, ...]) -> NDArray[np.float32]:
+    """All missing, in no memory."""
+    return np.broadcast_to(np.float32(np.nan), shape)
+
+
+def within_record(ds: xr.Dataset) -> NDArray[np.bool_]:
+    """Which (site, day) lie in the site's own period. The rest pads it to the other sites'."""
+    day = ds.variables["day"].values
+    if "first_day" not in ds.coords or "last_day" not in ds.coords:
+        return np.ones((ds.sizes["site"], day.size), bool)
+    first, last = (ds.variables[name].values.reshape(-1, 1) for name in ("first_day", "last_day"))
+    return np.broadcast_to((day >= first) & (day <= last), (ds.sizes["site"], day.size))
+
+
+def lazy_array(
+    graph: Any, name: str, sites: int, chunks: tuple[int, ...], core: tuple[int, ...]
+) -> da.Array:
+    """The float32 array whose blocks are the keys (name, site, run of days, 0...) of a graph."""
+    meta = np.empty((0,) * (2 + len(core)), np.float32)
+    return da.Array(graph, name, ((1,) * sites, chunks, *((size,) for size in core)), meta=meta)
+
+
+def grid_coordinates(
+    sites: Mapping[str, Sequence[Any]], chunk_days: int = CHUNK_DAYS
+) -> xr.Dataset:
+    """An empty grid that spans all the sites.
+
+    `sites` holds a list for each of site, latitude, longitude, elevation, first_day and last_day,
+    the last two as day numbers. Any other list becomes a coordinate too.
+    """
+    day = np.arange(min(sites["first_day"]), max(sites["last_day"]) + 1)
+    chunks = even_chunks(day.size, chunk_days)
+    name = "time-" + tokenize(list(sites["longitude"]), int(day[0]), chunks)
+    graph: dict[Any, tuple[Callable[..., Any], Any, float]] = {
+        (name, i, j, 0): (_time_block, day[days], longitude)
+        for i, longitude in enumerate(sites["longitude"])
+        for j, days in enumerate(day_slices(chunks))
+    }
+    time_chunks = ((1,) * len(sites["site"]), chunks, (MINUTES_PER_DAY,))
+    time = da.Array(graph, name, time_chunks, meta=np.empty((0, 0, 0), "datetime64[ns]"))
+    coords: dict[str, tuple[Any, Any]] = {
+        **{key: ("site", np.asarray(values)) for key, values in sites.items()},
+        **{key: ("site", dates(sites[key])) for key in ("first_day", "last_day")},
+        "day": ("day", dates(day)),
+        "minute": ("minute", np.arange(MINUTES_PER_DAY)),
+        "time": (DIMS, time),
+    }
+    return xr.Dataset(coords={k: (*v, COORDINATES[k].attrs) for k, v in coords.items()})
+
+
+def _time_block(day: NDArray[np.int64], longitude: float) -> NDArray[np.datetime64]:
+    return (utc_minutes(day, longitude) * 60_000_000_000).view("datetime64[ns]")[None]
+
+
+def single_site(ds: xr.Dataset) -> xr.Dataset:
+    """One site without the site dimension, cut to its own period."""
+    if ds.sizes.get("site", 1) != 1:
+        sites = ", ".join(map(str, ds["site"].values[:5]))
+        raise RadfluxError(f"choose one site with .sel(site=...): there are {sites}")
+    if "site" in ds.dims:
+        ds = ds.isel(site=0)
+    if "first_day" in ds.coords and "day" in ds.dims:
+        ds = ds.sel(day=slice(ds["first_day"].values, ds["last_day"].values))
+    return ds
+
+
+def to_timeseries(results: xr.Dataset) -> xr.Dataset:
+    """One site's variables along a single `time` dimension, the UTC start of each minute.
+
+    Daily variables repeat over the minutes of their day. Lazy data stay lazy.
+    """
+    if isinstance(results, xr.DataArray):
+        name = results.name or "values"
+        return to_timeseries(results.to_dataset(name=name))[name]
+    ds = single_site(results)
+    if "day" not in ds.dims:
+        ds = ds.expand_dims("day")
+    minute = ds["minute"].values if "minute" in ds.dims else np.arange(MINUTES_PER_DAY)
+    minutes = utc_minutes(day_numbers(ds["day"]), float(ds["longitude"]))[:, minute]
+    time = pd.DatetimeIndex(minutes.ravel().astype("datetime64[m]").astype("datetime64[ns]"))
+    shape = {"day": ds.sizes["day"], "minute": minute.size}
+    series = ds.drop_vars(["time", "first_day", "last_day"], errors="ignore").drop_dims(
+        ["day", "minute"], errors="ignore"
+    )
+    series = series.assign_coords(time=("time", time, COORDINATES["time"].attrs))
+    return series.assign(
+        {
+            name: ("time", array.variable.set_dims(shape).data.reshape(-1), array.attrs)
+            for name, array in ds.data_vars.items()
+            if "day" in array.dims
+        }
+    )

@@ -1,0 +1,225 @@
+"""The one table of variables. Datasets, stores, exports and the manual take theirs from here."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum, IntFlag
+from typing import Any
+
+MINUTES_PER_DAY = 1440
+FLAG_FILL = -1
+"""A missing flag on disk. In memory, flags are float32 and missing is NaN, as xarray reads them."""
+
+RADIOMETERS = ("ghi", "dhi", "dni", "gri", "lwd", "lwu")
+INPUTS = (*RADIOMETERS, "temp_air", "relative_humidity", "pressure")
+
+
+class Quality(IntEnum):
+    """The worst outcome of a sample's quality tests."""
+
+    PASSED = 0
+    UNTESTABLE = 1  # within its limits, but no comparison test applies
+    FAILED_COMPARISON = 2
+    FAILED_EXTREMELY_RARE = 3
+    FAILED_PHYSICALLY_POSSIBLE = 4
+    FAILED_TRACKER = 5
+
+
+class FailedTest(IntFlag):
+    """The four tests of Long and Ackerman (2000), sections 3.1 to 3.4."""
+
+    TOTAL_MAGNITUDE = 1
+    DIFFUSE_MAGNITUDE = 2
+    TOTAL_CHANGE = 4
+    DIFFUSE_RATIO_VARIABILITY = 8
+    INCOMPLETE_WINDOW = 16
+
+
+class Detected(IntEnum):
+    NOT_CLEAR = 0
+    CLEAR = 1
+
+
+class ClearskyStatus(IntEnum):
+    CLOUDY = 0
+    SHORTWAVE_CLEAR = 1
+    LONGWAVE_CLEAR = 2
+    ONLY_UPWELLING_LONGWAVE_CLEAR = 3
+    CLEARSKY_LONGWAVE_ABOVE_MEASURED = 9
+
+
+class FitSource(IntEnum):
+    NONE = 0
+    FITTED = 1
+    INTERPOLATED = 2
+    POOLED = 3
+    HELD = 4
+
+
+class CloudType(IntEnum):
+    CLEAR = 0
+    CIRRUS = 1
+    CUMULUS = 2
+    CIRRUS_AND_CUMULUS = 3
+    STRATUS = 4
+    PRECIPITATION_OR_FOG = 5
+    OTHER = 6
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What a variable means. `flags` names its codes, and `daily` says it has no minutes."""
+
+    long_name: str
+    units: str | None = "1"
+    standard_name: str | None = None
+    flags: type[IntEnum] | type[IntFlag] | None = None
+    comment: str | None = None
+    daily: bool = field(default=False, kw_only=True)
+    parts: int = field(default=0, kw_only=True)  # for a daily summary of several numbers
+
+    def extent(self, name: str) -> dict[str, int]:
+        """Its dimensions after site and day."""
+        if self.parts:
+            return {f"{name}_part": self.parts}
+        return {} if self.daily else {"minute": MINUTES_PER_DAY}
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """CF attributes."""
+        attrs: dict[str, Any] = {
+            "long_name": self.long_name,
+            "units": None if self.flags else self.units,
+            "standard_name": self.standard_name,
+            "comment": self.comment,
+        }
+        if self.flags:
+            codes = "flag_masks" if issubclass(self.flags, IntFlag) else "flag_values"
+            attrs[codes] = [int(flag) for flag in self.flags]
+            attrs["flag_meanings"] = " ".join(self.flags.__members__).lower()
+        return {key: value for key, value in attrs.items() if value is not None}
+
+
+def _flux(long_name: str, standard_name: str | None = None, comment: str | None = None) -> Variable:
+    return Variable(long_name, "W m-2", standard_name, comment=comment)
+
+
+def _daily(long_name: str, units: str = "1") -> Variable:
+    return Variable(long_name, units, daily=True)
+
+
+_SW_DOWN = "surface_downwelling_shortwave_flux_in_air"
+_SW_DIFFUSE = "surface_diffuse_downwelling_shortwave_flux_in_air"
+_SW_DIRECT = "surface_direct_downwelling_shortwave_flux_in_air"
+_SW_UP = "surface_upwelling_shortwave_flux_in_air"
+_LW_DOWN = "surface_downwelling_longwave_flux_in_air"
+_LW_UP = "surface_upwelling_longwave_flux_in_air"
+_CLEAR = "_assuming_clear_sky"
+
+COORDINATES = {
+    "site": Variable("station code", None),
+    "latitude": Variable("latitude", "degrees_north", "latitude"),
+    "longitude": Variable("longitude", "degrees_east", "longitude"),
+    "elevation": Variable("elevation above sea level", "m", "surface_altitude"),
+    "first_day": Variable("first day of the site's record", None),
+    "last_day": Variable("last day of the site's record", None),
+    "input_fingerprint": Variable("digest of the site's input files and corrections", None),
+    "day": Variable("local mean solar day: UTC plus round(4 * longitude) minutes", None),
+    "minute": Variable("minute of the local mean solar day", None),
+    "time": Variable("UTC start of the minute", None, "time"),
+}
+
+VARIABLES = {
+    # Measured
+    "ghi": _flux("measured global horizontal irradiance", _SW_DOWN),
+    "dhi": _flux("measured diffuse horizontal irradiance", _SW_DIFFUSE),
+    "dni": _flux(
+        "measured direct normal irradiance", "surface_direct_along_beam_shortwave_flux_in_air"
+    ),
+    "gri": _flux("measured upwelling shortwave", _SW_UP),
+    "lwd": _flux("measured downwelling longwave", _LW_DOWN),
+    "lwu": _flux("measured upwelling longwave", _LW_UP),
+    "temp_air": Variable("air temperature", "degC", "air_temperature"),
+    "relative_humidity": Variable("relative humidity", "%", "relative_humidity"),
+    "pressure": Variable("station pressure", "Pa", "surface_air_pressure"),
+    "interval": Variable("averaging interval of the sample that starts at this minute", "min"),
+    "conflicting_samples": _daily("values on which overlapping rows or files disagree"),
+    # Sun
+    "cosine_zenith": Variable("cosine of the unrefracted solar zenith angle at mid-interval"),
+    "earth_sun_distance": _daily("Earth-Sun distance at noon", "au"),
+    # Quality and best estimates
+    **{f"qc_{name}": Variable(f"quality of {name}", flags=Quality) for name in INPUTS},
+    "downwelling_shortwave": _flux(
+        "downwelling shortwave", _SW_DOWN, "Diffuse plus direct; the global sensor fills gaps."
+    ),
+    "global_downwelling_shortwave": _flux(
+        "global shortwave", _SW_DOWN, "The global sensor; diffuse plus direct fills gaps."
+    ),
+    "diffuse_downwelling_shortwave": _flux("diffuse shortwave", _SW_DIFFUSE),
+    "direct_downwelling_shortwave": _flux("direct shortwave on the horizontal", _SW_DIRECT),
+    "upwelling_shortwave": _flux("upwelling shortwave", _SW_UP),
+    "downwelling_longwave": _flux("downwelling longwave", _LW_DOWN),
+    "upwelling_longwave": _flux("upwelling longwave", _LW_UP),
+    # Clear-sky shortwave
+    "clearsky_detected": Variable("clear sky found by the shortwave detector", flags=Detected),
+    "clearsky_tests": Variable("failed clear-sky tests", flags=FailedTest),
+    "clear_minutes": _daily("minutes detected as clear", "min"),
+    "fitted_minutes": _daily("clear and near-clear minutes offered to the fit", "min"),
+    "total_a": _daily("a in clear-sky total = a * cosine_zenith ** b", "W m-2"),
+    "total_b": _daily("b in clear-sky total = a * cosine_zenith ** b"),
+    "global_a": _daily("a in clear-sky global = a * cosine_zenith ** b", "W m-2"),
+    "global_b": _daily("b in clear-sky global = a * cosine_zenith ** b"),
+    "diffuse_ratio_a": _daily("a in clear-sky diffuse ratio = a * cosine_zenith ** b"),
+    "diffuse_ratio_b": _daily("b in clear-sky diffuse ratio = a * cosine_zenith ** b"),
+    "fit_source": Variable("source of the day's clear-sky total", flags=FitSource, daily=True),
+    "clearsky_relative_uncertainty": _daily(
+        "one standard deviation of the clear-sky total, as a fraction of it"
+    ),
+    "clearsky_downwelling_shortwave": _flux("clear-sky downwelling shortwave", _SW_DOWN + _CLEAR),
+    "clearsky_diffuse_downwelling_shortwave": _flux(
+        "clear-sky diffuse shortwave", _SW_DIFFUSE + _CLEAR
+    ),
+    "clearsky_direct_downwelling_shortwave": _flux("clear-sky direct shortwave on the horizontal"),
+    "cloud_effect_shortwave": _flux("shortwave cloud effect, measured minus clear"),
+    "cloud_effect_diffuse": _flux("diffuse cloud effect, measured minus clear"),
+    "cloud_effect_direct": _flux("direct cloud effect, measured minus clear"),
+    "cloud_transmissivity_shortwave": Variable("shortwave transmissivity, measured over clear"),
+    "noon_albedo": _daily("mean albedo from 11:00 to 13:00"),
+    "albedo_p": _daily("p in albedo = noon_albedo + p + s * cosine_zenith"),
+    "albedo_s": _daily("s in albedo = noon_albedo + p + s * cosine_zenith"),
+    "clearsky_upwelling_shortwave": _flux("clear-sky upwelling shortwave", _SW_UP + _CLEAR),
+    # Clear-sky longwave
+    "k_morning": _daily("Brutsaert's coefficient from midnight to sunrise"),
+    "k_day": _daily("Brutsaert's coefficient in daylight"),
+    "k_evening": _daily("Brutsaert's coefficient from sunset to midnight"),
+    "humidity_a": _daily("a in the humidity term a * relative_humidity ** b"),
+    "humidity_b": _daily("b in the humidity term a * relative_humidity ** b"),
+    "longwave_sd_limit": _daily("largest standard deviation of a longwave-clear sky", "W m-2"),
+    "longwave_deficit_limit": _daily(
+        "least air minus brightness temperature of a longwave-clear sky", "K"
+    ),
+    "clearsky_emissivity_longwave": Variable("effective clear-sky emissivity"),
+    "clearsky_downwelling_longwave": _flux(
+        "clear-sky downwelling longwave", _LW_DOWN + _CLEAR, "Capped at the measurement."
+    ),
+    "clearsky_upwelling_longwave": _flux(
+        "clear-sky upwelling longwave",
+        _LW_UP + _CLEAR,
+        "The measurement, where clearsky_status is not 0.",
+    ),
+    "clearsky_status": Variable("ARM's clear-sky flag", flags=ClearskyStatus),
+    "cloud_effect_longwave": _flux("longwave cloud effect, measured minus clear"),
+    "brightness_temperature": Variable("sky brightness temperature", "K", "brightness_temperature"),
+    # Clouds
+    "cloudfraction_shortwave": Variable("shortwave sky cover", "1", "cloud_area_fraction"),
+    "cloudfraction_longwave": Variable("effective longwave sky cover"),
+    "visible_cloud_optical_depth": Variable(
+        "visible optical depth of an overcast", "1", "atmosphere_optical_thickness_due_to_cloud"
+    ),
+    "cloud_radiating_temperature": Variable(
+        "effective cloud radiating temperature",
+        "K",
+        comment="Experimental, as in ARM's product: the method is unpublished. Use with caution.",
+    ),
+    "cloud_type": Variable("cloud type after Duchon and O'Malley (1999)", flags=CloudType),
+}
+
+WORKING: dict[str, Variable] = {}
