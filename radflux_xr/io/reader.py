@@ -26,6 +26,9 @@ from radflux_xr.errors import InputError, RadfluxError
 MAX_INTERVAL = 5
 """The longest averaging interval of a radiometer that the method can use, in minutes."""
 
+FIRST_YEAR, LAST_YEAR = 1850, 2200
+"""A time outside these years is damage."""
+
 
 class NotStationData(InputError):
     """A file that holds no measurements at all. In a folder it is skipped with a note."""
@@ -43,6 +46,8 @@ class ReadOptions:
     label: Literal["start", "middle", "end"] | None = None
     columns: Mapping[str, str] = field(default_factory=dict)  # our name: "SOURCE[:UNIT]"
     date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)
