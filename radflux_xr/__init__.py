@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from radflux_xr._version import __version__
 
 if TYPE_CHECKING:
+    from radflux_xr.aggregation import aggregate
     from radflux_xr.analysis import analyze
     from radflux_xr.errors import InputError, OutputError, RadfluxError
     from radflux_xr.io.results import open_results
@@ -20,6 +21,7 @@ _HOMES = {
     "OutputError": "errors",
     "RadfluxError": "errors",
     "Settings": "settings",
+    "aggregate": "aggregation",
     "analyze": "analysis",
     "open_results": "io.results",
     "open_stations": "io.stations",
@@ -34,6 +36,7 @@ __all__ = [
     "RadfluxError",
     "Settings",
     "__version__",
+    "aggregate",
     "analyze",
     "open_results",
     "open_stations",
