@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from radflux_xr._version import __version__
+from radflux_xr.cli.fetch import fetch
 from radflux_xr.cli.terminal import UNUSABLE, complain
 from radflux_xr.errors import RadfluxError
 
@@ -16,6 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(fetch)
 
 
 @app.callback(invoke_without_command=True)
