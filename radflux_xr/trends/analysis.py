@@ -1,0 +1,90 @@
+"""The whole trend analysis as one lazy Dataset."""
+
+import xarray as xr
+
+from radflux_xr._version import __version__
+from radflux_xr.errors import RadfluxError
+from radflux_xr.trends import correa, network
+from radflux_xr.trends.daily import CLOUD, GLOBAL, prepared
+from radflux_xr.trends.fits import fit, running
+from radflux_xr.trends.series import anomalies
+from radflux_xr.trends.settings import DEFAULTS, TrendSettings
+from radflux_xr.trends.steps import find_steps
+from radflux_xr.trends.variables import described
+
+NETWORK = "network_"
+
+
+def analyze(
+    data: xr.Dataset,
+    *,
+    start: int | None = None,
+    end: int | None = None,
+    calibration: tuple[int, int] | None = None,
+    thresholds: xr.Dataset | xr.DataArray | None = None,
+    settings: TrendSettings = DEFAULTS,
+) -> xr.Dataset:
+    """Thresholds, anomalies, trends, running trends and steps of each site. Lazy data stay lazy.
+
+    Parameters
+    ----------
+    data
+        Minute results, or daily means (site, day) as from `open_daily` or `daily_means`.
+    start, end
+        The first and last year of the anomalies and trends. The default is all.
+    calibration
+        The first and last year that Correa's method calibrates on. The default is all.
+    thresholds
+        Thresholds from an earlier calibration, used in place of a new one.
+
+    Returns
+    -------
+    All that `calibrate`, `contingency`, `anomalies`, `fit`, `running` and `find_steps` return.
+    With several sites, also `compare`, and the network's mean and trend as ``network_<name>``.
+    """
+    if calibration is not None and thresholds is not None:
+        raise RadfluxError("give the years of a calibration or saved thresholds, not both")
+    daily = prepared(data, settings)
+    if "site" not in daily.dims:
+        daily = _with_site(daily)
+    if thresholds is not None:
+        given = (
+            thresholds.to_dataset(name="threshold")
+            if isinstance(thresholds, xr.DataArray)
+            else thresholds
+        )
+        thresholds = given.map(lambda v: correa.for_sites(v, daily).broadcast_like(daily["site"]))
+        thresholds = thresholds.reset_coords(drop=True).reindex(month=range(1, 13))
+    elif CLOUD in daily and GLOBAL in daily:
+        thresholds = correa.calibrate(daily, calibration, settings)
+    series = anomalies(daily, thresholds, start=start, end=end, settings=settings)
+    parts = [series, fit(series, settings), running(series, settings)]
+    parts.append(find_steps(daily, start=start, end=end, settings=settings))
+    period = daily.sel(day=slice(*map(str, series["year"].values[[0, -1]])))
+    if thresholds is not None:
+        if CLOUD in daily:
+            clear = correa.clear_days(daily, thresholds, settings)
+            parts.append(correa.contingency(clear, period[CLOUD], settings))
+        parts.append(thresholds)
+    if "clearsky_withheld" in daily:
+        parts.append(period["clearsky_withheld"].sum("day").to_dataset(name="withheld_days"))
+    if daily.sizes["site"] > 1:
+        mean = network.network_mean(series)
+        mean = xr.merge([mean, fit(mean, settings)], compat="override")
+        parts.append(mean.rename({name: f"{NETWORK}{name}" for name in mean.data_vars}))
+        if network.REFERENCE in series["estimate"]:
+            parts.append(network.compare(series, settings))
+    result = described(xr.merge(parts, compat="override", join="exact"))
+    result.attrs = {
+        "title": "Trends of surface radiation",
+        "source": f"radflux-xr {__version__}",
+        "references": "Correa et al. (2022), doi:10.1029/2021EA002197",
+        "settings": settings.model_dump_json(),
+    }
+    return result.transpose("site", ...)
+
+
+def _with_site(daily: xr.Dataset) -> xr.Dataset:
+    scalars = {k: ("site", v.values[None], v.attrs) for k, v in daily.coords.items() if not v.dims}
+    daily = daily.drop_vars(list(scalars)).expand_dims("site")
+    return daily.assign_coords({"site": ["site"]} | scalars)

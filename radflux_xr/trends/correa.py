@@ -1,0 +1,160 @@
+"""Clear days from daily irradiance alone: Correa et al. (2022), sections 3 and 4.1."""
+
+import numpy as np
+import xarray as xr
+
+from radflux_xr.errors import RadfluxError
+from radflux_xr.trends.daily import CLOUD, prepared
+from radflux_xr.trends.months import MONTHS, Calendar, Floats, count, mean
+from radflux_xr.trends.settings import (
+    BIAS_FACTORS,
+    CLOUDY_COVER,
+    CONFIDENCE,
+    DEFAULTS,
+    SUNNY_COVER,
+    TrendSettings,
+)
+from radflux_xr.trends.variables import apply
+
+_SET_SIZES = (8, 15)  # years, as in Figure 4
+
+
+def calibrate(
+    daily: xr.Dataset, years: tuple[int, int] | None = None, settings: TrendSettings = DEFAULTS
+) -> xr.Dataset:
+    """The transmittance `threshold` of each calendar month, with its uncertainty (3.1, 3.2).
+
+    `years` holds the first and last year to calibrate on; the default is all. A calendar month
+    with fewer than `min_overlap_years` of irradiance and cloud cover gets no threshold.
+    """
+    daily = prepared(daily, settings)
+    if CLOUD not in daily or "transmittance" not in daily:
+        raise RadfluxError(f"calibration needs downwelling_shortwave and {CLOUD}")
+    try:
+        calendar = Calendar.of(daily["day"], *(years or ()))
+    except RadfluxError as error:
+        raise RadfluxError(f"calibration: {error}") from None
+    by_month = ["threshold", "threshold_ci_low", "threshold_ci_high"]
+    by_month += [f"threshold_range_{size}_years" for size in _SET_SIZES]
+    return apply(
+        _calibrate,
+        [(daily[name], ["day"]) for name in ("transmittance", CLOUD, "toa_irradiance")],
+        {name: ["month"] for name in (*by_month, "overlap_years", "threshold_years")}
+        | {"individual_threshold": ["calibration_year", "month"], "mean_cloud_fraction": []},
+        {"calibration_year": calendar.years, "month": MONTHS},
+        calendar=calendar,
+        settings=settings,
+    )
+
+
+def _calibrate(
+    transmittance: Floats, cloud: Floats, toa: Floats, calendar: Calendar, settings: TrendSettings
+) -> tuple[np.ndarray, ...]:
+    transmittance, cloud, toa = map(calendar.fold, (transmittance, cloud, toa))
+    paired = np.isfinite(transmittance + cloud)
+    sunlit = (toa >= settings.min_toa).sum(-1)
+    overlaps = paired.sum(-1) >= np.maximum(settings.min_overlap_share * sunlit, 1)
+    k = (paired & (cloud < settings.low_cloud_cover)).sum(-1)
+    descending = -np.sort(np.where(paired, -transmittance, np.nan))
+    kth_highest = np.take_along_axis(descending, k[..., None] - 1, -1)[..., 0]
+    individual = np.where(overlaps & (k > 0), kth_highest, np.nan)
+    summary = [_summary(individual[overlaps[:, month], month], settings) for month in range(12)]
+    cover = mean(cloud[paired])
+    return (*np.transpose(summary), overlaps.sum(0), count(individual, 0), individual, cover)
+
+
+def _summary(individual: Floats, settings: TrendSettings) -> Floats:
+    """Threshold, bootstrap bounds and Figure 4's ranges, from a month's overlapping years."""
+    summary = np.full(3 + len(_SET_SIZES), np.nan)
+    if individual.size < settings.min_overlap_years or not count(individual):
+        return summary
+    rng = np.random.default_rng(settings.seed)
+    level = settings.threshold_percentile / 100
+    summary[0] = _quantiles(individual[None], level)[0]
+    drawn = _quantiles(rng.choice(individual, (settings.resamples, individual.size)), level)
+    summary[1:3] = np.quantile(drawn, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    shuffled = rng.permuted(np.tile(individual, (settings.resamples, 1)), axis=1)
+    for i, size in enumerate(_SET_SIZES, 3):
+        if individual.size > size:
+            summary[i] = np.ptp(_quantiles(shuffled[:, :size], level))
+    return summary
+
+
+def _quantiles(sets: Floats, level: float) -> Floats:
+    """The quantile of each row that holds a number. np.nanquantile loops over rows in Python."""
+    present = count(sets)
+    rows = np.flatnonzero(present)
+    place = level * (present[rows] - 1)
+    below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
+    ordered = np.sort(sets)
+    return ordered[rows, below] + (place - below) * (ordered[rows, above] - ordered[rows, below])
+
+
+def for_sites(array: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
+    """Values by site, matched by name to the sites of a Dataset. NaN for a site that is absent."""
+    array = array.reset_coords(drop=True)
+    if "site" not in array.dims or "site" not in ds.coords:
+        return array
+    array = array.reindex(site=np.atleast_1d(ds["site"].values))
+    return array if "site" in ds.dims else array.isel(site=0)
+
+
+def clear_days(
+    daily: xr.Dataset, thresholds: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS
+) -> xr.DataArray:
+    """1 on days whose transmittance exceeds their month's threshold, else 0; NaN if unknown."""
+    daily = prepared(daily, settings)
+    if "transmittance" not in daily:
+        raise RadfluxError("finding clear days needs downwelling_shortwave")
+    threshold = thresholds["threshold"] if isinstance(thresholds, xr.Dataset) else thresholds
+    threshold = for_sites(threshold, daily).reindex(month=MONTHS)
+    return apply(
+        _clear,
+        [(daily["transmittance"], ["day"]), (threshold, ["month"])],
+        {"clear_day": ["day"]},
+        dtype=np.float32,
+        month=daily["day"].dt.month.values - 1,
+    )["clear_day"]
+
+
+def _clear(transmittance: Floats, threshold: Floats, month: Floats) -> Floats:
+    excess = transmittance - threshold[month.astype(int)]
+    return np.where(np.isnan(excess), np.nan, excess > 0)
+
+
+def contingency(
+    clear: xr.DataArray, cloud_fraction: xr.DataArray, settings: TrendSettings = DEFAULTS
+) -> xr.Dataset:
+    """Table 2: the flags of `clear_days` against observed cover (0 to 1) in whole oktas."""
+    clear, cloud_fraction = xr.align(clear, cloud_fraction)
+    names = ("true_positive", "false_positive", "true_negative", "false_negative")
+    return apply(
+        _contingency,
+        [(clear, ["day"]), (cloud_fraction, ["day"])],
+        dict.fromkeys((*names, "accuracy_on_positives", "true_positive_share"), ()),
+        oktas=settings.clear_oktas,
+    )
+
+
+def _contingency(clear: Floats, cloud: Floats, oktas: int) -> tuple[float, ...]:
+    few, many = cloud * 8 < oktas + 0.5, cloud * 8 >= oktas + 0.5
+    hits, false_alarms = np.sum((clear == 1) & few), np.sum((clear == 1) & many)
+    rejections, misses = np.sum((clear == 0) & many), np.sum((clear == 0) & few)
+    shares = (
+        100 * hits / (hits + other) if hits + other else np.nan for other in (misses, false_alarms)
+    )
+    return (hits, false_alarms, rejections, misses, *shares)
+
+
+def bias_correction(cover: xr.DataArray, settings: TrendSettings) -> xr.Dataset:
+    """Section 4.2's factor and its uncertainty for sites of this mean cover, which may be NaN."""
+    outputs = {"bias_factor": (), "bias_factor_uncertainty": ()}
+    return apply(_factor, [(cover, ())], outputs, choice=settings.bias_correction)
+
+
+def _factor(cover: float, choice: str) -> tuple[float, float]:
+    if choice == "auto":
+        choice = (
+            "sunny" if cover <= SUNNY_COVER else "cloudy" if cover >= CLOUDY_COVER else "average"
+        )
+    return BIAS_FACTORS[choice]

@@ -1,0 +1,135 @@
+"""What the variables of the trend analysis mean, and how kernels' results get their labels."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from radflux_xr.variables import Variable
+
+_FLUX, _SLOPE = "W m-2", "W m-2 (10 year)-1"
+
+VARIABLES = {
+    # Coordinates
+    "year": Variable("calendar year", None),
+    "month": Variable("calendar month", None),
+    "calibration_year": Variable("calendar year of the calibration", None),
+    "start_year": Variable("first year of a running trend", None),
+    "end_year": Variable("last year of a running trend", None),
+    "estimate": Variable("series and method, as series/method", None),
+    "series": Variable("what is estimated", None),
+    "method": Variable("how it is estimated", None),
+    "record": Variable("monthly record that is searched for a step", None),
+    "compared": Variable("method that is compared with Long and Ackerman's", None),
+    # Days
+    "cloud_fraction": Variable("daily mean cloud cover", "1", "cloud_area_fraction"),
+    "toa_irradiance": Variable(
+        "daily mean top-of-atmosphere irradiance", _FLUX, "toa_incoming_shortwave_flux"
+    ),
+    "transmittance": Variable("daily mean irradiance over that at the top of the atmosphere"),
+    "clear_day": Variable("1 where the transmittance exceeds the month's threshold, else 0"),
+    "clearsky_withheld": Variable("1 where a measured day's clear sky is too poorly founded"),
+    "withheld_days": Variable("measured days whose clear sky is too poorly founded for a trend"),
+    # Correa's thresholds
+    "individual_threshold": Variable("transmittance threshold of an individual month"),
+    "threshold": Variable("transmittance threshold of a calendar month"),
+    "threshold_ci_low": Variable("lower 95 % bootstrap bound of the threshold"),
+    "threshold_ci_high": Variable("upper 95 % bootstrap bound of the threshold"),
+    "threshold_range_8_years": Variable("highest less lowest threshold from sets of 8 years"),
+    "threshold_range_15_years": Variable("highest less lowest threshold from sets of 15 years"),
+    "overlap_years": Variable("years with both irradiance and cloud cover"),
+    "threshold_years": Variable("years with an individual threshold"),
+    "mean_cloud_fraction": Variable("mean cloud cover over the calibration"),
+    "true_positive": Variable("days flagged clear and observed clear"),
+    "false_positive": Variable("days flagged clear and observed cloudy"),
+    "true_negative": Variable("days flagged cloudy and observed cloudy"),
+    "false_negative": Variable("days flagged cloudy and observed clear"),
+    "accuracy_on_positives": Variable("share of the observed clear days that are flagged", "%"),
+    "true_positive_share": Variable("share of the flagged days that are observed clear", "%"),
+    "bias_factor": Variable("factor applied to the anomalies"),
+    "bias_factor_uncertainty": Variable("half-width of the factor's 95 % interval"),
+    # Series
+    "monthly_mean": Variable("monthly mean", _FLUX),
+    "monthly_anomaly": Variable("monthly mean less the mean of its calendar month", _FLUX),
+    "annual_anomaly": Variable("annual anomaly", _FLUX),
+    "months": Variable("monthly anomalies in the year"),
+    "seasonal_maximum_transmittance": Variable("annual mean of the seasons' highest transmittance"),
+    "sites": Variable("sites with an annual anomaly"),
+    # Trends
+    "trend": Variable("least-squares trend", _SLOPE),
+    "ci_low": Variable("lower 95 % bound of the trend, allowing for autocorrelation", _SLOPE),
+    "ci_high": Variable("upper 95 % bound of the trend, allowing for autocorrelation", _SLOPE),
+    "autocorrelation": Variable("lag-1 autocorrelation of the noise, posterior mean"),
+    "theil_sen": Variable("Theil-Sen trend", _SLOPE),
+    "theil_sen_low": Variable("lower 95 % bound of the Theil-Sen trend", _SLOPE),
+    "theil_sen_high": Variable("upper 95 % bound of the Theil-Sen trend", _SLOPE),
+    "mann_kendall_p": Variable("two-sided p-value of the Mann-Kendall test"),
+    "years": Variable("years with an annual anomaly"),
+    "start": Variable("first year with an annual anomaly", None),
+    "end": Variable("last year with an annual anomaly", None),
+    "mean_year": Variable("mean of the years: the trend line pivots here", None),
+    "mean_anomaly": Variable("value of the trend line at mean_year", _FLUX),
+    "running_trend": Variable("least-squares trend from start_year to end_year", _SLOPE),
+    "running_ci_low": Variable("lower 95 % bound of the running trend", _SLOPE),
+    "running_ci_high": Variable("upper 95 % bound of the running trend", _SLOPE),
+    # Steps
+    "step_year": Variable("year of the first month after the likeliest step", None),
+    "step_month": Variable("first month after the likeliest step", None),
+    "step_earliest": Variable("lower 95 % bound of the step's year", None),
+    "step_latest": Variable("upper 95 % bound of the step's year", None),
+    "step_size": Variable("size of that step, as a fraction of the mean or of the sky"),
+    "step_score": Variable("|t| of that step"),
+    "step_found": Variable("1 where the step is significant, else 0"),
+    # Comparison of methods
+    "compared_trend": Variable("method's trend over the years that both have", _SLOPE),
+    "reference_trend": Variable("Long and Ackerman trend over the years that both have", _SLOPE),
+    "comparison_sites": Variable("sites with both trends"),
+    "comparison_same_sign": Variable("sites where both trends have the same sign"),
+    "comparison_slope": Variable("slope of the reference trends on the method's"),
+    "comparison_intercept": Variable("intercept of that line", _SLOPE),
+    "comparison_r_squared": Variable("coefficient of determination of that line"),
+}
+
+
+def described(ds: xr.Dataset) -> xr.Dataset:
+    """The Dataset with the attributes of the table."""
+    ds = ds.copy()
+    for name, variable in ds.variables.items():
+        if name in VARIABLES:
+            variable.attrs = VARIABLES[str(name)].attrs
+    return ds
+
+
+def apply(
+    kernel: Callable[..., Any],
+    inputs: Sequence[tuple[xr.DataArray, Sequence[str]]],
+    outputs: Mapping[str, Sequence[str]],
+    coords: Mapping[str, Any] | None = None,
+    dtype: type = np.float64,
+    **options: Any,
+) -> xr.Dataset:
+    """Run a kernel on each series of eager or lazy data, and label what it returns.
+
+    Each input and output comes with its core dimensions; `coords` labels the new ones.
+    """
+    coords = coords or {}
+    results = xr.apply_ufunc(
+        kernel,
+        *(whole(array, dims) for array, dims in inputs),
+        input_core_dims=[dims for _, dims in inputs],
+        output_core_dims=list(outputs.values()),
+        kwargs=options,
+        dask="parallelized",
+        output_dtypes=[dtype] * len(outputs),
+        dask_gufunc_kwargs={"output_sizes": {dim: len(labels) for dim, labels in coords.items()}},
+        vectorize=True,
+        keep_attrs=True,
+    )
+    arrays = results if isinstance(results, tuple) else (results,)
+    return described(xr.Dataset(dict(zip(outputs, arrays, strict=True))).assign_coords(coords))
+
+
+def whole(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
+    """Lazy data in one chunk along these dimensions."""
+    return array.chunk(dict.fromkeys(dims, -1)) if array.chunks else array

@@ -1,0 +1,131 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from radflux_xr.cli import main
+from tests.trends.records import frame, record
+
+PLACE = ("--lat", 52.10, "--lon", 5.18)
+DAYS = frame(record(brightening=0.02))
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run `radflux trends` in a folder that holds daily.csv: status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    DAYS.to_csv("daily.csv")
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["radflux", "trends", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return (ended.value.code, *capsys.readouterr())
+
+    return run
+
+
+def test_outputs(run):
+    status, printed, _ = run("daily.csv", *PLACE, "--start", 1992, "--out", "t")
+    table = pd.read_csv("t/trends.csv")
+    assert status == 0
+    assert ",".join(table.columns[:8]) == "site,series,method,start,end,trend,ci_low,ci_high"
+    assert list(table["method"]) == ["measured", "correa", "correa_corrected", "seasonal_maximum"]
+    assert set(zip(table["start"], table["end"], strict=True)) == {(1992, 2009)}
+    yearly = DAYS["ghi"]["1992":].resample("YS").mean()
+    expected = 10 * np.polyfit(yearly.index.year, yearly, 1)[0]
+    assert table["trend"][0] == pytest.approx(expected, abs=0.1)
+    assert f"{table['trend'][0]:+.2f}" in printed
+    assert list(pd.read_csv("t/thresholds.csv")["month"]) == list(range(1, 13))
+    series = xr.load_dataset("t/trends.nc").sel(site="daily")
+    np.testing.assert_allclose(series["trend"], table["trend"], rtol=1e-5)
+    assert series["latitude"] == 52.1
+
+
+def test_saved_thresholds_give_the_same_without_cloud(run):
+    name = "=1+1"  # a spreadsheet must not run it
+    options = (*PLACE, "--site", name, "--bias-correction", "auto")
+    run("daily.csv", *options, "--calibration", "1990:1998", "--out", "t")
+    DAYS["ghi"].to_csv("bare.csv")
+    assert run("bare.csv", *options, "--thresholds", "t/thresholds.csv", "--out", "u")[::2] == (
+        0,
+        "",
+    )
+    for table in ("trends.csv", "thresholds.csv"):
+        assert Path("u", table).read_text() == Path("t", table).read_text()
+        assert set(pd.read_csv(Path("u", table))["site"]) == {"'" + name}
+
+
+def test_a_short_record_gets_the_reason(run):
+    status, printed, _ = run("daily.csv", *PLACE, "--start", 2004, "--out", "t")
+    assert status == 0
+    assert "a trend needs 10 years with enough data, and there are 6" in printed
+    assert pd.read_csv("t/trends.csv")["trend"].isna().all()
+
+
+def test_one_bad_file_does_not_stop_the_rest(run):
+    (DAYS["ghi"] * 8.64).to_csv("joules.csv")
+    status, _, told = run("daily.csv", "joules.csv", "absent.csv", *PLACE, "--out", "t")
+    assert status == 1
+    assert "joules.csv: the irradiance cannot be in W m-2" in told
+    assert "absent.csv: no such file" in told
+    assert set(pd.read_csv("t/trends.csv")["site"]) == {"daily"}
+
+
+def test_recipe_with_two_sites_and_a_flag_that_wins(run):
+    frame(record(latitude=-30.0, seed=1)).to_csv("south.csv")
+    Path("r.toml").write_text(
+        'inputs = ["*.csv"]\nout = "t"\nstart = 1991\nend = 2000\n[settings]\nmin_years = 12\n'
+        "[sites.daily]\nlatitude = 52.1\nlongitude = 5.18\n"
+        "[sites.south]\nlatitude = -30\nlongitude = 5.18\n"
+    )
+    assert run("--recipe", "r.toml", "--end", 2005)[0] == 0
+    sites, network = (pd.read_csv(f"t/{name}.csv") for name in ("trends", "network"))
+    assert set(zip(sites["start"], sites["end"], strict=True)) == {(1991, 2005)}
+    means = sites.groupby("method", sort=False)["trend"].mean()
+    np.testing.assert_allclose(network["trend"], means, rtol=1e-4)
+    assert "needs 12 years" in run("--recipe", "r.toml")[1]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text", "message"),
+    [
+        ((), "", "give --lat and --lon"),
+        (("--lat", 95, "--lon", 5), "", "latitude: Input should be less than or equal to 90"),
+        ((*PLACE, "--calibration", 1990), "", "like 1990:2015"),
+        ((*PLACE, "--start", 2050), "", "the record runs from 1990 to 2009"),
+        ((*PLACE, "--unit", "lux"), "", "unknown unit 'lux'"),
+        ((*PLACE, "--column", "ghi"), "", "NAME=SOURCE"),
+        ((*PLACE, "--cloud-cover", "absent.nc"), "", "absent.nc: no such file"),
+        ((*PLACE, "--out", "daily.csv"), "", "cannot be written"),
+        (("--recipe", "f"), "min_yeers = 3", "did you mean 'settings.min_years'"),
+        (("--recipe", "f"), "start = ", "f: is not valid TOML"),
+        ((*PLACE, "--thresholds", "f"), "site,month,threshold\ndaily,1,59.2\n", "f, line 2"),
+        ((*PLACE, "--thresholds", "f"), "site,month,threshold\na,1,0.6\nb,1,0.6\n", "for daily"),
+    ],
+)
+def test_wrong_calls(run, arguments, text, message):
+    Path("f").write_text(text)
+    status, _, told = run("daily.csv", "--out", "t", *arguments)
+    assert status == 2
+    assert message in told
+    assert not Path("t").exists()
+
+
+@pytest.mark.realdata
+@pytest.mark.parametrize("name", ["debilt.csv", "etmgeg_260.zip"])
+def test_de_bilt_agrees_with_an_independent_calculation(run, shared, name):
+    years = ("--calibration", "1990:2015", "--start", 1985, "--end", 2023)
+    status, _, told = run(shared / "data/daily" / name, *PLACE, *years, "--out", "t")
+    assert status == 0
+    expected = [0.592, 0.635, 0.659, 0.667, 0.680, 0.683, 0.665, 0.658, 0.619, 0.625, 0.599, 0.591]
+    np.testing.assert_allclose(pd.read_csv("t/thresholds.csv")["threshold"], expected, atol=0.015)
+    trend = pd.read_csv("t/trends.csv").set_index("method")["trend"]
+    assert trend["measured"] == pytest.approx(4.8, abs=0.2)
+    assert trend["correa"] == pytest.approx(1.0, abs=0.4)
+    assert told.count("has a step") == told.count("the cloud cover has a step") == 1
+    step = xr.load_dataset("t/trends.nc").sel(record="cloud")
+    assert abs(step["step_year"] + step["step_month"] / 12 - 2016) < 0.5

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from radflux_xr import trends
+from tests.trends.records import record
+
+
+def test_a_new_calibration_and_a_new_cloud_sensor_are_dated():
+    daily = record(brightening=0.01)
+    daily["downwelling_shortwave"] *= xr.where(daily["day"].dt.year >= 1998, 1.03, 1)
+    daily["cloud_fraction"] = daily["cloud_fraction"] ** xr.where(
+        daily["day"].dt.year >= 2005, 0.6, 1
+    )
+    result = trends.analyze(daily)
+    for name, year in {"brightest_days": 1998, "cloud": 2005}.items():
+        step = result.sel(site="a", record=name)
+        assert step["step_found"] == 1
+        assert step["step_earliest"] <= year <= step["step_latest"] + 1
+        assert abs(step["step_year"] + (step["step_month"] - 1) / 12 - year) < 0.5
+    assert result["step_size"].sel(record="brightest_days").item() == pytest.approx(0.03, abs=0.005)
+    assert any("the cloud cover has a step of +0." in text for text in trends.cautions(result))
+
+
+def test_dimming_and_then_brightening_is_seldom_taken_for_a_step():
+    sites = [record(1970, 2009, seed=k, site=f"s{k}", brightening=0.01) for k in range(30)]
+    daily = xr.concat(sites, "site")
+    daily["downwelling_shortwave"] *= 1 + 0.04 * np.linspace(-1, 1, daily.sizes["day"]) ** 2
+    assert trends.find_steps(daily)["step_found"].sum() <= 2  # of 90 records
