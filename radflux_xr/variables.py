@@ -220,6 +220,45 @@ VARIABLES = {
         comment="Experimental, as in ARM's product: the method is unpublished. Use with caution.",
     ),
     "cloud_type": Variable("cloud type after Duchon and O'Malley (1999)", flags=CloudType),
+    "cloud_type_ratio": Variable("running mean of measured over clear-sky shortwave"),
+    "cloud_type_sd": _flux("running standard deviation of the scaled shortwave"),
 }
 
-WORKING: dict[str, Variable] = {}
+POOL_POINTS = 8
+HUMIDITY_BINS = 10
+STATISTICS = (
+    *(f"{name}_max" for name in INPUTS),
+    *("shortwave_minutes", "diffuse_minutes", "clearsky_longwave_minutes"),
+    *("scored_minutes", "total_squares", "diffuse_squares", "noon_cosine"),
+    *("noon_offset", "bulk_offset", "sunless_minutes", "closure", "sunlit_minutes"),
+    *("temp_air_cos", "temp_air_sin", "relative_humidity_cos", "relative_humidity_sin"),
+)
+
+WORKING = {
+    "noon_cosine": _daily("the day's highest cosine_zenith"),
+    "midnight_cosine": _daily("the day's lowest cosine_zenith"),
+    "fit_sample": Variable("1 for a clear sample, 2 for a near-clear one"),
+    "daily_fit": Variable("accepted a and b of the total, global and ratio", parts=6),
+    "pool_points": Variable("a day's clear samples in a few points", parts=5 * POOL_POINTS),
+    "pooled_weight": _daily("share of the pooled fit in the day's coefficients"),
+    "lowest_ratio": _daily("the day's lowest normalised diffuse ratio"),
+    "albedo_fit": Variable("the day's own noon albedo, p and s", parts=3),
+    "snow_changed": _daily("1 where the albedo changed during the day"),
+    "air_kelvin": Variable("air temperature with short gaps bridged", "K"),
+    "air_humidity": Variable("relative humidity with short gaps bridged", "%"),
+    "vapour_pressure": Variable("vapour pressure", "hPa"),
+    "daytime_vapour": _daily("sun-weighted mean vapour pressure", "hPa"),
+    "brutsaert_flux": _flux("Brutsaert's clear-sky longwave for a coefficient of 1"),
+    "sky_deficit": Variable("air minus brightness temperature", "K"),
+    "longwave_sd": _flux("running standard deviation of the longwave, for the fits"),
+    "clear_longwave": Variable("statistics of the longwave under a clear sky", parts=5),
+    "humid_points": Variable("humid clear samples in a few points", parts=4 * HUMIDITY_BINS + 1),
+    "k_implied": Variable("the coefficient that each sample implies"),
+    "k_fit": Variable("the day's own morning, daylight and evening coefficients", parts=3),
+    "k_nearby": Variable(
+        "the last day's k_day and k_evening; the next's k_morning, k_day", parts=4
+    ),
+    "statistics": Variable("what the summary needs to know of a day", parts=len(STATISTICS)),
+    "longwave_flag_sd": _flux("running standard deviation of the longwave, for flag and cover"),
+}
+"""What the stages hand to each other. `analyze` leaves these out of its result."""

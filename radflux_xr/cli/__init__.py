@@ -6,8 +6,13 @@ from typing import Annotated
 import typer
 
 from radflux_xr._version import __version__
+from radflux_xr.cli.demo import demo
+from radflux_xr.cli.export import export
 from radflux_xr.cli.fetch import fetch
+from radflux_xr.cli.run import run
+from radflux_xr.cli.status import status
 from radflux_xr.cli.terminal import UNUSABLE, complain
+from radflux_xr.cli.trends import trends
 from radflux_xr.errors import RadfluxError
 
 app = typer.Typer(
@@ -17,6 +22,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo)
+app.command()(run)
+app.command()(status)
+app.command()(export)
+app.command()(trends)
 app.command()(fetch)
 
 

@@ -97,7 +97,7 @@ def _parse(
 
 @kernel
 def _number(text: NDArray[np.uint8], left: int, right: int) -> float:
-    """A right-aligned decimal. Blanks and Fortran's overflow stars are NaN; anything else is inf."""
+    """A right-aligned decimal. Blanks and Fortran's overflow stars are NaN; junk is inf."""
     if text[left - 1] != _SPACE or (right < text.size and text[right] > _SPACE):
         return np.inf
     while left < right and text[left] == _SPACE:

@@ -7,7 +7,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import partial
 from importlib import import_module
 from types import ModuleType
 
@@ -17,7 +16,7 @@ from radflux_xr.io.reader import Header, NotStationData, ReadOptions, Samples, s
 from radflux_xr.io.source import Location, Source, StorageOptions, find_sources
 from radflux_xr.variables import MINUTES_PER_DAY
 
-READERS = ("bsrn",)
+READERS = ("bsrn", "pangaea", "surfrad", "netcdf", "table")
 """Modules of `radflux_xr.io`, asked in this order. See `radflux_xr.io.reader`."""
 
 DATA_SUFFIXES = (".dat", ".gz", ".tab", ".zip", ".nc", ".cdf", ".parquet")
@@ -124,24 +123,26 @@ class Catalog:
 
 
 def build_catalog(
-    inputs: Location | Iterable[Location],
-    options: ReadOptions | None = None,
+    readings: Iterable[tuple[Location | Iterable[Location], ReadOptions]],
     sites: Mapping[str, SiteOptions] | None = None,
     *,
     start: dt.date | None = None,
     end: dt.date | None = None,
     storage_options: StorageOptions = None,
 ) -> Catalog:
-    """Scan the inputs and group them by site. Bad files are listed, not raised."""
+    """Scan inputs under their options, and group them by site. Bad files are listed."""
     if start and end and start > end:
         raise RadfluxError(f"the start, {start}, is after the end, {end}")
-    sources, problems = find_sources(inputs, storage_options)
-    scan = partial(_scan, options=options or ReadOptions())
-    if any("://" in source.name for source in sources):
+    found, problems = {}, []
+    for inputs, options in readings:
+        sources, unlisted = find_sources(inputs, storage_options)
+        found |= {source.name: (source, options) for source in sources}
+        problems += unlisted
+    if any("://" in name for name in found):
         with ThreadPoolExecutor(8) as pool:  # a remote header costs a round trip
-            outcomes = list(pool.map(scan, sources))
+            outcomes = list(pool.map(lambda pair: _scan(*pair), found.values()))
     else:
-        outcomes = list(map(scan, sources))
+        outcomes = [_scan(*pair) for pair in found.values()]
     catalog = Catalog(problems=problems)
     by_site = defaultdict(list)
     for outcome in (each for several in outcomes for each in several):

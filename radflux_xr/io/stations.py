@@ -58,8 +58,7 @@ def open_stations(
         for code, values in (sites or {}).items()
     }
     catalog = build_catalog(
-        inputs,
-        ReadOptions(**table),
+        [(inputs, ReadOptions(**table))],
         overrides,
         start=None if start is None else pd.Timestamp(start).date(),
         end=None if end is None else pd.Timestamp(end).date(),

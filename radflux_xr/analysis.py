@@ -1,0 +1,64 @@
+"""The whole analysis: the stages in their order."""
+
+import numpy as np
+import xarray as xr
+
+from radflux_xr import clouds, longwave, quality, shortwave
+from radflux_xr._version import __version__
+from radflux_xr.errors import RadfluxError
+from radflux_xr.layout import dates, day_numbers
+from radflux_xr.settings import DEFAULTS, Settings
+from radflux_xr.shortwave.detection import Pass
+from radflux_xr.variables import INPUTS, VARIABLES, WORKING
+
+_READ = (*INPUTS, "interval", "conflicting_samples")
+
+
+def analyze(stations: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
+    """Run every stage on a (site, day, minute) Dataset of measurements.
+
+    Lazy data stay lazy. The result holds the measurements and every variable of
+    `radflux_xr.variables.VARIABLES`, missing where the inputs do not allow it.
+    """
+    settings = settings or DEFAULTS
+    if "site" not in stations.dims:
+        return analyze(stations.expand_dims("site"), settings).squeeze("site")
+    ds = quality.check(_measurements(stations), settings)
+    steps: list[Pass] = ["initial", *["middle"] * (settings.detection.passes - 2), "final"]  # type: ignore[list-item]
+    for step in steps:
+        for iterated in (shortwave.detect, shortwave.fit, shortwave.interpolate):
+            ds = iterated(ds, settings, step)
+    for stage in (
+        quality.check_tracker,
+        shortwave.clear_sky,
+        shortwave.clear_sky_upwelling,
+        longwave.fit,
+        longwave.clear_sky,
+        clouds.shortwave_cover,
+        clouds.longwave_cover,
+        clouds.optical_depth,
+        clouds.radiating_temperature,
+        clouds.cloud_type,
+    ):
+        ds = stage(ds, settings)
+    ds = ds.drop_vars(WORKING, errors="ignore")
+    return ds.assign_attrs(radflux_version=__version__, settings=settings.model_dump_json())
+
+
+def _measurements(stations: xr.Dataset) -> xr.Dataset:
+    """The Dataset without earlier results, on a day axis without holes."""
+    absent = [n for n in ("day", "minute", "latitude", "longitude") if n not in stations.variables]
+    if absent or not any(name in stations for name in INPUTS):
+        raise RadfluxError(
+            f"the Dataset lacks {', '.join(absent) or 'measurements such as ghi'}: "
+            "make it with open_stations or from_dataframe"
+        )
+    if 0 in stations.sizes.values():
+        raise RadfluxError("the Dataset is empty")
+    stations = stations.drop_vars((VARIABLES | WORKING).keys() - {*_READ}, errors="ignore")
+    if "day" not in stations.dims:
+        stations = stations.expand_dims("day")
+    day = day_numbers(stations["day"])
+    if np.any(np.diff(day) != 1):
+        stations = stations.reindex(day=dates(np.arange(day.min(), day.max() + 1)))
+    return stations

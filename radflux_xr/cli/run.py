@@ -1,0 +1,126 @@
+"""`radflux run`: station files in, one store for each site out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from radflux_xr.cli import terminal
+from radflux_xr.cli.status import figures, print_findings
+from radflux_xr.errors import RadfluxError
+
+if TYPE_CHECKING:
+    from radflux_xr.recipe import Recipe
+    from radflux_xr.runner import Outcome
+
+
+def _option(name: str, metavar: str, help: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, show_default=False)
+
+
+Text = str | None
+
+
+def run(
+    inputs: Annotated[
+        list[str] | None, typer.Argument(metavar="INPUT...", help="Files, folders, globs or URLs.")
+    ] = None,
+    out: Annotated[
+        Text, _option("--out", "DIR", "Folder or URL of the stores; default out.")
+    ] = None,
+    recipe: Annotated[Path | None, _option("--recipe", "FILE", "TOML; flags win over it.")] = None,
+    method: Annotated[Text, _option("--method", "M", "operational (default) or paper.")] = None,
+    fit_mode: Annotated[
+        Text, _option("--fit-mode", "M", "auto (default), daily or pooled.")
+    ] = None,
+    interpolation: Annotated[
+        Text, _option("--interpolation", "M", "linear (default) or humidity.")
+    ] = None,
+    start: Annotated[Text, _option("--start", "DATE", "First day, as YYYY-MM-DD.")] = None,
+    end: Annotated[Text, _option("--end", "DATE", "Last day, included.")] = None,
+    workers: Annotated[int | None, _option("--workers", "N", "Start a local cluster.")] = None,
+    scheduler: Annotated[Text, _option("--scheduler", "ADDRESS", "Join a Dask cluster.")] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Recompute sites that have not changed too.")
+    ] = False,
+    site: Annotated[Text, _option("--site", "CODE", "For tables: the station's code.")] = None,
+    lat: Annotated[float | None, _option("--lat", "DEG", "For tables: degrees north.")] = None,
+    lon: Annotated[float | None, _option("--lon", "DEG", "For tables: degrees east.")] = None,
+    elevation: Annotated[float | None, _option("--elevation", "M", "For tables: metres.")] = None,
+    timezone: Annotated[
+        Text, _option("--timezone", "TZ", "For tables: UTC, +01:00 or Europe/Berlin.")
+    ] = None,
+    label: Annotated[
+        Text, _option("--label", "start|middle|end", "For tables: what a time stamp marks.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, _option("--column", "NAME=SOURCE[:UNIT]", "For tables: map a column.")
+    ] = None,
+    date_order: Annotated[
+        Text, _option("--date-order", "dmy|mdy", "For tables: how to read 01/02/2024.")
+    ] = None,
+) -> None:
+    """Analyse station files into one Zarr store for each site."""
+    flags = dict(locals())
+    from radflux_xr.recipe import load_recipe
+
+    del flags["recipe"], flags["column"]
+    flags |= {"columns": _columns(column or []), "overwrite": overwrite or None}
+    raise typer.Exit(carry_out(load_recipe(recipe, flags)))
+
+
+def _columns(mappings: Sequence[str]) -> dict[str, str]:
+    pairs = [mapping.partition("=") for mapping in mappings]
+    if wrong := [name for name, _, source in pairs if not source]:
+        raise RadfluxError(f"--column {wrong[0]}: write NAME=SOURCE or NAME=SOURCE:UNIT")
+    return {name.strip(): source for name, _, source in pairs}
+
+
+def carry_out(recipe: "Recipe") -> int:
+    """Run a recipe, print how it went, and return the exit status."""
+    from radflux_xr import runner
+
+    outcomes: list[Outcome] = []
+    status = terminal.DONE
+    try:
+        catalog = runner.find_stations(recipe)
+        for stray in catalog.strays:
+            terminal.tell(f"note: skipped {stray}")
+        for problem in catalog.problems:
+            terminal.complain(problem)
+        if not catalog.stations:
+            period = " in that period" if recipe.start or recipe.end else ""
+            raise RadfluxError(f"no usable station data{period}")
+        for code in recipe.sites.keys() - {station.site for station in catalog.stations}:
+            terminal.tell(f"note: the recipe's [sites.{code}] matches none of the inputs")
+        with terminal.progress(len(catalog.stations), "sites") as advance:
+            for outcome in runner.run(catalog.stations, recipe, terminal.tell):
+                outcomes.append(outcome)
+                advance(f"{outcome.site} {outcome.state}")
+        if catalog.problems or any(outcome.error or outcome.skipped for outcome in outcomes):
+            status = terminal.PARTLY_DONE
+    except KeyboardInterrupt:
+        terminal.tell(
+            "interrupted: finished sites are kept, and the same command goes on from here"
+        )
+        return terminal.INTERRUPTED
+    except RadfluxError as error:
+        terminal.complain(error)
+        status = terminal.PARTLY_DONE
+    outcomes.sort(key=lambda outcome: outcome.site)
+    _print(outcomes)
+    return status if any(outcome.summary for outcome in outcomes) else terminal.UNUSABLE
+
+
+def _print(outcomes: Sequence["Outcome"]) -> None:
+    for outcome in outcomes:
+        for problem in outcome.skipped:
+            terminal.complain(problem)
+        if outcome.error:
+            terminal.complain(f"{outcome.site}: {outcome.cause}")
+    if outcomes:
+        rows = [{"site": o.site, "state": o.state, **figures(o.summary)} for o in outcomes]
+        terminal.print_table(list(rows[0]), [list(row.values()) for row in rows])
+    for outcome in outcomes:
+        print_findings(outcome.site, outcome.summary or {})

@@ -1,0 +1,69 @@
+"""`radflux status`, and the way that a site's summary is printed."""
+
+import json
+import textwrap
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import typer
+
+from radflux_xr.cli import terminal
+from radflux_xr.errors import RadfluxError
+
+_FIGURES = {
+    "from": ("first_day", "{}"),
+    "to": ("last_day", "{}"),
+    "days": ("days", "{}"),
+    "coverage": ("coverage", "{:.0%}"),
+    "clear minutes": ("clear_minutes", "{}"),
+    "fitted days": ("fitted_days", "{}"),
+    "pooled days": ("pooled_days", "{}"),
+    "longest gap": ("longest_gap_days", "{} d"),
+    "RMS W m-2": ("rms_total", "{:.1f}"),
+}
+
+
+def status(
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="The --out of a run.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
+) -> None:
+    """Show each site's state, period, coverage, fits and warnings."""
+    from radflux_xr.io.status import site_states
+    from radflux_xr.io.store import Folder
+
+    out = Folder(folder)
+    states = site_states(out)
+    if not states:
+        raise RadfluxError(f"{out.name} holds no results")
+    if as_json:
+        print(json.dumps(states, indent=2))
+    else:
+        rows = [{"site": s["site"], "state": s["state"], **figures(s)} for s in states]
+        terminal.print_table(list(rows[0]), [list(row.values()) for row in rows])
+        for state in states:
+            print_findings(state["site"], state)
+            lines = [f"skipped {problem}" for problem in state.get("skipped_files", [])]
+            if state["cause"]:
+                earlier = "; the earlier result is still there" * ("days" in state)
+                lines.append(f"failed: {state['cause']}{earlier}")
+            if state["updating"]:
+                lines.append("a run is writing this site, or was stopped while it did")
+            for line in lines:
+                print(terminal.plain(f"{state['site']}: {line}"))
+    complete = all(state["state"] == "complete" for state in states)
+    raise typer.Exit(terminal.DONE if complete else terminal.PARTLY_DONE)
+
+
+def figures(summary: Mapping[str, Any] | None) -> dict[str, str]:
+    values = {heading: (summary or {}).get(key) for heading, (key, _) in _FIGURES.items()}
+    return {h: "-" if v is None else _FIGURES[h][1].format(v) for h, v in values.items()}
+
+
+def print_findings(site: str, summary: Mapping[str, Any]) -> None:
+    lines = [f"{site}: not computed: {reason}" for reason in summary.get("missing", [])]
+    lines += [f"{site}: note: {note}" for note in summary.get("notes", [])]
+    for warning in summary.get("warnings", []):
+        lines.append(f"{site}: warning ({warning['kind']}): {warning['evidence']}. In a recipe:")
+        lines.append(textwrap.indent(warning["remedy"], "    "))
+    for line in lines:
+        print(terminal.plain(line))

@@ -1,0 +1,89 @@
+"""Fractional sky cover from the diffuse cloud effect (TR-228, section 4.2.1)."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from radflux_xr.blocks import each_day
+from radflux_xr.jit import kernel
+from radflux_xr.robust import lad_line
+from radflux_xr.series import Fluxes, half_window, missing_unless, running
+from radflux_xr.settings import DEFAULTS, Settings
+from radflux_xr.shortwave.detection import COMPONENTS, diffuse_ratio
+from radflux_xr.solar import power
+from radflux_xr.variables import MINUTES_PER_DAY
+
+Mask = NDArray[np.bool_]
+
+
+def shortwave_cover(cleared: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+    """Add `cloudfraction_shortwave`, from 0 to 1, for a field of view of about 160°.
+
+    It is 2.255 x^0.9381, where x is the diffuse cloud effect over the clear-sky total, apart from
+    clear and overcast minutes, which tests of their own find. Jumps at those tests are smoothed.
+    """
+    inputs = [*COMPONENTS, "cloud_effect_diffuse", "clearsky_downwelling_shortwave"]
+    inputs += ["clearsky_detected", "cosine_zenith", "interval", "global_a", "global_b"]
+    outputs = ["cloudfraction_shortwave"]
+    return each_day(_cover, cleared, inputs, outputs, halo=True, settings=settings)
+
+
+def _cover(*arrays: Fluxes, settings: Settings) -> Fluxes:
+    global_, diffuse, direct, effect, clear, detected, mu, interval, a, b = arrays
+    rules = settings.clouds
+    x = missing_unless(mu >= rules.cover_mu, effect / clear)
+    ratio = np.minimum(diffuse_ratio(global_, diffuse, direct, of_sum=True), 1)
+    ratio = missing_unless((mu > 0) & (ratio > 0), ratio)
+    mean, sd = running(ratio, interval, rules.overcast_window, 0.5)
+    thick = global_ < rules.thick_transmissivity * a[:, None] * power(mu, b)
+    uniform = (mean > rules.overcast_ratio) & (sd < rules.overcast_sd)
+    detected_clear = (detected == 1) & (mu > settings.longwave.status_mu)
+    overcast = (
+        (x < 0) & thick | (x >= 0) & (x < rules.overcast_effect) & uniform
+    ) & ~detected_clear
+    cloudless = detected_clear | ((x < 0) & ~thick)
+    cover = np.minimum(rules.cover_a * power(x, rules.cover_b), 1)
+    cover[overcast], cover[cloudless] = 1, 0
+    smoothed = cover.copy()
+    flat = (values.ravel() for values in (cover, overcast, cloudless, interval, smoothed))
+    _smooth(rules.record, *flat)  # type: ignore[call-arg]
+    return smoothed
+
+
+@kernel
+def _smooth(
+    p: Any, raw: Fluxes, overcast: Mask, cloudless: Mask, interval: Fluxes, cover: Fluxes
+) -> None:
+    """Smooth forward in place, so a window holds its earlier samples as already smoothed.
+
+    That memory starts afresh at midnight, or the polar day would depend on where a chunk begins.
+    """
+    room = int(p.smooth_window) + 2
+    x, y, ones = np.empty(room), np.empty(room), np.ones(room)
+    for t in range(raw.size):
+        if np.isnan(raw[t]) or not interval[t] >= 1:
+            continue
+        step = int(interval[t])
+        half, midnight = half_window(p.smooth_window, step), t - t % MINUTES_PER_DAY
+        n = n_overcast = n_cloudless = 0
+        total = 0.0
+        for u in range(t - half * step, min(t + half * step + 1, raw.size), step):
+            if u >= 0 and not np.isnan(raw[u]):
+                x[n], y[n] = u - t, cover[u] if u >= midnight else raw[u]
+                n_overcast += overcast[u]
+                n_cloudless += cloudless[u]
+                total += y[n]
+                n += 1
+        if n < min(4, half + 1):
+            continue
+        mean = total / n
+        if n_cloudless and n - n_overcast > p.smooth_share * n and n_overcast * step < 3:
+            cover[t] = mean
+        elif n_overcast and abs(raw[t] - mean) >= p.smooth_departure:
+            deviation = 0.0
+            for i in range(n):
+                deviation += abs(y[i] - mean) / n
+            if abs(raw[t] - mean) > min(deviation, p.smooth_deviation):
+                cover[t] = min(max(lad_line(x[:n], y[:n], ones)[0], 0.0), 1.0)

@@ -1,0 +1,272 @@
+"""A site's Zarr store as files: what it holds, and how it is replaced in one step.
+
+Zarr 3 has two ways to name a chunk, ``c.0.0`` and ``0.0``. A new result is written under the one
+that the old result does not use, beside it. Then a single write of the root ``zarr.json``, which
+holds the metadata of every array, switches readers over, and the old chunks are removed. So no
+rename is needed, and a store without that file is no store to any reader.
+"""
+
+import errno
+import json
+import os
+import posixpath
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from fsspec.implementations.local import LocalFileSystem
+
+from radflux_xr.errors import InputError, OutputError, RadfluxError
+from radflux_xr.io.lease import PREFIX, Lease, leases
+from radflux_xr.io.reader import site_code
+from radflux_xr.io.source import Location, StorageOptions, explain, locate, redact
+
+FORMAT_VERSION = 1
+_ROOT = "zarr.json"
+_OURS = re.compile(r"(?:[^/]+/)?zarr\.json(?:\.part)?|[^/]+/(?:c(?:\.\d+)*|\d+(?:\.\d+)*)")
+
+Json = dict[str, Any]
+
+
+class OutputUnusableError(OutputError):
+    """The disk is full or cannot be written, so no other site would fare better."""
+
+
+@contextmanager
+def writing_to(name: str) -> Iterator[None]:
+    """Turn a file system's failure into one message."""
+    try:
+        yield
+    except OSError as error:
+        everywhere = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
+        kind = OutputUnusableError if error.errno in everywhere else OutputError
+        raise kind(f"cannot write to {name}: {explain(error)}") from None
+
+
+@dataclass(frozen=True, repr=False)
+class Store:
+    """``<folder>/<site>.zarr``, which need not exist. `name` is for messages."""
+
+    fs: Any
+    path: str
+    name: str
+
+    def __repr__(self) -> str:
+        return f"Store({self.name!r})"
+
+    @property
+    def site(self) -> str:
+        return posixpath.basename(self.path).removesuffix(".zarr")
+
+    def root(self) -> Json | None:
+        """The root metadata of a complete store of ours, or None."""
+        root = self._json(f"{self.path}/{_ROOT}")
+        attributes = root.get("attributes") if root else None
+        version = attributes.get("format_version") if isinstance(attributes, dict) else None
+        if root is None or not version or "radflux_version" not in root["attributes"]:
+            return None
+        if version != FORMAT_VERSION:
+            raise InputError(self.name, f"has format version {version}: upgrade radflux-xr")
+        return root
+
+    def arrays(self, root: Json) -> dict[str, Json]:
+        """The metadata of each array."""
+        if not root.get("consolidated_metadata"):
+            raise InputError(self.name, "has lost its consolidated metadata: remove it and rerun")
+        return root["consolidated_metadata"]["metadata"]
+
+    def is_unfinished(self) -> bool:
+        """Whether a run is writing here, or was killed while it did."""
+        return bool(leases(self.fs, self.path))
+
+    def failure(self) -> str | None:
+        """Why the last attempt at this site failed."""
+        return (self._json(self._failure_path) or {}).get("radflux_failure")
+
+    def record_failure(self, cause: str | None) -> None:
+        if self.failure() is not None:
+            self.fs.rm_file(self._failure_path)
+        if cause is not None and not self.fs.exists(self._failure_path):
+            self.fs.pipe_file(self._failure_path, json.dumps({"radflux_failure": cause}).encode())
+
+    @contextmanager
+    def draft(self, while_waiting: Callable[[], None] = lambda: None) -> Iterator["Draft"]:
+        """Hold the store for writing. Whatever is not published is removed, here or next time."""
+        with writing_to(self.name):
+            self._refuse_foreign()
+            try:
+                with Lease(self.fs, self.path, while_waiting) as lease:
+                    self._tidy(lease)
+                    try:
+                        yield Draft(self, lease)
+                    finally:
+                        self._tidy(lease)
+            finally:
+                if isinstance(self.fs, LocalFileSystem):
+                    with suppress(OSError):
+                        os.rmdir(self.path)  # only if nothing was ever published
+
+    def put(self, key: str, content: bytes, atomic: bool = False) -> None:
+        """Object stores write whole objects; on a disk, `atomic` goes through a rename."""
+        path = f"{self.path}/{key}"
+        if not isinstance(self.fs, LocalFileSystem):
+            self.fs.pipe_file(path, content)
+            return
+        with suppress(FileExistsError):
+            os.mkdir(os.path.dirname(path))
+        with open(path + ".part" * atomic, "wb") as file:
+            file.write(content)
+        if atomic:
+            os.replace(path + ".part", path)
+
+    @property
+    def _failure_path(self) -> str:
+        return self.path.removesuffix(".zarr") + ".failed.json"
+
+    def _json(self, path: str) -> Json | None:
+        try:
+            content = json.loads(self.fs.cat_file(path))
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+            return None
+        return content if isinstance(content, dict) else None
+
+    def _keys(self) -> set[str]:
+        self.fs.invalidate_cache()
+        if isinstance(self.fs, LocalFileSystem):  # fsspec would stat each file
+            found = [f"{top}/{name}" for top, _, names in os.walk(self.path) for name in names]
+        else:
+            found = self.fs.find(self.path)
+        return {path.replace(os.sep, "/")[len(self.path) + 1 :] for path in found}
+
+    def _refuse_foreign(self) -> None:
+        for _ in range(2):  # a listing can miss the lease of a run that is just starting
+            keys = self._keys()
+            ours = any(key.startswith(PREFIX) for key in keys) or self.root() is not None
+            if ours or not (keys or self.fs.isfile(self.path)):
+                return
+        raise OutputError(f"{self.name} exists and is not a radflux store, so it is left alone")
+
+    def _tidy(self, lease: Lease) -> None:
+        """Bring the files into line with the root metadata."""
+        lease.check()
+        root, keys = self.root(), self._keys()
+        arrays = self.arrays(root) if root else {}
+        names = {key.partition("/")[0] for key in keys if "/" in key}
+        stale = [key for key in keys if _OURS.fullmatch(key) and not _is_live(key, arrays)]
+        # The arrays' own metadata serve readers that ignore the root's copy. They move to the
+        # new chunks before the old ones go.
+        if stale:
+            for name, metadata in arrays.items():
+                if self._json(f"{self.path}/{name}/{_ROOT}") != metadata:
+                    self.put(f"{name}/{_ROOT}", json.dumps(metadata).encode(), atomic=True)
+            self.fs.rm([f"{self.path}/{key}" for key in stale if self._still_there(key)])
+        if isinstance(self.fs, LocalFileSystem):
+            for name in names - arrays.keys():
+                with suppress(OSError):
+                    os.rmdir(f"{self.path}/{name}")
+
+    def _still_there(self, key: str) -> bool:
+        return not key.endswith(".part") or self.fs.exists(f"{self.path}/{key}")
+
+
+def _is_live(key: str, arrays: Mapping[str, Json]) -> bool:
+    name, _, file = key.partition("/")
+    if not file:
+        return name == _ROOT
+    if name not in arrays or file.endswith(".part"):
+        return False
+    return file == _ROOT or file.startswith("c") == _is_prefixed(arrays[name])
+
+
+def _is_prefixed(array: Json) -> bool:
+    return array["chunk_key_encoding"]["name"] == "default"
+
+
+def chunk_key(prefixed: bool, index: tuple[int, ...]) -> str:
+    return ".".join(["c"] * prefixed + [str(i) for i in index]) or "0"
+
+
+def first_chunk(name: str, array: Json) -> str:
+    return f"{name}/{chunk_key(_is_prefixed(array), (0,) * len(array['shape']))}"
+
+
+class Draft:
+    """A result on its way into a store. No reader sees it before `publish`."""
+
+    def __init__(self, store: Store, lease: Lease) -> None:
+        self.store, self.lease = store, lease
+        self.previous = store.root()
+        self._old = store.arrays(self.previous) if self.previous else {}
+        self._prefixed = not any(map(_is_prefixed, self._old.values()))
+
+    def put_chunk(self, name: str, index: tuple[int, ...], content: bytes) -> None:
+        self.lease.check()
+        self.store.put(f"{name}/{chunk_key(self._prefixed, index)}", content)
+
+    def publish(self, arrays: Mapping[str, Json], attributes: Json) -> None:
+        naming = {
+            "name": "default" if self._prefixed else "v2",
+            "configuration": {"separator": "."},
+        }
+        arrays = {name: {**array, "chunk_key_encoding": naming} for name, array in arrays.items()}
+        self.lease.check()
+        for name in arrays.keys() - self._old.keys():
+            self.store.put(f"{name}/{_ROOT}", json.dumps(arrays[name]).encode())
+        root = {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": {**attributes, "format_version": FORMAT_VERSION},
+            "consolidated_metadata": {
+                "kind": "inline",
+                "must_understand": False,
+                "metadata": arrays,
+            },
+        }
+        self.lease.check()
+        self.store.put(_ROOT, json.dumps(root, allow_nan=False).encode(), atomic=True)
+
+
+class Folder:
+    """Where the stores of a run lie: a local folder or an fsspec URL."""
+
+    def __init__(self, location: Location, storage_options: StorageOptions = None) -> None:
+        self.fs, path = locate(location, storage_options)
+        self.path, self.name = path.rstrip("/"), redact(location).rstrip("/")
+
+    def store(self, site: str) -> Store:
+        file = f"{site_code(site)}.zarr"
+        return Store(self.fs, f"{self.path}/{file}", f"{self.name}/{file}")
+
+    def stores(self) -> list[Store]:
+        """Every site that has left a trace here. The location may also be one store itself."""
+        try:
+            self.fs.invalidate_cache()
+            entries = self.fs.ls(self.path, detail=False)
+        except FileNotFoundError:
+            raise RadfluxError(f"{self.name}: no such folder") from None
+        except Exception as error:  # each fsspec backend raises its own kinds
+            raise RadfluxError(f"{self.name}: cannot be listed: {explain(error)}") from None
+        names = {posixpath.basename(entry.rstrip("/")) for entry in entries}
+        if _ROOT in names or any(name.startswith(PREFIX) for name in names):
+            return [Store(self.fs, self.path, self.name)]
+        files = {re.sub(r"\.failed\.json$", ".zarr", name) for name in names}
+        return [
+            Store(self.fs, f"{self.path}/{file}", f"{self.name}/{file}")
+            for file in sorted(files)
+            if file.endswith(".zarr")
+        ]
+
+    def prepare(self) -> None:
+        """Make the folder, and fail now if nothing can be written there."""
+        try:
+            if isinstance(self.fs, LocalFileSystem):
+                os.makedirs(self.path, exist_ok=True)
+            probe = f"{self.path}/.radflux-probe"
+            self.fs.pipe_file(probe, b"probe")
+            with suppress(FileNotFoundError):
+                self.fs.rm_file(probe)
+        except Exception as error:  # each fsspec backend raises its own kinds
+            cause = "it is a file" if isinstance(error, FileExistsError) else explain(error)
+            raise OutputUnusableError(f"cannot write to {self.name}: {cause}") from None

@@ -1,0 +1,117 @@
+"""Compiled estimators that outliers do not move."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radflux_xr.jit import kernel
+
+Floats = NDArray[np.float64]
+
+
+@kernel
+def lad_line(x: Floats, y: Floats, weight: Floats) -> tuple[float, float]:
+    """Intercept and slope of the line with the least weighted absolute deviations.
+
+    The best line through any one point has the weighted median of the slopes to the others, and
+    meets a second point. Moving the pivot there until no point on the line offers a better one
+    reaches the exact minimum (Wesolowsky's descent). Both are NaN if `x` does not vary.
+    """
+    n = x.size
+    slopes, leverage, owner = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    intercept = slope = np.nan
+    best = np.inf
+    pivot, previous, untried, stalls = n // 2, -1, 0, 0
+    while n > 1 and stalls < 16:
+        m = 0
+        for i in range(n):
+            run = x[i] - x[pivot]
+            if run != 0:
+                slopes[m], leverage[m], owner[m] = (y[i] - y[pivot]) / run, weight[i] * abs(run), i
+                m += 1
+        if m == 0:
+            break
+        k = _weighted_median(slopes, leverage, owner, m)
+        cost = 0.0
+        for i in range(n):
+            cost += weight[i] * abs(y[i] - y[pivot] - slopes[k] * (x[i] - x[pivot]))
+        if cost < best * (1 - 1e-12):
+            best, slope, intercept = cost, slopes[k], y[pivot] - slopes[k] * x[pivot]
+            previous, pivot, untried, stalls = pivot, owner[k], 0, 0
+            continue
+        # With three or more points on the line, a descent may start from any of them.
+        while untried < n and (
+            untried in (pivot, previous) or abs(y[untried] - intercept - slope * x[untried]) > 1e-12
+        ):
+            untried += 1
+        if untried == n:
+            break
+        pivot, untried, stalls = untried, untried + 1, stalls + 1
+    return intercept, slope
+
+
+@kernel
+def _weighted_median(values: Floats, weight: Floats, owner: NDArray[np.int64], n: int) -> int:
+    """Partition the first n entries in place, and return where their weighted median lies."""
+    remaining = 0.0
+    for i in range(n):
+        remaining += 0.5 * weight[i]
+    low, high = 0, n - 1
+    while low < high:
+        split = values[(low + high) // 2]
+        i, j = low, high
+        while i <= j:
+            while values[i] < split:
+                i += 1
+            while values[j] > split:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                weight[i], weight[j] = weight[j], weight[i]
+                owner[i], owner[j] = owner[j], owner[i]
+                i, j = i + 1, j - 1
+        below = 0.0
+        for k in range(low, j + 1):
+            below += weight[k]
+        if j >= low and below >= remaining:
+            high = j
+        elif i > high or (i == j + 2 and below + weight[j + 1] >= remaining):
+            return j + 1
+        else:
+            remaining -= below + (weight[j + 1] if i == j + 2 else 0.0)
+            low = i
+    return low
+
+
+@kernel
+def mean_and_sd(values: Floats, low: float, high: float) -> tuple[float, float]:
+    """Of the values from `low` to `high`. The standard deviation divides by n."""
+    n, total, squares = 0, 0.0, 0.0
+    for value in values:
+        if low <= value <= high:
+            n += 1
+            total += value - values[0]
+            squares += (value - values[0]) ** 2
+    if n == 0:
+        return np.nan, np.nan
+    return values[0] + total / n, np.sqrt(max(squares / n - (total / n) ** 2, 0.0))
+
+
+@kernel
+def trimmed_mean(values: Floats, below: tuple[float, float], above: tuple[float, float]) -> float:
+    """The mean after two trims, each keeping so many standard deviations below and above it."""
+    low, high = -np.inf, np.inf
+    for trim in range(2):
+        mean, sd = mean_and_sd(values, low, high)
+        sd += 1e-12  # so that equal values survive
+        low, high = max(low, mean - below[trim] * sd), min(high, mean + above[trim] * sd)
+    return mean_and_sd(values, low, high)[0]
+
+
+def weighted_quantile(values: Floats, weight: Floats, share: float) -> float:
+    """The smallest value with `share` of the weight at or below it. NaN values are left out."""
+    known = ~np.isnan(values) & (weight > 0)
+    if not known.any():
+        return np.nan
+    order = np.argsort(values[known])
+    cumulative = np.cumsum(weight[known][order])
+    return float(values[known][order][np.searchsorted(cumulative, share * cumulative[-1])])

@@ -1,0 +1,158 @@
+"""A physical sky that shares no formula with the fits.
+
+The clear shortwave is Bird and Hulstrom's model from pvlib, under water vapour and aerosol that
+wander with the weather. The clear longwave is Prata's (1996). Clouds come and go in spells.
+"""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pvlib import atmosphere, clearsky
+from scipy import signal, special
+
+from radflux_xr.layout import solar_offset
+from radflux_xr.solar import sun
+from radflux_xr.variables import MINUTES_PER_DAY
+
+Floats = NDArray[np.float64]
+
+_SIGMA = 5.670374e-8
+_TREND_ORIGIN = 2010.0  # the year in which the trends add nothing
+
+
+@dataclass(frozen=True)
+class SimulatedSite:
+    """A climate. Seasonal swings are amplitudes, positive when the summer is higher."""
+
+    code: str = "sim"
+    latitude: float = 46.8
+    longitude: float = 6.9
+    elevation: float = 490.0
+    number: int = 900  # in the BSRN header
+    cloudiness: float = 0.55  # share of the time with any cloud
+    cloudiness_swing: float = 0.0
+    cloudiness_trend: float = 0.0  # per decade
+    aerosol: float = 0.1  # optical depth at 500 nm
+    aerosol_trend: float = 0.0  # per decade
+    temperature: float = 10.0  # °C
+    temperature_swing: float = 9.0
+    humidity: float = 0.7  # at the day's mean temperature
+    albedo: float = 0.2
+    seed: int = 0
+
+
+DEMO_SITES = (
+    SimulatedSite(
+        "des", -23.8, 133.9, 550, 901, 0.3, aerosol=0.05, temperature=21, humidity=0.3, albedo=0.27
+    ),
+    SimulatedSite("mid", 46.8, 6.9, 490, 902, 0.65, -0.1),
+    SimulatedSite(
+        "mon", 13.0, 77.6, 20, 903, 0.7, 0.35, aerosol=0.2, temperature=27, temperature_swing=2
+    ),
+)
+"""A southern desert, a cloudy mid-latitude site and a monsoon site."""
+
+
+def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.DataFrame:
+    """Measurements and their truth, from the UTC date `start` to the date `end`, inclusive.
+
+    Rows are `step`-minute means, stamped at their start. Columns are the inputs of
+    `radflux_xr.variables`, and the true `clear_ghi`, `clear_dhi`, `clear_lwd`, `cloud_cover` and
+    `cosine_zenith`.
+    """
+    random = np.random.default_rng([site.seed, zlib.crc32(site.code.encode())])
+    first, last = np.array([pd.Timestamp(start), pd.Timestamp(end)], "datetime64[D]").astype(int)
+    minute = np.arange(first * MINUTES_PER_DAY, (last + 1) * MINUTES_PER_DAY)
+    local = minute + solar_offset(site.longitude)
+    day = np.arange(first - 1, last + 2)
+    ones = np.ones((day.size, MINUTES_PER_DAY), np.float32)
+    mu, distance, *_ = sun(day, np.array([site.latitude]), np.array([site.longitude]), ones)
+    index = local - day[0] * MINUTES_PER_DAY
+    cosine, top = mu.ravel()[index].astype(float), 1361 / distance[index // MINUTES_PER_DAY] ** 2
+
+    def wander(hours: float) -> Floats:
+        return _red_noise(random, minute.size, hours * 60)
+
+    year = 1970 + minute / (365.2425 * MINUTES_PER_DAY)
+    summer = np.cos(2 * np.pi * (year - 0.54)) * np.copysign(1, site.latitude)
+    decades = (year - _TREND_ORIGIN) / 10
+    share = site.cloudiness + site.cloudiness_swing * summer + site.cloudiness_trend * decades
+    cover = np.clip((wander(20) + special.ndtri(np.clip(share, 1e-9, 1 - 1e-9))) / 0.9, 0, 1)
+
+    mean = site.temperature + site.temperature_swing * summer + 2 * wander(72)
+    afternoon = np.cos(2 * np.pi * (local - 870) / MINUTES_PER_DAY)
+    celsius = mean + 5 * np.cos(np.radians(site.latitude)) * (1 - 0.7 * cover) * afternoon
+    vapour = _saturation(mean) * site.humidity * np.exp(0.15 * wander(48))
+    vapour = np.minimum(vapour, _saturation(celsius))
+    water = 46.5 * vapour / (celsius + 273.15)  # cm
+    pressure = atmosphere.alt2pres(site.elevation) + 500 * wander(72)
+    haze = np.maximum(site.aerosol + site.aerosol_trend * decades, 0) * np.exp(0.3 * wander(60))
+
+    clear_dni, clear_dhi = np.zeros((2, minute.size))
+    up = cosine > 0.01
+    zenith = np.degrees(np.arccos(cosine[up]))
+    mass = atmosphere.get_relative_airmass(zenith, "kasten1966")
+    bird = clearsky.bird(
+        zenith,
+        mass,
+        1.4 * haze[up],
+        haze[up],
+        water[up],
+        0.3,
+        pressure[up],
+        top[up],
+        0.85,
+        site.albedo,
+    )
+    clear_dni[up], clear_dhi[up] = bird["dni"], bird["dhi"]
+    height = np.maximum(cosine, 0)
+    clear_ghi = clear_dhi + clear_dni * height
+
+    shade = np.clip(4 * (special.ndtri(cover) - wander(0.1)) + 0.5, 0, 1)
+    thickness = special.expit(1.1 * wander(3) + 0.25 * wander(0.15) - 0.4)  # what a deck passes
+    dni = clear_dni * (1 - shade)
+    scattered = 0.8 * thickness * clear_ghi * (1 + 0.25 * (1 - cover) * wander(0.05))
+    dhi = clear_dhi * (1 - cover) + cover * np.maximum(scattered, 0)
+    ghi = dhi + dni * height
+    albedo = np.minimum(site.albedo + 0.06 * (1 - height) * (1 - shade), 0.95)
+
+    black = _SIGMA * (celsius + 273.15) ** 4
+    clear_lwd = black * (1 - (1 + water) * np.exp(-np.sqrt(1.2 + 3 * water)))
+    flicker = 0.3 * np.sqrt(cover * (1 - cover)) * wander(0.1)
+    lwd = clear_lwd + (black - clear_lwd) * np.clip(cover + flicker, 0, 1) * (1 - 0.25 * thickness)
+    lwu = _SIGMA * (celsius + 273.15 + ghi * (1 - albedo) / 120) ** 4
+
+    sensors = {"ghi": ghi, "dhi": dhi, "dni": dni, "gri": albedo * ghi, "lwd": lwd, "lwu": lwu}
+    columns = {name: v + random.normal(0, 0.15, minute.size) for name, v in sensors.items()} | {
+        "temp_air": celsius,
+        "relative_humidity": 100 * vapour / _saturation(celsius),
+        "pressure": pressure,
+        "clear_ghi": clear_ghi,
+        "clear_dhi": clear_dhi,
+        "clear_lwd": clear_lwd,
+        "cloud_cover": cover,
+        "cosine_zenith": cosine,
+    }
+    time = pd.DatetimeIndex(
+        minute[::step].astype("datetime64[m]").astype("datetime64[ns]"), tz="UTC"
+    )
+    means = {name: values.reshape(-1, step).mean(axis=1) for name, values in columns.items()}
+    return pd.DataFrame(means, index=time.rename("time"))
+
+
+def _saturation(celsius: Floats) -> Floats:
+    """Magnus's formula, in hPa."""
+    return 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
+
+
+def _red_noise(random: np.random.Generator, size: int, minutes: float) -> Floats:
+    """Unit variance, forgetting over `minutes`, and smooth over a tenth of that."""
+    spacing = max(int(minutes / 10), 1)
+    memory = np.exp(-spacing / minutes)
+    shocks = random.normal(size=size // spacing + 2)
+    shocks[1:] *= np.sqrt(1 - memory**2)
+    knots = signal.lfilter([1], [1, -memory], shocks)
+    return np.interp(np.arange(size) / spacing, np.arange(knots.size), knots)

@@ -1,0 +1,96 @@
+"""The sun's height and distance.
+
+NREL's Solar Position Algorithm (Reda and Andreas 2004) is evaluated at each midnight. The
+declination and the equation of time are interpolated in between, which costs about 0.001°.
+"""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from pvlib import spa
+
+from radflux_xr.blocks import each_day
+from radflux_xr.jit import kernel
+from radflux_xr.layout import solar_offset
+from radflux_xr.series import Days, Fluxes
+from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
+
+Floats = NDArray[np.float64]
+
+_DELTA_T = 67.0  # s; its whole range since 1900 moves the sun by under 0.001°
+_PARALLAX = 4.2635e-5  # the Earth's radius in au
+
+
+def add_sun(stations: xr.Dataset) -> xr.Dataset:
+    """Add `cosine_zenith`, unrefracted and at mid-interval, and `earth_sun_distance` in au."""
+    if "interval" not in stations:
+        stations = each_day(_intervals, stations, RADIOMETERS, ["interval"])
+    inputs = ["day", "latitude", "longitude", "interval"]
+    outputs = ["cosine_zenith", "earth_sun_distance", "noon_cosine", "midnight_cosine"]
+    return each_day(sun, stations, inputs, outputs)
+
+
+def _intervals(*radiometers: Fluxes) -> Fluxes:
+    """For data that do not state it: each day's smallest spacing of samples, if 5 or less."""
+    sampled = ~np.isnan(radiometers).all(axis=0)
+    step = np.ones(len(sampled), np.float32)
+    for spacing in range(5, 0, -1):
+        step[(sampled[:, spacing:] & sampled[:, :-spacing]).any(axis=1)] = spacing
+    return np.where(sampled, step[:, None], np.float32(np.nan))
+
+
+def ephemeris(minutes: NDArray[np.int64]) -> tuple[Floats, Floats, Floats]:
+    """Declination and equation of time in radians, and distance in au, at minutes since 1970."""
+    arguments = (minutes * 60.0, 0, 0, 0, 0, 0, _DELTA_T, 0, 1)
+    sidereal, ascension, declination = spa.solar_position_numpy(*arguments, sst=True)
+    (distance,) = spa.solar_position_numpy(*arguments, esd=True)
+    mean_hour_angle = minutes % MINUTES_PER_DAY / 4 - 180
+    equation = (sidereal - ascension - mean_hour_angle + 180) % 360 - 180
+    return np.radians(declination), np.radians(equation), distance
+
+
+def sun(
+    day: Days, latitude: Floats, longitude: Floats, interval: Fluxes
+) -> tuple[Fluxes, Floats, Fluxes, Fluxes]:
+    """μ at each (day, minute), and each day's distance, highest μ and lowest μ."""
+    offset = int(solar_offset(longitude[0]))
+    midnights, index = np.unique([day, day + 1], return_inverse=True)
+    declination, equation, distance = (
+        values[index.reshape(2, -1)] for values in ephemeris(midnights * MINUTES_PER_DAY - offset)
+    )
+    hour_angle = equation + np.radians(longitude[0] - offset / 4 + np.array([[-180], [180]]))
+    mu = np.empty_like(interval)
+    _cosine_zenith(np.radians(latitude[0]), declination, hour_angle, interval, mu)
+    return mu, distance.mean(axis=0), mu.max(axis=1), mu.min(axis=1)
+
+
+@kernel
+def _cosine_zenith(
+    latitude: float, declination: Floats, hour_angle: Floats, interval: Fluxes, mu: Fluxes
+) -> None:
+    for d in range(mu.shape[0]):
+        level = np.sin(latitude) * np.sin(declination[0, d])
+        swing = np.cos(latitude) * np.cos(declination[0, d])
+        level_change = np.sin(latitude) * np.sin(declination[1, d]) - level
+        swing_change = np.cos(latitude) * np.cos(declination[1, d]) - swing
+        turn = (hour_angle[1, d] - hour_angle[0, d]) / MINUTES_PER_DAY
+        # cos(h + turn) = 2 cos(turn) cos(h) - cos(h - turn) saves a cosine a minute.
+        factor = 2 * np.cos(turn)
+        last, now = np.cos(hour_angle[0, d] - turn / 2), np.cos(hour_angle[0, d] + turn / 2)
+        for m in range(MINUTES_PER_DAY):
+            middle, cosine = m + 0.5, now
+            if interval[d, m] > 1:
+                middle = m + interval[d, m] / 2
+                cosine = np.cos(hour_angle[0, d] + turn * middle)
+            part = middle * (1 / MINUTES_PER_DAY)
+            centric = level + level_change * part + (swing + swing_change * part) * cosine
+            mu[d, m] = centric - _PARALLAX * (1 - centric * centric)
+            last, now = now, factor * now - last
+
+
+def power(mu: Fluxes, exponent: NDArray[np.floating] | float) -> Fluxes:
+    """μ to a fixed or a daily exponent. With the sun down it is that of a vanishing μ."""
+    exponent = np.asarray(exponent, np.float32)
+    result = np.log(np.maximum(mu, np.float32(1e-10)))
+    result *= exponent[:, None] if exponent.ndim else exponent
+    return np.exp(result, out=result)
