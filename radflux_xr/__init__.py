@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from radflux_xr.aggregation import aggregate
     from radflux_xr.analysis import analyze
     from radflux_xr.errors import InputError, OutputError, RadfluxError
+    from radflux_xr.io.frame import from_dataframe
+    from radflux_xr.io.daily import open_daily
     from radflux_xr.io.results import open_results
     from radflux_xr.io.stations import open_stations
     from radflux_xr.layout import to_timeseries
@@ -23,6 +25,8 @@ _HOMES = {
     "Settings": "settings",
     "aggregate": "aggregation",
     "analyze": "analysis",
+    "from_dataframe": "io.frame",
+    "open_daily": "io.daily",
     "open_results": "io.results",
     "open_stations": "io.stations",
     "to_timeseries": "layout",
@@ -38,6 +42,8 @@ __all__ = [
     "__version__",
     "aggregate",
     "analyze",
+    "from_dataframe",
+    "open_daily",
     "open_results",
     "open_stations",
     "to_timeseries",

@@ -42,6 +42,7 @@ class Table:
     notes: Sequence[Sequence[str]] = ()
     lines: NDArray[np.int64] | None = None
     decimal: str | None = None  # None until the numbers show it
+    stamps_end: bool = False  # it comes from a logger that stamps the end of an interval
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         if row is not None and self.lines is None:

@@ -27,7 +27,8 @@ def key(name: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """``"GHI [W/m2]"`` as ``("GHI", "W/m2")``. The unit is empty where there is none."""
-    match = re.fullmatch(r"(.{1,200}?)(?:[(\[]([^()\[\]]*)[)\]]|(?: / | in |, )(\S+))", name)
+    pattern = r"(.{1,200}?)(?:[(\[]([^()\[\]]*)[)\]]|(?: / | in |, )(\S+))"
+    match = re.fullmatch(pattern, " ".join(unicodedata.normalize("NFKC", name).split()))
     return (match[1].strip(), (match[2] or match[3] or "").strip()) if match else (name, "")
 
 

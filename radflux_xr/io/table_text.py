@@ -82,7 +82,7 @@ def read_table(
     if decimal is None and delimiter == "," and not (b'"' in body and _QUOTED_COMMA.search(body)):
         decimal = "."
     notes = [[row[k] for row in below] for k in range(len(names))]
-    return Table(source.name, names, columns, notes, lines, decimal)
+    return Table(source.name, names, columns, notes, lines, decimal, rows[0][:1] == ["TOA5"])
 
 
 def to_utf8(source: Source, data: bytes, encoding: str | None = None) -> bytes:
