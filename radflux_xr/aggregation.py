@@ -7,9 +7,9 @@ and `_means` turns them into results. docs/export.md states the rules.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import partial
+from functools import lru_cache, partial
 from operator import getitem
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import dask.array as da
 import numpy as np
@@ -17,7 +17,6 @@ import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from numpy.typing import NDArray
-from pvlib.solarposition import declination_spencer71, equation_of_time_spencer71
 
 from radflux_xr.errors import RadfluxError
 from radflux_xr.layout import (
@@ -31,13 +30,14 @@ from radflux_xr.layout import (
     solar_offset,
     within_record,
 )
+from radflux_xr.solar import ephemeris
 from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES
 
 Array = NDArray[Any]
 Every = Literal["15min", "hour", "day", "month", "year"]
 
 MIN_COVERAGE = 0.8
-_UNITS = {"15min": "15m", "hour": "h", "day": "D", "month": "M", "year": "Y"}
+_UNITS = {"minute": "m", "15min": "15m", "hour": "h", "day": "D", "month": "M", "year": "Y"}
 _SLOT = 15  # minutes in a slot of the diurnal cycle (Roesch et al. 2011, method M7)
 _BRIDGED_SLOTS = 4
 _HIGH_SUN = 0.21  # a cosine of the zenith angle safely above 0.2, where shortwave sky cover ends
@@ -48,15 +48,17 @@ class _Kind(Enum):
 
     ALWAYS = auto()
     SHORTWAVE = auto()  # while the sun is up, and zero otherwise
+    DETECTOR = auto()  # while the sun is up, and meaningless otherwise
     DAYTIME = auto()  # under a high sun, and undefined otherwise
     DAILY = auto()
 
 
+_DETECTOR = {"clearsky_detected", "clearsky_tests"}
 _DAYTIME = {
-    "clearsky_detected",
-    "clearsky_tests",
     "cloud_transmissivity_shortwave",
     "cloud_type",
+    "cloud_type_ratio",
+    "cloud_type_sd",
     "cloudfraction_shortwave",
     "visible_cloud_optical_depth",
 }
@@ -116,8 +118,8 @@ def aggregate(
     under the variable's name, ``<flag>_<meaning>`` for the share of time of each meaning of a
     flag, and ``<name>_coverage``. Per-day variables are left out below a day.
     """
-    if every not in _UNITS:
-        raise RadfluxError(f"every is one of {', '.join(_UNITS)}, not {every!r}")
+    if every not in get_args(Every):
+        raise RadfluxError(f"every is one of {', '.join(get_args(Every))}, not {every!r}")
     if not 0 <= min_coverage <= 1:
         raise RadfluxError(f"min_coverage is a share from 0 to 1, not {min_coverage}")
     if isinstance(results, xr.DataArray):
@@ -137,8 +139,8 @@ def aggregate(
         arrays = plan.arrays(name, rule, len(described))
         for (output, attrs), array in zip(described.items(), arrays, strict=True):
             variables[output] = (("site", "time"), array, attrs)
-    edges = _start(np.arange(plan.edges[0], plan.edges[-1] + 1), every).astype("datetime64[m]")
-    edges = edges.astype("datetime64[ns]")
+    edges = period_start(np.arange(plan.edges[0], plan.edges[-1] + 1), every)
+    edges = edges.astype("datetime64[m]").astype("datetime64[ns]")
     about = {"standard_name": "time", "long_name": "UTC start of the period"}
     encoding = {"units": "minutes since 1970-01-01"}
     coords = {
@@ -183,6 +185,8 @@ def _attrs(name: str, variable: xr.Variable) -> Mapping[str, Any]:
 def _rule(name: str, variable: xr.Variable, every: str, min_coverage: float) -> _Rule:
     if "minute" not in variable.dims:
         kind = _Kind.DAILY
+    elif name in _DETECTOR:
+        kind = _Kind.DETECTOR
     elif name in _DAYTIME:
         kind = _Kind.DAYTIME
     else:
@@ -199,9 +203,10 @@ def _described(name: str, variable: xr.Variable, rule: _Rule) -> dict[str, dict[
     common = {"cell_methods": "time: mean", "ancillary_variables": f"{name}_coverage"}
     if rule.codes:
         meanings = attrs.get("flag_meanings", "").split() or rule.codes
+        of = {_Kind.DETECTOR: "daylight", _Kind.DAILY: "days"}.get(rule.kind, "time")
         outputs = {
             f"{name}_{meaning}": {
-                "long_name": f"{attrs['long_name']}: share of time {meaning}".replace("_", " "),
+                "long_name": f"{attrs['long_name']}: share of {of} {meaning}".replace("_", " "),
                 "units": "1",
                 **common,
             }
@@ -212,6 +217,7 @@ def _described(name: str, variable: xr.Variable, rule: _Rule) -> dict[str, dict[
     due = {
         _Kind.ALWAYS: "minutes",
         _Kind.SHORTWAVE: "daylight minutes",
+        _Kind.DETECTOR: "daylight minutes",
         _Kind.DAYTIME: f"minutes with cosine_zenith above {_HIGH_SUN}",
         _Kind.DAILY: "days",
     }
@@ -223,13 +229,13 @@ def _described(name: str, variable: xr.Variable, rule: _Rule) -> dict[str, dict[
     return outputs | {f"{name}_coverage": coverage}
 
 
-def _period(minutes: Any, every: str) -> Array:
+def period_number(minutes: Any, every: str) -> Array:
     """The number of the period that holds each UTC minute, both counted from 1970."""
     stamps = np.asarray(minutes, np.int64).astype("datetime64[m]")
     return stamps.astype(f"datetime64[{_UNITS[every]}]").astype(np.int64)
 
 
-def _start(periods: Any, every: str) -> Array:
+def period_start(periods: Any, every: str) -> Array:
     """The first minute of each period."""
     stamps = np.asarray(periods, np.int64).astype(f"datetime64[{_UNITS[every]}]")
     return stamps.astype("datetime64[m]").astype(np.int64)
@@ -242,7 +248,7 @@ def _own_periods(begin: int, end: int, every: str) -> range:
     """
     if every in ("month", "year") and end - begin >= 2 * MINUTES_PER_DAY:
         begin, end = begin + MINUTES_PER_DAY - 1, end - MINUTES_PER_DAY + 1
-    first, last = _period([begin, end - 1], every).tolist()
+    first, last = period_number([begin, end - 1], every).tolist()
     return range(first, last + 1)
 
 
@@ -278,11 +284,11 @@ class _Plan:
                     rows = slice(used[0], used[-1] + 1)
                     self.sums[i, j] = partial(_block_sums, place, day[days][rows], rows)
                     ends = begin[days][rows][[0, -1]] + [0, 2 * MINUTES_PER_DAY]
-                    reach[i][j] = _period(ends, every).tolist()
+                    reach[i][j] = period_number(ends, every).tolist()
         low, high = min(p.start for p in own.values()), max(p.stop for p in own.values())
         size = high - low
         if every not in ("month", "year"):
-            size = CHUNK_DAYS * MINUTES_PER_DAY // int(_start(1, every))
+            size = CHUNK_DAYS * MINUTES_PER_DAY // int(period_start(1, every))
         self.edges = [*range(low, high, size), high]
         self.means: dict[tuple[int, int], Any] = {}
         for i, periods in own.items():
@@ -341,29 +347,28 @@ def _cells(place: tuple[float, float], begin: int, end: int, rule: _Rule) -> tup
     The UTC minutes `begin` and `end` lie on slot boundaries.
     """
     slots = np.arange(begin // _SLOT, end // _SLOT)
-    period = _period(slots * _SLOT, rule.step)
+    period = period_number(slots * _SLOT, rule.step)
     cells = np.repeat(2 * ((period - period[0]) * rule.slots + slots % rule.slots), _SLOT)
-    if rule.kind in (_Kind.SHORTWAVE, _Kind.DAYTIME):
+    if rule.kind not in (_Kind.ALWAYS, _Kind.DAILY):
         cells += _sun_below(_HIGH_SUN * (rule.kind is _Kind.DAYTIME), place, begin, end)
     return int(period[0]), cells
 
 
+@lru_cache(maxsize=32)  # a chunk's variables all ask the same
 def _sun_below(cosine: float, place: tuple[float, float], begin: int, end: int) -> Array:
-    """Whether the cosine of the zenith angle is below `cosine`, to within a minute or two.
+    """Whether the cosine of the zenith angle is below `cosine`, with each day's noon declination.
 
     Unlike `cosine_zenith`, this is known past the ends of a record and for any selection.
     """
     latitude, offset = np.radians(place[0]), int(solar_offset(place[1]))
     first, skipped = divmod(begin + offset, MINUTES_PER_DAY)
     day = np.arange(first, (end + offset) // MINUTES_PER_DAY + 1)
-    # The day of the year, kept in step with the seasons across leap years
-    season = 1.3 + (day - 10957 - offset / MINUTES_PER_DAY) % 365.2422 * (365 / 365.2422)
-    declination = declination_spencer71(season)
+    declination, equation, _ = ephemeris(day * MINUTES_PER_DAY + 720 - offset)
     limit = (cosine - np.sin(latitude) * np.sin(declination)) / (
         np.cos(latitude) * np.cos(declination)
     )
     half_day = np.where(limit <= -1, np.inf, 4 * np.degrees(np.arccos(np.clip(limit, -1, 1))))
-    noon = 719.5 - equation_of_time_spencer71(season)
+    noon = 719.5 + offset - 4 * (place[1] + np.degrees(equation))
     minute = np.arange(MINUTES_PER_DAY)
     below = (minute <= (noon - half_day)[:, None]) | (minute >= (noon + half_day)[:, None])
     return below.ravel()[skipped : skipped + end - begin]
@@ -395,7 +400,7 @@ def _block_sums(
     if not minutes.size:
         return 0, np.zeros((1, 0, 1, 2))
     if rule.kind is _Kind.DAILY:
-        period = _period(day[minutes] * MINUTES_PER_DAY, rule.step)
+        period = period_number(day[minutes] * MINUTES_PER_DAY, rule.step)
         first, cells, weight = int(period[0]), 2 * (period - period[0]), MINUTES_PER_DAY
     else:
         start = day * MINUTES_PER_DAY - solar_offset(place[1])
@@ -433,7 +438,7 @@ def _block_means(
     due = []
     batch = 12 if rule.step == "month" else high - low  # a year of minutes at a time
     for first in range(low, high, batch):
-        begin, end = _start([first, min(first + batch, high)], rule.step).tolist()
+        begin, end = period_start([first, min(first + batch, high)], rule.step).tolist()
         count = min(batch, high - first) * rule.slots * 2
         due.append(np.bincount(_cells(place, begin, end, rule)[1], minlength=count))
     results = np.full((len(sums), 1, stop - start), np.nan, np.float32)
@@ -460,6 +465,8 @@ def _means(sums: Array, minutes: Array, rule: _Rule, months: int) -> Array:
     if rule.kind is _Kind.SHORTWAVE:
         others = np.where(other_weights > 0, others / other_weights * minutes[..., 1], 0)
         other_weights = minutes[..., 1]
+    elif rule.kind is _Kind.DETECTOR:
+        others, other_weights = 0 * others, 0 * other_weights
     total = (np.where(weights > 0, cycle * weights, 0) + others).sum(axis=-1)
     weight = (weights + other_weights).sum(axis=-1)
     due, seen = due.sum(axis=-1), np.minimum(seen, due).sum(axis=-1)

@@ -166,7 +166,8 @@ def test_flags_become_shares(june):
     minute = xr.zeros_like(june["ghi"]) + june["minute"]
     ds = june.assign(
         clearsky_status=xr.where(minute % 4 == 0, 9.0, 0.0),
-        clearsky_tests=(0 * june["cloudfraction_shortwave"] + xr.where(minute % 2, 5, 1)),
+        clearsky_tests=xr.where(minute % 2, 5, 1),
+        clearsky_detected=(june["cosine_zenith"] > 0) & (minute % 2 == 0),
         fit_source=xr.where(june["day"].dt.day <= 6, 1.0, 2.0).expand_dims(site=1),
     )
     means = rx.aggregate(ds, "month").sel(time="2016-06")
@@ -177,6 +178,7 @@ def test_flags_become_shares(june):
         "clearsky_tests_total_magnitude": 1,
         "clearsky_tests_diffuse_magnitude": 0,
         "clearsky_tests_total_change": 0.5,
+        "clearsky_detected_clear": 0.5,
         "fit_source_fitted": 0.2,
         "fit_source_coverage": 1,
     }

@@ -1,0 +1,70 @@
+"""`radflux export`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, complain, progress
+from radflux_xr.errors import RadfluxError
+
+
+class Format(StrEnum):
+    NETCDF = "netcdf"
+    CSV = "csv"
+
+
+class Every(StrEnum):
+    MINUTE = "minute"
+    QUARTER_HOUR = "15min"
+    HOUR = "hour"
+    DAY = "day"
+    MONTH = "month"
+    YEAR = "year"
+
+
+def export(
+    results: Annotated[str, typer.Argument(metavar="DIR", help="A run's folder, or one store.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="PATH", help="A .nc or .csv file, or a folder for a file per site."),
+    ],
+    file_format: Annotated[Format, typer.Option("--format", help="The kind of file.")],
+    every: Annotated[Every, typer.Option(help="The UTC period of each row.")] = Every.MINUTE,
+    min_coverage: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Least coverage of a mean, 0 to 1.  [default: 0.8]"),
+    ] = None,
+    variable: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this variable. Repeatable.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a file that is not an export.")
+    ] = False,
+) -> None:
+    """Write minutes or means as CF NetCDF or CSV."""
+    from radflux_xr.aggregation import MIN_COVERAGE
+    from radflux_xr.io import export as exporting
+
+    if min_coverage is not None and (every is Every.MINUTE or not 0 <= min_coverage <= 1):
+        raise RadfluxError("--min-coverage is a share from 0 to 1, for means chosen with --every")
+    stores = exporting.find_stores(results)
+    problems = []
+    with progress(len(stores), "exporting") as advance:
+        for site, outcome in exporting.export(
+            stores,
+            out,
+            file_format.value,
+            every.value,
+            min_coverage=MIN_COVERAGE if min_coverage is None else min_coverage,
+            variables=variable or (),
+            overwrite=overwrite,
+        ):
+            advance(f"{site}: {outcome if isinstance(outcome, Path) else 'failed'}")
+            if not isinstance(outcome, Path):
+                problems.append(outcome)
+    for problem in problems:
+        complain(problem)
+    if problems:
+        raise typer.Exit(UNUSABLE if len(problems) == len(stores) else PARTLY_DONE)
