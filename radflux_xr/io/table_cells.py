@@ -139,7 +139,8 @@ class Table:
 
 def _cast(cells: pa.Array) -> pa.Array | None:
     try:
-        return pc.cast(pc.if_else(pc.equal(cells, ""), None, cells), pa.float64())
+        empty = pc.equal(cells, "")
+        return pc.cast(pc.if_else(empty, None, cells) if empty.true_count else cells, pa.float64())
     except pa.ArrowInvalid:
         return None
 

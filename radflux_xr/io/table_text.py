@@ -40,6 +40,7 @@ _MARKED = (
 _COMMENT = re.compile(r"\s*(#+|//|```|%|!)")
 _SUMMARY = r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|min(imum)?|max(imum)?|count):?"
 _VALUE = re.compile(r"[-+−(]?[.,]?\d[^A-Za-z]*|.{0,16}\d:\d\d.*|.{0,16}\d[-/. ]\w+[-/., ]+\d\d.*")
+_NUMBER = re.compile(r"(?!1$)-?\d+([.,]\d+)?")  # 1 is also a unit
 _QUOTED_COMMA = re.compile(rb'"[-+(]?[\d. ]+,\d[\d.,]*[-)]?"')
 
 Rows = tuple[list[pa.Array], NDArray[np.int64]]
@@ -59,11 +60,11 @@ def read_table(
     data = to_utf8(source, source.read(), encoding)
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n", MAX_HEADER_LINES)[:-1]
     delimiter = _delimiter(sample)
-    rows = [_split(line, delimiter) for line in sample] if delimiter else []
-    place = _locate(sample, rows, known)
+    place = _locate(sample, delimiter, known) if delimiter else None
     if place is None:
         raise NotStationData(source.name, "holds no table with a row of names and rows of data")
     header, first = place
+    rows = [_split(line, delimiter) for line in sample[: first + 1]]
     names = _trimmed(_uncommented(rows[header]))
     if len(names) > MAX_COLUMNS:
         raise source.error(f"has more than the limit of {MAX_COLUMNS} columns", header + 1)
@@ -76,7 +77,12 @@ def read_table(
     body = data.split(b"\n", first)[-1]
     if delimiter == " " and len(rows[first]) == len(names) + 1:  # one name over date and time
         body = re.sub(rb"(?<=\d) +(?=\d\d?:\d\d)", b"T", body)
-    columns, lines = split_rows(source, body, first + 1, delimiter, len(names), rows[:first])
+    try:
+        columns, lines = split_rows(source, body, first + 1, delimiter, len(names), rows[:first])
+    except InputError as error:
+        if any(map(known, names)):
+            raise
+        raise NotStationData(source.name, f"is no table: {error.cause}", error.line) from None
     if not lines.size:
         raise NotStationData(source.name, "has no rows of data")
     if decimal is None and delimiter == "," and not (b'"' in body and _QUOTED_COMMA.search(body)):
@@ -247,23 +253,26 @@ def _delimiter(sample: list[str]) -> str:
     lines = [sample[k] for k in _last_rows(sample)]
     for delimiter in "\t;|, ":
         rows = (_split(line, delimiter) for line in lines)
-        values = [sum(_VALUE.fullmatch(cell) is not None for cell in r) for r in rows if len(r) > 1]
-        if 2 * np.count_nonzero(values) >= max(len(lines), 1):
+        shares = [np.mean([bool(_VALUE.fullmatch(c)) for c in row]) for row in rows if len(row) > 1]
+        least = 1 / 3 if delimiter == " " else 0  # prose has blanks, and some numbers too
+        if 2 * sum(share > least for share in shares) >= max(len(lines), 1):
             return delimiter
     return ""
 
 
 def _locate(
-    sample: list[str], rows: list[list[str]], known: Callable[[str], object]
+    sample: list[str], delimiter: str, known: Callable[[str], object]
 ) -> tuple[int, int] | None:
     """The row of names and the first row of data."""
-    last = [rows[k] for k in _last_rows(sample)] if rows else []
+    last = [_split(sample[k], delimiter) for k in _last_rows(sample)]
     valued = Counter(k for row in last for k, cell in enumerate(row) if _VALUE.fullmatch(cell))
     if not valued:
         return None
     anchor = min(k for k, count in valued.items() if 2 * count > max(valued.values()))
     header, best, found = None, (0, 0), None
-    for k, row in enumerate(rows):
+    rows = []
+    for k, line in enumerate(sample):
+        rows.append(row := _split(line, delimiter))
         if len(row) <= max(anchor, 1):
             continue
         if not _VALUE.fullmatch(row[anchor]):
@@ -280,6 +289,6 @@ def _locate(
         return None
     header, first = found
     for k in range(header + 1, first):  # a row of data whose time is damaged is no row of units
-        if not _is_comment(sample[k]) and any(re.fullmatch(r"-?\d+[.,]\d+", c) for c in rows[k]):
+        if not _is_comment(sample[k]) and any(_NUMBER.fullmatch(cell) for cell in rows[k]):
             return header, k
     return found

@@ -67,7 +67,7 @@ def fitting_units(variable: str, values: NDArray[np.floating]) -> list[str]:
     values = values[~np.isnan(values)]
     if not values.size or variable in RADIOMETERS:
         return unit_names(variable)[:1]
-    middle, high = np.quantile(values, [0.5, 0.9])
+    middle, high = np.quantile(values[:: values.size // 5000 + 1], [0.5, 0.9])
     if variable == "relative_humidity":
         return ["fraction" if 0 < high <= 1.1 else "%"]
     low, top = _PLAUSIBLE[variable]
