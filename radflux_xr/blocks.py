@@ -89,13 +89,18 @@ def _apply(
     named = dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
     for name, variable in named.items():
         variable.attrs = _TABLE[name].attrs
+    # `assign` copies and aligns every variable, which over fifty stages outweighs many of them.
+    if hasattr(ds, "_replace_with_new_dims"):
+        return ds._replace_with_new_dims({**ds.variables, **named})
     return ds.assign(named)
 
 
 def _argument(ds: xr.Dataset, name: str) -> xr.Variable:
     shape = (ds.sizes["site"], ds.sizes["day"])
     if name == "day":
-        return xr.Variable(("site", "day"), np.broadcast_to(day_numbers(ds["day"]), shape))
+        return xr.Variable(
+            ("site", "day"), np.broadcast_to(day_numbers(ds.variables["day"].values), shape)
+        )
     if name in _SITE_COORDINATES:
         values = ds.variables[name].values if name in ds.variables else np.array(np.nan)
         return xr.Variable(("site", "day"), np.broadcast_to(values.reshape(-1, 1), shape))

@@ -8,12 +8,18 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile on first use, without the GIL, and cache wherever Numba finds a writable folder.
 
     Division follows NumPy: it gives NaN or infinity and never raises.
     """
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy", cache=True))
+        return cast(F, numba.njit(function, cache=True, **options))
     except RuntimeError:  # no cache folder: a read-only install without a home
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy"))
+        return cast(F, numba.njit(function, **options))
+
+
+def lean_kernel(function: F) -> F:
+    """A kernel that allocates no array, so Numba need not count references at each call."""
+    return kernel(function, _nrt=False, forceinline=True)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.blocks import each_day
-from radflux_xr.jit import kernel
+from radflux_xr.jit import lean_kernel
 from radflux_xr.series import Fluxes, first_known, missing_unless
 from radflux_xr.settings import DEFAULTS, QualitySettings, Settings
 from radflux_xr.solar import add_sun, power
@@ -50,7 +50,7 @@ def _check(*arrays: Fluxes, limits: QualitySettings) -> tuple[Fluxes, ...]:
     return *flags, *best
 
 
-@kernel
+@lean_kernel
 def _grade(value: float, rare: tuple[float, float], possible: tuple[float, float]) -> float:
     if rare[0] <= value <= rare[1]:
         return _UNTESTABLE
@@ -59,7 +59,7 @@ def _grade(value: float, rare: tuple[float, float], possible: tuple[float, float
     return np.nan if np.isnan(value) else _IMPOSSIBLE
 
 
-@kernel
+@lean_kernel
 def _compared(flag: float, agrees: bool) -> float:
     """The flag after one more comparison test."""
     if flag <= _UNTESTABLE:
@@ -67,12 +67,17 @@ def _compared(flag: float, agrees: bool) -> float:
     return flag
 
 
-@kernel
+@lean_kernel
+def _emitted(kelvin: float) -> float:
+    return SIGMA * (kelvin * kelvin) * (kelvin * kelvin)
+
+
+@lean_kernel
 def _possible(value: float, low: float, high: float) -> float:
     return value if low < value <= high else np.nan
 
 
-@kernel
+@lean_kernel
 def _test_samples(
     measured: Any, mu: Fluxes, mu_02: Fluxes, top: Any, p: Any, flags: Any, best: Any
 ) -> None:
@@ -128,9 +133,9 @@ def _test_samples(
             sky = lwd[d, m] if fl < _IMPOSSIBLE else np.nan
             ground = lwu[d, m] if fw < _IMPOSSIBLE else np.nan
             if 170 <= kelvin <= 350:
-                black = SIGMA * kelvin**4
+                black = _emitted(kelvin)
                 fl = _compared(fl, 0.4 * black < sky < black + 25)
-                fw = _compared(fw, SIGMA * (kelvin - 15) ** 4 < ground < SIGMA * (kelvin + 25) ** 4)
+                fw = _compared(fw, _emitted(kelvin - 15) < ground < _emitted(kelvin + 25))
             if not np.isnan(sky + ground):
                 agrees = ground - 300 < sky < ground + 25
                 fl, fw = _compared(fl, agrees), _compared(fw, agrees)

@@ -7,6 +7,9 @@ from radflux_xr.jit import kernel
 
 Floats = NDArray[np.float64]
 
+EVEN_TRIM = (2.0, 1.5)
+"""Standard deviations that the first and the second trim of a mean usually keep."""
+
 
 @kernel
 def lad_line(x: Floats, y: Floats, weight: Floats) -> tuple[float, float]:

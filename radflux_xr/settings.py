@@ -202,7 +202,7 @@ class LongwaveSettings(_Group):
     usual_sd_limit: float = _set(1.5, "The sd limit, unless fixed or derived", "RFA")
     usual_deficit_limit: float = _set(14.0, "The deficit limit, unless fixed or derived", "RFA")
     derive_limits: bool = _set(True, "Derive a limit that most clear minutes would fail", "Ours")
-    limit_minutes: int = _set(300, "Minutes of evidence needed to derive one", "Ours")
+    limit_minutes: int = _set(110, "Minutes of evidence needed to derive one", "Ours")
     inversion_share: float = _set(0.5, "Polar night: limit over the clearest deficits", "Ours")
     fit_window: int = _set(21, "Minutes in the sd that selects samples", "TR-228", ge=3, le=121)
     flag_window: int = _set(23, "Minutes in the sd of flag and cover", "RFA", ge=3, le=121)

@@ -252,7 +252,8 @@ WORKING = {
     "sky_deficit": Variable("air minus brightness temperature", "K"),
     "longwave_sd": _flux("running standard deviation of the longwave, for the fits"),
     "clear_longwave": Variable("statistics of the longwave under a clear sky", parts=5),
-    "humid_points": Variable("humid clear samples in a few points", parts=4 * HUMIDITY_BINS + 1),
+    "humid_points": Variable("humid clear samples in a few points", parts=4 * HUMIDITY_BINS),
+    "k_dry": _daily("Brutsaert's coefficient of shortwave-clear minutes in dry air"),
     "k_implied": Variable("the coefficient that each sample implies"),
     "k_fit": Variable("the day's own morning, daylight and evening coefficients", parts=3),
     "k_nearby": Variable(

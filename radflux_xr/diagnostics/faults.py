@@ -58,6 +58,10 @@ def _when(dates: pd.Index) -> str:
     return f"from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
 
 
+def _months(series: pd.Series) -> NDArray[np.int64]:
+    return series.index.to_numpy().astype("datetime64[M]").astype(np.int64)
+
+
 def _runs(flags: Any) -> list[slice]:
     edges = np.flatnonzero(np.diff(np.asarray(flags, int), prepend=0, append=0))
     return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
@@ -124,7 +128,7 @@ def _phase(days: pd.DataFrame, clock_is_off: bool) -> Iterator[Finding]:
     for name, sign, least in (("temp_air", 1, 1.0), ("relative_humidity", -1, 4.0)):
         cycle = (sign * (days[f"{name}_cos"] + 1j * days[f"{name}_sin"])).dropna()
         cycle *= np.exp(-2j * np.pi * (WARMEST_HOUR + lag) / 24)
-        month = cycle.index.year * 12 + cycle.index.month
+        month = _months(cycle)
         mean, size = (v.groupby(month).transform("mean") for v in (cycle, cycle.abs()))
         judged = (cycle.groupby(month).transform("size") >= 5) & (mean.abs() > least)
         judged &= mean.abs() > 0.6 * size
@@ -234,7 +238,10 @@ def _units(days: pd.DataFrame) -> Iterator[Finding]:
         peaks = days[f"{name}_max"]
         if name in ("ghi", "dhi"):  # as if the noon sun were overhead
             peaks = (peaks / days["noon_cosine"])[days["sunlit_minutes"] >= 180]
-        month = peaks.dropna().groupby(lambda date: (date.year, date.month))
+        if not ((peaks < low) | (peaks > high)).any():
+            continue
+        peaks = peaks.dropna()
+        month = peaks.groupby(_months(peaks))
         typical = month.transform("quantile", 0.9)
         if name in ("ghi", "dhi"):  # a few overcast days prove nothing
             typical = typical[(month.transform("size") >= 10) | ~typical.between(low / 20, low)]

@@ -61,7 +61,7 @@ def scan(source: Source, options: ReadOptions) -> Header:
 def read(source: Source, options: ReadOptions) -> Samples:
     from radflux_xr.io.bsrn_rows import parse_record  # Numba is not needed to scan
 
-    data = source.read()
+    data = source.buffer()
     header = _header(source, data)
     days = (header.end - header.start) // MINUTES_PER_DAY
     records = [(number, begin, end) for number, begin, end in _records(data) if number in LAYOUTS]
@@ -88,7 +88,7 @@ def read(source: Source, options: ReadOptions) -> Samples:
     return Samples(np.concatenate([times for times, _ in tables]), intervals, stacked)
 
 
-def _records(data: bytes) -> Iterator[tuple[str, int, int]]:
+def _records(data: bytes | bytearray) -> Iterator[tuple[str, int, int]]:
     """Each logical record's number, and the bytes that its lines take."""
     number, begin, first = None, 0, True
     position = data.find(b"*")
@@ -102,7 +102,7 @@ def _records(data: bytes) -> Iterator[tuple[str, int, int]]:
         yield number, begin, len(data)
 
 
-def _header(source: Source, data: bytes) -> Header:
+def _header(source: Source, data: bytes | bytearray) -> Header:
     spans: dict[str, tuple[int, int]] = {}
     for number, begin, end in _records(data):
         spans.setdefault(number, (begin, end))

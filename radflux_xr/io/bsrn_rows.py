@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.io.source import Source
-from radflux_xr.jit import kernel
+from radflux_xr.jit import lean_kernel
 from radflux_xr.variables import MINUTES_PER_DAY
 
 _OK, _SHORT, _NO_TIME, _NO_SECOND_LINE, _BAD_TIME, _BAD_NUMBER = range(6)
@@ -24,14 +24,14 @@ _LEAST_WIDTH = 54  # two radiometers; what follows them may be left blank
 
 def parse_record(
     source: Source,
-    data: bytes,
+    data: bytes | bytearray,
     begin: int,
     end: int,
     layout: Mapping[str, tuple[int, int, int]],
     days: int,
 ) -> tuple[NDArray[np.int64], dict[str, NDArray[np.float32]]]:
     """The minute of the month of each row in data[begin:end], and its fields."""
-    text = np.frombuffer(data, np.uint8)[begin:end]
+    text = np.frombuffer(memoryview(data).toreadonly(), np.uint8)[begin:end]
     fields = np.array(list(layout.values()), np.int64)
     lines_per_row = int(fields[:, 0].max()) + 1
     capacity = text.size // (_LEAST_WIDTH * lines_per_row) + 1
@@ -44,7 +44,7 @@ def parse_record(
     return minute[:rows], dict(zip(layout, values[:, :rows], strict=True))
 
 
-@kernel
+@lean_kernel
 def _parse(
     text: NDArray[np.uint8],
     ends: NDArray[np.int64],
@@ -95,7 +95,7 @@ def _parse(
     return row, _NO_SECOND_LINE if part else _OK, opened
 
 
-@kernel
+@lean_kernel
 def _number(text: NDArray[np.uint8], left: int, right: int) -> float:
     """A right-aligned decimal. Blanks and Fortran's overflow stars are NaN; junk is inf."""
     if text[left - 1] != _SPACE or (right < text.size and text[right] > _SPACE):

@@ -1,21 +1,23 @@
 """The bytes of an input file, wherever it lies and however it is packed."""
 
 import glob
+import gzip
 import hashlib
+import io
 import os
 import posixpath
 import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import IO, Any
 
+import deflate
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
-from isal import igzip, isal_zlib
 
 from radflux_xr.errors import InputError, RadfluxError
 
@@ -86,7 +88,7 @@ class Source:
             start = self._ends[0]
             whole = len(start) >= self.size
             if start.startswith(_GZIP):
-                start = isal_zlib.decompressobj(wbits=31).decompress(start, size)
+                start = zlib.decompressobj(wbits=31).decompress(start, size)
                 whole = False
             if whole or len(start) >= size:
                 return start[:size]
@@ -95,11 +97,25 @@ class Source:
 
     def read(self) -> bytes:
         """The whole content. Raises InputError past MAX_BYTES."""
+        return bytes(self.buffer())
+
+    def buffer(self) -> bytes | bytearray:
+        """As `read`, without a last copy."""
         too_large = self.error(f"holds more than the limit of {MAX_BYTES // 2**20} MiB")
         if self.size > MAX_BYTES:
             raise too_large
-        with self._explained(), self._inflated() as stream:
-            parts, total = [], 0
+        with self._explained():
+            with self._open(block_size=2**23) as file:
+                raw = file.read()
+            if not raw.startswith(_GZIP):
+                return raw
+            # The trailer states the size and checksum of an ordinary file, which inflates at once.
+            checksum, size = (int.from_bytes(part, "little") for part in (raw[-8:-4], raw[-4:]))
+            with suppress(deflate.DeflateError, ValueError):
+                content = deflate.gzip_decompress(raw) if 0 < size <= MAX_BYTES else b""
+                if content and deflate.crc32(content) == checksum:
+                    return content
+            stream, parts, total = gzip.GzipFile(fileobj=io.BytesIO(raw)), [], 0
             while part := stream.read(2**25):
                 total += len(part)
                 if total > MAX_BYTES:
@@ -159,7 +175,7 @@ class Source:
         with self._open(block_size=2**23) as stream:
             start = stream.read(len(_GZIP))
             stream.seek(0)
-            yield igzip.GzipFile(fileobj=stream) if start == _GZIP else stream
+            yield gzip.GzipFile(fileobj=stream) if start == _GZIP else stream
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -169,7 +185,7 @@ class Source:
             raise
         except EOFError:
             raise self.error("is truncated: the compressed data end early") from None
-        except (zlib.error, isal_zlib.error, igzip.BadGzipFile, zipfile.BadZipFile) as error:
+        except (zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
             raise self.error(f"is truncated or damaged: {error}") from None
         except Exception as error:  # each fsspec backend raises its own kinds
             raise self.error(f"cannot be read: {explain(error)}") from None

@@ -11,7 +11,7 @@ from radflux_xr.jit import kernel
 from radflux_xr.longwave.brutsaert import add_terms, humidity_term
 from radflux_xr.longwave.humidity import HUMIDITY_TERM, add_humidity_term
 from radflux_xr.longwave.limits import LIMITS, add_limits
-from radflux_xr.robust import trimmed_mean
+from radflux_xr.robust import EVEN_TRIM, trimmed_mean
 from radflux_xr.series import Days, Fluxes, across_days, missing_unless
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.variables import MINUTES_PER_DAY
@@ -20,7 +20,6 @@ Floats = NDArray[np.float64]
 COEFFICIENTS = ("k_morning", "k_day", "k_evening")
 
 _MORNING, _DAYLIGHT, _EVENING = range(3)
-_EVEN = (2.0, 1.5)  # standard deviations kept by the first and the second trim
 
 
 def fit(detected: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
@@ -82,6 +81,7 @@ def _fit_days(
     for d in range(fits.shape[0]):
         size = np.zeros(3, np.int64)
         pooled, clear, low = np.zeros(3), np.zeros(3), np.zeros(3)  # in minutes
+        cloudless = np.zeros(3)
         for m in range(MINUTES_PER_DAY):
             k, minutes = implied[d, m], interval[d, m]
             if np.isnan(k) or not minutes >= 1:
@@ -97,15 +97,18 @@ def _fit_days(
                 pooled[part] += minutes
                 clear[part] += minutes * is_clear
                 low[part] += minutes * is_low
+                cloudless[part] += minutes * (detected[d, m] == 1)
         for part in range(3):
             if pooled[part] < p.least_minutes:
                 continue
             values = pools[part, : size[part]]
-            below = above = _EVEN
+            below = above = EVEN_TRIM
             if part == _DAYLIGHT and p.least_minutes <= clear[part] < pooled[part] / p.pool_cap:
                 kept = int(size[part] * p.pool_cap * clear[part] / pooled[part])
                 values = np.sort(values)[:kept]
-            if low[part] >= p.least_minutes:
+            # Trimming the top harder keeps out unseen cloud. Where the shortwave shows that
+            # there is none, it would only bias the result low.
+            if low[part] >= p.least_minutes > cloudless[part]:
                 below, above = (1.5, 1.5) if part == _DAYLIGHT else (np.inf, np.inf), (1.0, 1.0)
             fits[d, part] = trimmed_mean(values, below, above)
 

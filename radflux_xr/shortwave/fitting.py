@@ -12,6 +12,7 @@ from radflux_xr.robust import lad_line
 from radflux_xr.series import Fluxes
 from radflux_xr.settings import DEFAULTS, FitSettings, Settings
 from radflux_xr.shortwave.detection import CLEAR, COMPONENTS, Pass, diffuse_ratio
+from radflux_xr.shortwave.evidence import condense
 from radflux_xr.variables import MINUTES_PER_DAY, POOL_POINTS
 
 Floats = NDArray[np.float64]
@@ -70,8 +71,7 @@ def _fit(*arrays: Fluxes, settings: Settings, step: Pass) -> tuple[NDArray[Any],
     accepted = _accept(lines, covers_noon, reach[:, 0] <= rules.ratio_reach, rules, step)
 
     points = np.zeros((days, 5, POOL_POINTS))
-    if settings.fit_mode != "daily":
-        _condense(logs, minutes * clear, bounds, points)
+    condense(logs, minutes * clear, bounds, points)
     return accepted, points.reshape(days, -1), clear_minutes, fitted_minutes
 
 
@@ -113,22 +113,3 @@ def _fit_days(
             for k in range(0 if with_sum else 1, 3):
                 intercept, slope = lad_line(x, logs[k + 1, bounds[d] : bounds[d + 1]], ones)
                 lines[d, 2 * k], lines[d, 2 * k + 1] = np.exp(intercept), slope
-
-
-@kernel
-def _condense(logs: Floats, minutes: Fluxes, bounds: Any, points: Floats) -> None:
-    """Sum up each day as the minutes and the mean logs of a few runs of its samples.
-
-    Means of points on a line lie on that line, so a pool of days can be fitted from these, and
-    the minutes never have to leave their chunk.
-    """
-    for d in range(points.shape[0]):
-        n = bounds[d + 1] - bounds[d]
-        for i in range(n):
-            run, sample = i * POOL_POINTS // n, bounds[d] + i
-            points[d, 0, run] += minutes[sample]
-            for k in range(4):
-                points[d, k + 1, run] += minutes[sample] * logs[k, sample]
-        for run in range(POOL_POINTS):
-            for k in range(4):
-                points[d, k + 1, run] /= max(points[d, 0, run], 1.0)

@@ -10,13 +10,16 @@ from radflux_xr.air import add_air
 from radflux_xr.blocks import whole_record
 from radflux_xr.series import Days, Fluxes, across_days, distances
 from radflux_xr.settings import DEFAULTS, PoolingSettings, Settings
+from radflux_xr.shortwave import kriging
 from radflux_xr.shortwave.detection import Pass
+from radflux_xr.shortwave.evidence import Evidence
 from radflux_xr.shortwave.fitting import COEFFICIENTS
-from radflux_xr.shortwave.kriging import between_fits, can_use_humidity, spread
 from radflux_xr.shortwave.pooling import follow_haze, pool
 from radflux_xr.variables import FitSource
 
 Floats = NDArray[np.float64]
+
+_A, _B = slice(0, 4, 2), slice(1, 4, 2)  # the columns of the total and the global
 
 
 def interpolate(
@@ -54,52 +57,51 @@ def _interpolate(
     settings: Settings,
     final: bool,
 ) -> tuple[Floats, ...]:
-    coefficients = across_days(day, daily_fit)
-    fitted = ~np.isnan(daily_fit[:, 0])
-    since, until = distances(day, fitted)
-    source = np.select(
-        [fitted, np.isfinite(since + until), np.full(day.size, fitted.any())],
-        [FitSource.FITTED, FitSource.INTERPOLATED, FitSource.HELD],
-        FitSource.NONE,
-    )
-    error = np.full(day.size, np.nan)
     shape = settings.uncertainty
+    evidence = Evidence.of(points, noon, distance, settings.pooling.least_minutes)
+    fitted = ~np.isnan(daily_fit[:, 0])
+    level, b = np.log(daily_fit[:, _A]) + evidence.to_1_au[:, None], daily_fit[:, _B].astype(float)
+    coefficients, source = across_days(day, daily_fit), _carried(day, fitted)
+    source[fitted] = FitSource.FITTED
+    error = np.full(day.size, np.nan)
     if final and fitted.any():
-        to_1_au = distance.astype(float)[:, None] ** 2
-        lines = daily_fit[:, :4].astype(float)
-        lines[:, 0::2] = np.log(lines[:, 0::2] * to_1_au)
-        if vapour is not None and not can_use_humidity(fitted, vapour, shape):
-            vapour = None
-        lines, error = between_fits(day, lines, noon.astype(float), vapour, shape)
-        if vapour is not None:
-            lines[:, 0::2] = np.exp(lines[:, 0::2]) / to_1_au
-            coefficients[~fitted, :4] = lines[~fitted]
+        error = kriging.linear_error(day, level, b, evidence, shape)
+    humid = vapour is not None and kriging.can_use_humidity(fitted, vapour, shape)
+    humid = humid and np.count_nonzero(evidence.minutes.any(axis=1)) > 1
+    if humid:
+        coefficients[~fitted, _B] = kriging.usual_exponent(day, b, shape)[~fitted]
 
-    weight = np.zeros(day.size)
+    shares = np.zeros_like(coefficients)
     if settings.fit_mode != "daily":
-        weights = np.stack([_pooled_share(day, c, settings.pooling) for c in daily_fit.T], axis=1)
-        if weights.any():
-            pooled = pool(day, points, noon, distance, settings)
-            if not np.isnan(pooled.coefficients).all():
-                own = np.nan_to_num(coefficients)
-                coefficients = own + weights * (pooled.coefficients - own)
-                weight, share = weights[:, 4], weights[:, 0]
-                since, until = distances(day, pooled.evidence > 0)
-                unsupported = np.where(
-                    np.isfinite(since + until), FitSource.INTERPOLATED, FitSource.HELD
-                )
-                label = np.where(pooled.supported, FitSource.POOLED, unsupported)
-                source = np.where(share > 0, label, source)
-                level = spread(pooled.errors, pooled.evidence, shape.prior, shape)
-                ageing = 1 + np.minimum(np.minimum(since, until) / shape.season_days * 2, 8)
-                variance = (1 - share) * np.nan_to_num(error) ** 2 + share * level**2 * ageing
-                error = np.sqrt(variance)
+        wanted = np.stack([_pooled_share(day, c, settings.pooling) for c in daily_fit.T], axis=1)
+        pooled = pool(day, evidence, wanted.any(axis=1), settings) if wanted.any() else None
+        if pooled and pooled.supported.any():
+            shares, own = wanted, np.nan_to_num(coefficients)
+            coefficients = own + shares * (pooled.coefficients - own)
+            label = np.where(pooled.supported, FitSource.POOLED, _carried(day, pooled.supported))
+            source = np.where(shares[:, 0] > 0, label, source)
+            # Going on from a fit into the pool makes a day no surer, unless that fit was poor.
+            reached = across_days(day, np.where(shares[:, 0] < 1, error, np.nan))
+            far = np.fmax(pooled.error, np.minimum(reached, 1.5 * pooled.error))
+            error = np.sqrt((1 - shares[:, 0]) * np.nan_to_num(error) ** 2 + shares[:, 0] * far**2)
+    if humid:
+        level, kriged_error = kriging.krige(day, coefficients[:, _B], evidence, vapour, shape)
+        coefficients[~fitted, _A] = np.exp(level - evidence.to_1_au[:, None])[~fitted]
+        error = np.where(fitted, np.minimum(error, kriged_error.min()), kriged_error)
 
     # A total without any accepted exponent for the ratio takes the paper's mean.
     no_exponent = np.isnan(coefficients[:, 5]) & ~np.isnan(coefficients[:, 4])
     coefficients[no_exponent, 5] = settings.detection.ratio_b
     error[np.isnan(error) & (noon <= 0)] = 0
-    return (*coefficients.T, weight, source, error)[: None if final else 6]
+    return (*coefficients.T, shares[:, 4], source, error)[: None if final else 6]
+
+
+def _carried(day: Days, known: NDArray[np.bool_]) -> NDArray[Any]:
+    """How each day would get its values from the known ones."""
+    between = np.isfinite(np.add(*distances(day, known)))
+    return np.where(
+        between, FitSource.INTERPOLATED, FitSource.HELD if known.any() else FitSource.NONE
+    )
 
 
 def _pooled_share(day: Days, values: Fluxes, rules: PoolingSettings) -> Floats:

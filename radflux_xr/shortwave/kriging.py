@@ -1,8 +1,10 @@
 """How the clear sky wanders between fitted days: prediction with humidity, and its errors.
 
-The log of the clear-sky total at 1 au is taken as a random walk about the season, with the
-semivariogram of `semivariance`. Its shape is fixed; its size is learnt from the site, by leaving
-each fitted day out in turn and predicting it just as a cloudy day would be.
+The log of the clear-sky total at 1 au is taken as weather about a season, with the semivariogram
+of `semivariance`. Its shape is fixed. Its size is learnt from the site, by predicting each day
+that has clear minutes from the other days, just as a cloudy day is predicted.
+
+A "line" here is log a at 1 au and b, for the total and for the global: (day, 2) arrays of each.
 """
 
 import numpy as np
@@ -10,98 +12,130 @@ from numpy.typing import NDArray
 
 from radflux_xr.series import Days, across_days
 from radflux_xr.settings import UncertaintySettings
+from radflux_xr.shortwave.evidence import Evidence
 
 Floats = NDArray[np.float64]
 
 TYPICAL_SUN = 0.75
 """The energy-weighted mean of μ over a day is close to this share of its noon value."""
 
+# Errors of what a day shows, in units of the weather's variance.
+_FEW_MINUTES = 15.0  # of the level, over the minutes that it rests on
+_ODD_SUN = 3.0  # of the level, times the squared distance in log μ from the typical sun
+_EXPONENT = 8.0  # of b, most of whose scatter is the day's own
+_USUAL_B = 1.2
+
 
 def semivariance(lag: NDArray[np.number], shape: UncertaintySettings) -> Floats:
-    """Half the mean squared difference of two fits `lag` days apart, in the site's own unit."""
+    """Half the mean squared difference of two days `lag` apart, in the site's own unit."""
     lag = np.abs(lag)
     weather = shape.nugget + (1 - shape.nugget) * (1 - np.exp(-lag / shape.weather_days))
     return np.where(lag > 0, weather + np.minimum(lag / shape.season_days, 4), 0)
 
 
-def predictor(
-    target: Days, known: Days, shape: UncertaintySettings, kriged: bool
-) -> tuple[Days, Floats, Floats]:
-    """For each target day: which other known days predict it, their weights, and the variance.
+class Predictor:
+    """Weights that predict target days from the nearest known ones, and the variance of that.
 
-    The weights are those of ordinary kriging, or else of linear interpolation.
+    With the `noise` of each known day they are those of ordinary kriging, and otherwise those of
+    linear interpolation. A day takes no part in its own prediction unless `itself` is set.
     """
-    side = shape.neighbours if kriged else 1
-    index = np.concatenate(
-        [
-            np.searchsorted(known, target, "left")[:, None] + np.arange(-side, 0),
-            np.searchsorted(known, target, "right")[:, None] + np.arange(side),
-        ],
-        axis=1,
-    )
-    exists = (index >= 0) & (index < known.size)
-    index = np.clip(index, 0, known.size - 1)
-    lag = known[index] - target[:, None]
-    to_target = semivariance(lag, shape) * exists
-    between = semivariance(lag[:, :, None] - lag[:, None, :], shape)
-    between *= exists[:, :, None] & exists[:, None, :]
-    if kriged:
-        system = np.zeros((target.size, 2 * side + 1, 2 * side + 1))
-        system[:, :-1, :-1] = between + np.eye(2 * side) * ~exists[:, None, :]
-        system[:, -1, :-1] = system[:, :-1, -1] = exists
-        right = np.pad(to_target, ((0, 0), (0, 1)), constant_values=1)
-        weights = np.linalg.solve(system, right[..., None])[:, :-1, 0]
-    else:
-        weights = exists / np.maximum(np.abs(lag), 1)
-        weights /= weights.sum(axis=1, keepdims=True)
-    variance = 2 * (weights * to_target).sum(axis=1)
-    return index, weights, variance - np.einsum("ti,tij,tj->t", weights, between, weights)
+
+    def __init__(
+        self,
+        target: Days,
+        known: Days,
+        shape: UncertaintySettings,
+        noise: Floats | None = None,
+        itself: bool = False,
+    ) -> None:
+        side = 1 if noise is None else shape.neighbours
+        before = np.searchsorted(known, target, "left")[:, None] + np.arange(-side, 0)
+        after = np.searchsorted(known, target, "left" if itself else "right")[:, None]
+        index = np.hstack([before, after + np.arange(side)])
+        exists = (index >= 0) & (index < known.size)
+        self.index = np.clip(index, 0, known.size - 1)
+        lag = known[self.index] - target[:, None]
+        to_target = semivariance(lag, shape) * exists
+        table = semivariance(np.arange(np.ptp(known) + 1), shape)
+        between = table[np.abs(lag[:, :, None] - lag[:, None, :])]
+        between *= exists[:, :, None] & exists[:, None, :]
+        if noise is None:
+            self.weights = exists / np.maximum(np.abs(lag), 1)
+            self.weights /= self.weights.sum(axis=1, keepdims=True)
+        else:
+            between -= np.eye(2 * side) * np.where(exists, noise[self.index], 1)[:, None, :]
+            system = np.zeros((target.size, 2 * side + 1, 2 * side + 1))
+            system[:, :-1, :-1] = between
+            system[:, -1, :-1] = system[:, :-1, -1] = exists
+            right = np.pad(to_target, ((0, 0), (0, 1)), constant_values=1)
+            self.weights = np.linalg.solve(system, right[..., None])[:, :-1, 0]
+        self.variance = 2 * (self.weights * to_target).sum(axis=1)
+        self.variance -= np.einsum("ti,tij,tj->t", self.weights, between, self.weights)
+
+    def __call__(self, known: Floats) -> Floats:
+        return np.einsum("ti,ti...->t...", self.weights, known[self.index])
 
 
 def spread(errors: Floats, weights: Floats, prior: float, shape: UncertaintySettings) -> float:
     """The root mean square of some errors, drawn towards `prior` when they are few."""
-    squares = np.sum(weights * errors**2) + shape.prior_weight * prior**2
-    return float(np.sqrt(squares / (weights.sum() + shape.prior_weight)))
+    known = ~np.isnan(errors)
+    squares = np.sum((weights * errors**2)[known]) + shape.prior_weight * prior**2
+    return float(np.sqrt(squares / (weights[known].sum() + shape.prior_weight)))
+
+
+def _calibrated(errors: Floats, variance: Floats, shape: UncertaintySettings) -> float:
+    """The site's unit, from errors of prediction and the variances expected of them."""
+    prior = shape.prior / np.sqrt(2 * semivariance(np.array(shape.weather_days), shape))
+    return spread(errors / np.sqrt(variance), np.ones(errors.size), prior, shape)
+
+
+def linear_error(
+    day: Days, level: Floats, b: Floats, evidence: Evidence, shape: UncertaintySettings
+) -> Floats:
+    """The relative error of each day's total under linear interpolation between the lines given."""
+    fitted = ~np.isnan(level[:, 0])
+    predict = Predictor(day, day[fitted], shape)
+    x, y = evidence.means()
+    errors = y[:, 0] - predict(level[fitted, 0]) - predict(b[fitted, 0]) * x
+    unit = _calibrated(errors, predict.variance, shape)
+    return unit * np.sqrt(np.where(fitted, shape.nugget, predict.variance))
 
 
 def can_use_humidity(fitted: NDArray[np.bool_], vapour: Floats, shape: UncertaintySettings) -> bool:
     return np.count_nonzero(fitted & (vapour > 0)) >= shape.least_fits
 
 
-def between_fits(
-    day: Days, lines: Floats, noon: Floats, vapour: Floats | None, shape: UncertaintySettings
+def usual_exponent(day: Days, b: Floats, shape: UncertaintySettings) -> Floats:
+    """What the fits about each day say of its b."""
+    fitted = ~np.isnan(b[:, 0])
+    noise = np.full(np.count_nonzero(fitted), _EXPONENT)
+    return Predictor(day, day[fitted], shape, noise, itself=True)(b[fitted])
+
+
+def krige(
+    day: Days, b: Floats, evidence: Evidence, vapour: Floats, shape: UncertaintySettings
 ) -> tuple[Floats, Floats]:
-    """Predict log a at 1 au and b for the days between fits, and the relative error of each day.
+    """Log a for the given b, and the relative error, from all the clear minutes nearby.
 
-    `lines` has those two columns for the total and two for the global, missing without a fit.
-    With `vapour` in hPa the prediction is by kriging, about a line in the root of the vapour
-    pressure, which is how a strong absorber's effect grows. Without it, it is linear.
+    What is kriged is the departure from a line in the root of the vapour pressure, which is how
+    the effect of a strong absorber grows. That line's slope is fitted to the record.
     """
-    fitted = ~np.isnan(lines[:, 0])
-    known, kriged = day[fitted], vapour is not None
-    typical = np.log(np.maximum(TYPICAL_SUN * noon, 0.05))
-    unit = shape.prior / np.sqrt(2 * semivariance(np.array(shape.weather_days), shape))
-    effect = np.zeros_like(lines)
-    if known.size > 1:
-        index, weights, variance = predictor(known, known, shape, kriged)
+    typical = np.log(np.maximum(TYPICAL_SUN * evidence.noon, 0.05))
+    x, y = evidence.means()
+    seen = ~np.isnan(x)
+    # Levels are compared at the typical sun, where the season matters least.
+    shift = (b - _USUAL_B) * typical[:, None]
+    level = (y - b * x[:, None] + shift)[seen]
+    noise = (_FEW_MINUTES / evidence.weight.sum(axis=1) + _ODD_SUN * (x - typical) ** 2)[seen]
+    dampness = np.sqrt(across_days(day, vapour))
 
-        def left_out(values: Floats) -> Floats:
-            return values[fitted] - np.einsum("ti,ti...->t...", weights, values[fitted][index])
+    others = Predictor(day[seen], day[seen], shape, noise)
+    errors, surprise = level - others(level), dampness[seen] - others(dampness[seen])
+    gain = surprise / (others.variance + noise)
+    slope = np.minimum(gain @ errors / max(gain @ surprise, 1e-9), 0)  # vapour never brightens
+    unit = _calibrated(errors[:, 0] - slope[0] * surprise, others.variance, shape)
 
-        errors = left_out(lines)
-        levels = errors[:, 0::2] + errors[:, 1::2] * typical[fitted, None]
-        if vapour is not None:
-            dampness = np.sqrt(across_days(day, vapour))
-            surprise = left_out(dampness)
-            gain = surprise / variance / max(np.sum(surprise**2 / variance), 1e-9)
-            slopes = np.minimum(gain @ levels, 0)  # water vapour never brightens
-            effect[:, 0::2] = dampness[:, None] * slopes
-            levels = levels - surprise[:, None] * slopes
-        unit = spread(levels[:, 0] / np.sqrt(variance), np.ones(known.size), unit, shape)
-    index, weights, variance = predictor(day[~fitted], known, shape, kriged)
-    predicted = lines.copy()
-    predicted[~fitted] = np.einsum("ti,tik->tk", weights, (lines - effect)[fitted][index])
-    predicted[~fitted] += effect[~fitted]
-    error = np.full(day.size, unit * np.sqrt(shape.nugget))
-    error[~fitted] = unit * np.sqrt(variance)
-    return predicted, error
+    predict = Predictor(day, day[seen], shape, noise, itself=True)
+    effect = dampness[:, None] * slope
+    error = unit * np.sqrt(np.maximum(predict.variance, shape.nugget))
+    return predict(level - effect[seen]) + effect - shift, error

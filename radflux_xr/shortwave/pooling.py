@@ -11,57 +11,59 @@ from radflux_xr.robust import lad_line, weighted_quantile
 from radflux_xr.series import Days, Fluxes, across_days, distances
 from radflux_xr.settings import PoolingSettings, Settings
 from radflux_xr.shortwave.detection import COMPONENTS, diffuse_ratio
+from radflux_xr.shortwave.evidence import Evidence
+from radflux_xr.shortwave.kriging import spread
 from radflux_xr.solar import power
-from radflux_xr.variables import POOL_POINTS
 
 Floats = NDArray[np.float64]
 
 _SPACING = 10  # days between the windows that are fitted
+_MARGIN = np.array([-30, 31])  # and only these days about them decide whether one is needed
 _WEAK_EVIDENCE = 0.05  # in fitted days: with less than this nearby, the pool's own level stands
 
 
 @dataclass(frozen=True)
 class Pool:
-    """Daily arrays. `errors` are those of the log total on days left out, worth `evidence` days."""
+    """Each day's coefficients, whether a pool reaches it, and the relative error of its total."""
 
     coefficients: Floats
     supported: NDArray[np.bool_]
-    errors: Floats
-    evidence: Floats
+    error: Floats
 
 
-def pool(day: Days, points: Fluxes, noon: Fluxes, distance: Fluxes, settings: Settings) -> Pool:
-    """Fit the clear samples of the days about each day, with fluxes normalised to 1 au.
+def pool(day: Days, evidence: Evidence, wanted: NDArray[np.bool_], settings: Settings) -> Pool:
+    """Fit the clear samples of the days about each `wanted` day, with fluxes normalised to 1 au.
 
     In auto mode the level then follows the nearest clear minutes, so that the edge of a dry
     season does not speak for the middle of the wet one.
     """
-    rules = settings.pooling
-    minutes, x, *logs = np.moveaxis(points.astype(float).reshape(-1, 5, POOL_POINTS), 1, 0)
-    minutes = minutes * (minutes.sum(axis=1, keepdims=True) >= rules.least_minutes)
-    to_1_au = 2 * np.log(distance.astype(float))[:, None]
-    y = np.stack([logs[0] + to_1_au, logs[1] + to_1_au, logs[2]])
-    row, column = np.nonzero(minutes > 0)
-    samples = (minutes[row, column], x[row, column], y[:, row, column], noon[row])
+    rules, shape = settings.pooling, settings.uncertainty
+    used = evidence.minutes > 0
+    row = np.nonzero(used)[0]
+    samples = (evidence.minutes[used], evidence.x[used], evidence.y[:, used], evidence.noon[row])
     centres = np.arange(day[0] // _SPACING, day[-1] // _SPACING + 2) * _SPACING
-    fits = np.array([_fit_about(centre, day[row], samples, settings) for centre in centres])
+    fits = np.full((centres.size, 6), np.nan)
+    needed = np.diff(np.searchsorted(day[wanted], centres[:, None] + _MARGIN))[:, 0] > 0
+    fits[needed] = [_fit_about(centre, day[row], samples, settings) for centre in centres[needed]]
     lines = np.stack([np.interp(day, centres, c) for c in across_days(centres, fits).T], axis=1)
-    supported = ~np.isnan(fits[np.rint((day - centres[0]) / _SPACING).astype(int), 0])
+    centre_of = np.rint((day - centres[0]) / _SPACING).astype(int)
+    supported = ~np.isnan(fits[centre_of, 0])
 
-    # A high sun says more of the day's total than a low one.
-    weight = np.where(minutes > 0, minutes * (np.exp(x) / noon[:, None]) ** 2, 0)
-    evidence = np.minimum(weight.sum(axis=1) / settings.fit.least_minutes, 1)
-    residual = y[:2] - lines.T[0:4:2, :, None] - lines.T[1:4:2, :, None] * x
-    departure = np.nan_to_num((weight * residual).sum(axis=2) / weight.sum(axis=1))
-    errors = departure[0]
+    worth = np.minimum(evidence.weight.sum(axis=1) / settings.fit.least_minutes, 1)
+    x, y = evidence.means()
+    departure = np.nan_to_num(y - lines[:, 0:4:2] - lines[:, 1:4:2] * x[:, None])
+    worth *= needed[centre_of]
+    errors = departure[:, 0]
     if settings.fit_mode == "auto":
-        near = _nearby(day, evidence, rules) + _WEAK_EVIDENCE
-        sums = np.stack([_nearby(day, evidence * each, rules) for each in departure])
+        near = _nearby(day, worth, rules) + _WEAK_EVIDENCE
+        sums = np.stack([_nearby(day, worth * each, rules) for each in departure.T])
         lines[:, 0:4:2] += (sums / near).T
-        errors = errors - (sums[0] - evidence * errors) / (near - evidence)
-    lines[:, 0:4:2] -= to_1_au
+        errors = errors - (sums[0] - worth * errors) / (near - worth)  # each day left out
+    lines[:, 0:4:2] -= evidence.to_1_au[:, None]
     lines[:, 0::2] = np.exp(lines[:, 0::2])
-    return Pool(lines, supported, errors, evidence)
+    age = np.minimum(*distances(day, worth > 0))
+    error = spread(errors, (worth > 0) * 1.0, shape.prior, shape)
+    return Pool(lines, supported, error * np.sqrt(1 + 2 * np.minimum(age / shape.season_days, 4)))
 
 
 def _nearby(day: Days, values: Floats, rules: PoolingSettings) -> Floats:

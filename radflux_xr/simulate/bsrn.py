@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import Any
 
+import deflate
 import numpy as np
 import pandas as pd
-from isal import igzip
 from numpy.typing import NDArray
 
 from radflux_xr.simulate.sky import SimulatedSite
@@ -23,7 +23,7 @@ def write_bsrn(
     for (year, month), rows in frame.groupby([frame.index.year, frame.index.month]):
         path = Path(folder, f"{site.code}{month:02d}{year % 100:02d}.dat.gz")
         text = _header(site, year, month, version) + _records(rows)
-        path.write_bytes(igzip.compress(text, 2, mtime=0))
+        path.write_bytes(deflate.gzip_compress(text, 3))
         paths.append(path)
     return paths
 
