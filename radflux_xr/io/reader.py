@@ -98,6 +98,8 @@ def infer_intervals(start: NDArray[np.int64]) -> NDArray[np.int64]:
     A spacing counts as an interval where it repeats over a run of rows; anything else is a gap.
     So the step may change within a file.
     """
+    if np.all(np.abs(np.diff(start)) == 1):
+        return np.ones(start.size, np.int64)
     unique, position = np.unique(start, return_inverse=True)
     spacing = np.diff(unique)
     if spacing.size == 0:

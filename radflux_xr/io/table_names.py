@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _TIME_PARTS = {
     "stamp": "timestamp datetime dateandtime dateheure datumzeit datumuhrzeit zeitstempel "
-    "fechahora ts tmstamp epoch unixtime period interval",
+    "fechahora tmstamp epoch unixtime periodstart periodend intervalstart intervalend",
     "date": "date datum fecha data dato yyyymmdd ddmmyyyy mmddyyyy",
     "time": "time times timeofday zeit uhrzeit heure hora tid tijd hhmm hhmmss hourminute",
     "year": "year yyyy yr jahr",
@@ -20,11 +21,13 @@ _TIME_NAMES = {name: part for part, names in _TIME_PARTS.items() for name in nam
 _QUALIFIERS = re.compile(r"(utc|gmt)\d*|local|standard|lst|start|begin|end|(cest|cet|[ecmp]st)$")
 
 
+@lru_cache(4096)
 def key(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+@lru_cache(4096)
 def split_unit(name: str) -> tuple[str, str]:
     """``"GHI [W/m2]"`` as ``("GHI", "W/m2")``. The unit is empty where there is none."""
     pattern = r"(.{1,200}?)(?:[(\[]([^()\[\]]*)[)\]]|(?: / | in |, )(\S+))"

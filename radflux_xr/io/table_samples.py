@@ -80,9 +80,14 @@ class StationTable:
     def _stamps(self) -> Stamps:
         _ = self._chosen  # a table of something else is a stray, whatever its times
         options = self.options
-        return read_stamps(
+        stamps = read_stamps(
             self.table, options.columns.get("time"), options.date_order, options.label
         )
+        clock = stamps.clock.view(np.int64)
+        if not np.any(clock % 86_400_000) and np.unique(clock).size < clock.size:
+            cause = "has dates, but no times of day: name both columns like --column time=DATE+TIME"
+            raise self.table.error(cause)
+        return stamps
 
     @cached_property
     def _placed(self) -> tuple[Slots, NDArray[np.intp]]:

@@ -13,6 +13,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -123,7 +124,8 @@ def split_rows(
 ) -> Rows:
     """The text columns of the rows that start at `line`, and each row's line.
 
-    Blank rows, comments, totals and repeats of the `headings` are left out.
+    `body` comes from `to_utf8`. Blank rows, comments, totals and repeats of the `headings`
+    are left out.
     """
     repeats = {tuple(_trimmed(row)) for row in headings}
 
@@ -131,11 +133,16 @@ def split_rows(
         cells = _trimmed([cell.strip() for cell in cells])
         if not cells or tuple(cells) in repeats or _is_comment(cells[0]):
             return False
-        return not re.fullmatch(_SUMMARY, cells[0], re.IGNORECASE)
+        if re.fullmatch(_SUMMARY, cells[0], re.IGNORECASE):  # or a station with a code like SUM
+            return any(re.search(r"\d:\d\d|^\d+[-/.]\d+[-/.]\d\d", cell) for cell in cells)
+        return True
 
     columns = _split_regular(body, delimiter, width)
     if columns is None:
         return _split_ragged(source, body, line, delimiter, width, is_data)
+    least, most = pc.min_max(columns[0]).as_py().values()
+    if least and least[0].isdigit() and most[0] <= "9":  # every row starts with a digit
+        return columns, np.arange(len(columns[0])) + line
     starts = sorted({re.escape(row[0][:8]) for row in repeats if row and row[0].isascii()} - {""})
     odd = rf"(?i)^\s*($|[#/`%!]|[^\x00-\x7f]|{'|'.join([_SUMMARY, *starts])})"
     keep = ~pc.match_substring_regex(columns[0], odd).to_numpy(zero_copy_only=False)
@@ -152,12 +159,13 @@ def _split_regular(body: bytes, delimiter: str, width: int) -> list[pa.Array] | 
     if delimiter == " " or (b'"' in body and b' "' in body):
         return None
     names = [str(k) for k in range(width)]
+    types = dict.fromkeys(names, pa.string())
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
@@ -245,7 +253,7 @@ def _last_rows(sample: list[str]) -> list[int]:
     """Some lines from the end of the sample, which are most likely data."""
     found = (k for k in reversed(range(len(sample))) if not _is_comment(sample[k]))
     dated = (k for k in found if re.search(r"\d{4}|\d[-/.]\d\d?[-/.]\d|\d:\d\d", sample[k]))
-    return [k for k, _ in zip(dated, range(15), strict=False)]
+    return list(islice(dated, 15))
 
 
 def _delimiter(sample: list[str]) -> str:
@@ -253,7 +261,7 @@ def _delimiter(sample: list[str]) -> str:
     lines = [sample[k] for k in _last_rows(sample)]
     for delimiter in "\t;|, ":
         rows = (_split(line, delimiter) for line in lines)
-        shares = [np.mean([bool(_VALUE.fullmatch(c)) for c in row]) for row in rows if len(row) > 1]
+        shares = [sum(bool(_VALUE.fullmatch(c)) for c in r) / len(r) for r in rows if len(r) > 1]
         least = 1 / 3 if delimiter == " " else 0  # prose has blanks, and some numbers too
         if 2 * sum(share > least for share in shares) >= max(len(lines), 1):
             return delimiter

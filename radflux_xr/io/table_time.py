@@ -64,7 +64,8 @@ def time_columns(
     for column, name in enumerate(table.names):
         typed = pa.types.is_timestamp(table.columns[column].type)
         if part := time_part(name) or ("unnamed" if typed or not (column or name) else None):
-            found[part].append(column)
+            spelled = part == "hour" and ":" in table.text(column)[0].as_py()
+            found["time" if spelled else part].append(column)
     for parts in (
         ("stamp",),
         ("date", "time"),
@@ -75,6 +76,7 @@ def time_columns(
         ("year", "doy", "time"),
         ("day", "time"),
         ("time",),
+        ("date", "hour"),
         ("date",),
         ("year", "month", "day"),
         ("year", "doy"),

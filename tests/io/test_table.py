@@ -123,6 +123,21 @@ def test_look_alike_columns_are_left_alone(table):
     assert found.to_dict() == {"ghi": 500, "temp_air": 20, "pressure": 99999, "interval": 1}
 
 
+@pytest.mark.parametrize(
+    ("names", "stamp", "columns"),
+    [
+        ("date,hour", "2016-06-13,10:{:02}", {}),
+        ("dag,klokka", "2016-06-13,10:{:02}", {"time": "dag+klokka"}),
+        ("station,time", "SUM,2016-06-13 10:{:02}", {}),
+        ("time,interval,Ts", "2016-06-13 10:{:02},60,21.5", {}),
+        ("Time (local),Time (UTC)", "2016-06-13 12:{0:02},2016-06-13 10:{0:02}", {}),
+    ],
+)
+def test_the_time_is_found_among_other_columns(table, names, stamp, columns):
+    found = table(minutes(f"{names},ghi", 5, 6, stamp=stamp), columns=columns)
+    assert_same(found, measurements(rows=2).assign(ghi=[5, 6])[["ghi"]])
+
+
 def test_a_column_can_be_left_out(table):
     found = table(minutes("time,ghi,pressure", "5,0", "6,0"), columns={"pressure": ""})
     assert found["pressure"].isna().all()
@@ -152,6 +167,7 @@ NOTHING = dict.fromkeys(TOLD)
         (GOOD, {"columns": {"ghi": "ghi:lux"}}, "'lux' is no unit of ghi"),
         (GOOD.replace("time", "Time(utc)"), {"timezone": "+01:00"}, "headed UTC.0, but --timezone"),
         (GOOD.replace("time", "when"), {}, "--column time=NAME"),
+        (GOOD.replace("time", "date,klokka").replace(" ", ","), {}, "no times of day"),
         (GOOD.replace("ghi", "CMP22"), {}, "--column ghi=NAME"),
         (GOOD.replace("ghi", "ghi [mV]"), {}, "is in 'mV'.*--column"),
         (GOOD.replace(",6", ",6x"), {}, "line 3: '6x' in column 'ghi' is no number"),
