@@ -74,6 +74,7 @@ def _apply(
     lazy = (v for v in [*variables, *ds.variables.values()] if v.chunks and v.dims != ("site",))
     chunks = next((v.chunksizes["day"] for v in lazy if "day" in v.dims), None)
     inside = within_record(ds)
+    run: Kernel
     if chunks is None or all(ds.variables[name].chunks is None for name in ds.data_vars):
         run = partial(_eager, kernel, shapes, inside)
     else:
@@ -86,7 +87,9 @@ def _apply(
         dask="allowed",
         keep_attrs=False,
     )
-    named = dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
+    named: dict[Any, xr.Variable] = dict(
+        zip(outputs, results if len(outputs) > 1 else [results], strict=True)
+    )
     for name, variable in named.items():
         variable.attrs = _TABLE[name].attrs
     # `assign` copies and aligns every variable, which over fifty stages outweighs many of them.
@@ -124,7 +127,8 @@ def _run(kernel: Kernel, shapes: _Shapes, inside: Array, *blocks: Array) -> tupl
     first, end = days[0], days[-1] + 1
     # One array type for each argument means that each kernel is compiled once.
     arguments = (
-        np.require(b[0, first:end], np.float32 if b.ndim > 2 else b.dtype, "CW") for b in blocks
+        np.require(b[0, first:end], np.float32 if b.ndim > 2 else b.dtype, ["C", "W"])
+        for b in blocks
     )
     with np.errstate(all="ignore"):  # missing values are NaN, and night divides by zero
         results = kernel(*arguments)
@@ -170,7 +174,7 @@ def _lazy(
         ]
 
     tasks, pick = layer(name, partial(_run, kernel, shapes), block, inside, active, slices)
-    parents = [array for array in arrays if isinstance(array, da.Array)]
+    parents: list[Any] = [array for array in arrays if isinstance(array, da.Array)]
     graph = HighLevelGraph.from_collections(name, tasks, parents)
     results = []
     for k, shape in enumerate(shapes):

@@ -29,6 +29,8 @@ class _TableOptions(BaseModel):
     label: Literal["start", "middle", "end"] | None = None
     columns: dict[str, str] = {}
     date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
 
     def table_options(self, **place: Any) -> ReadOptions:
         own = {key: getattr(self, key) for key in _TableOptions.model_fields if key != "inputs"}

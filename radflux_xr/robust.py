@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from radflux_xr.arrays import Floats
 from radflux_xr.jit import kernel
-
-Floats = NDArray[np.float64]
 
 EVEN_TRIM = (2.0, 1.5)
 """Standard deviations that the first and the second trim of a mean usually keep."""

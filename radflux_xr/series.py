@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from radflux_xr.arrays import Days, Floats, Fluxes, Mask
 from radflux_xr.jit import kernel
-
-Fluxes = NDArray[np.float32]
-Days = NDArray[np.int64]
 
 
 @kernel
@@ -89,7 +87,7 @@ def _bridge(values: Fluxes, minutes: int) -> None:
             last = t
 
 
-def across_days(day: NDArray[Any], values: NDArray[Any]) -> NDArray[np.float64]:
+def across_days(day: NDArray[Any], values: NDArray[Any]) -> Floats:
     """Fill missing days linearly by date, holding the first and last value. Columns fill apart."""
     if values.ndim > 1:
         return np.stack([across_days(day, column) for column in values.T], axis=1)
@@ -99,7 +97,7 @@ def across_days(day: NDArray[Any], values: NDArray[Any]) -> NDArray[np.float64]:
     return np.interp(day, day[known], values[known])
 
 
-def distances(day: Days, known: NDArray[np.bool_]) -> tuple[NDArray[Any], NDArray[Any]]:
+def distances(day: Days, known: Mask) -> tuple[NDArray[Any], NDArray[Any]]:
     """Days back to the last known day and on to the next: 0 on one, infinite without one."""
     before = np.maximum.accumulate(np.where(known, day, -np.inf))
     after = np.minimum.accumulate(np.where(known, day, np.inf)[::-1])[::-1]
@@ -112,7 +110,7 @@ def daily_mean(values: Fluxes, weight: Fluxes) -> NDArray[np.float32]:
     return np.where(weight > 0, values * weight, np.float32(0)).sum(axis=1) / weight.sum(axis=1)
 
 
-def missing_unless(condition: NDArray[np.bool_], values: Any) -> Fluxes:
+def missing_unless(condition: Mask, values: Any) -> Fluxes:
     return np.where(condition, values, np.float32(np.nan))
 
 

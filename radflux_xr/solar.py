@@ -9,13 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from pvlib import spa
 
+from radflux_xr.arrays import Days, Floats, Fluxes
 from radflux_xr.blocks import each_day
 from radflux_xr.jit import kernel
 from radflux_xr.layout import solar_offset
-from radflux_xr.series import Days, Fluxes
 from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
-
-Floats = NDArray[np.float64]
 
 _DELTA_T = 67.0  # s; its whole range since 1900 moves the sun by under 0.001°
 _PARALLAX = 4.2635e-5  # the Earth's radius in au
@@ -32,7 +30,7 @@ def add_sun(stations: xr.Dataset) -> xr.Dataset:
 
 def _intervals(*radiometers: Fluxes) -> Fluxes:
     """For data that do not state it: each day's smallest spacing of samples, if 5 or less."""
-    sampled = ~np.isnan(radiometers).all(axis=0)
+    sampled = ~np.isnan(np.fmax.reduce(radiometers))
     step = np.ones(len(sampled), np.float32)
     for spacing in range(5, 0, -1):
         step[(sampled[:, spacing:] & sampled[:, :-spacing]).any(axis=1)] = spacing
@@ -68,11 +66,10 @@ def sun(
 def _cosine_zenith(
     latitude: float, declination: Floats, hour_angle: Floats, interval: Fluxes, mu: Fluxes
 ) -> None:
+    north, equator = np.sin(latitude), np.cos(latitude)
     for d in range(mu.shape[0]):
-        level = np.sin(latitude) * np.sin(declination[0, d])
-        swing = np.cos(latitude) * np.cos(declination[0, d])
-        level_change = np.sin(latitude) * np.sin(declination[1, d]) - level
-        swing_change = np.cos(latitude) * np.cos(declination[1, d]) - swing
+        sin_d, cos_d = np.sin(declination[0, d]), np.cos(declination[0, d])
+        drift = (declination[1, d] - declination[0, d]) / MINUTES_PER_DAY
         turn = (hour_angle[1, d] - hour_angle[0, d]) / MINUTES_PER_DAY
         # cos(h + turn) = 2 cos(turn) cos(h) - cos(h - turn) saves a cosine a minute.
         factor = 2 * np.cos(turn)
@@ -82,8 +79,10 @@ def _cosine_zenith(
             if interval[d, m] > 1:
                 middle = m + interval[d, m] / 2
                 cosine = np.cos(hour_angle[0, d] + turn * middle)
-            part = middle * (1 / MINUTES_PER_DAY)
-            centric = level + level_change * part + (swing + swing_change * part) * cosine
+            angle = drift * middle
+            sin_a, cos_a = angle - angle * angle * angle * (1 / 6), 1 - angle * angle * 0.5
+            centric = north * (sin_d * cos_a + cos_d * sin_a)
+            centric += equator * (cos_d * cos_a - sin_d * sin_a) * cosine
             mu[d, m] = centric - _PARALLAX * (1 - centric * centric)
             last, now = now, factor * now - last
 

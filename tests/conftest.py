@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from radflux_xr.cli.run import carry_out
+from radflux_xr.recipe import Recipe
+from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
@@ -19,3 +23,25 @@ def pytest_collection_modifyitems(items):
 def shared():
     """The folder that holds data/, reference/ and tools/."""
     return Path(os.environ["RADFLUX_TEST_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def archive(tmp_path_factory):
+    """BSRN files of three simulated sites with different periods. Not to be changed."""
+    folder = tmp_path_factory.mktemp("archive")
+    periods = [
+        ("2021-01-20", "2021-03-05"),
+        ("2021-05-25", "2021-06-20"),
+        ("2019-12-20", "2020-01-10"),
+    ]
+    for site, period in zip(DEMO_SITES, periods, strict=True):
+        write_bsrn(simulate(site, *period), site, folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def stores(archive, tmp_path_factory):
+    """The results of an undisturbed run on `archive`. Not to be changed."""
+    out = tmp_path_factory.mktemp("stores")
+    assert carry_out(Recipe(inputs=[str(archive)], out=str(out))) == 0
+    return out

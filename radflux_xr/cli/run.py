@@ -60,6 +60,8 @@ def run(
     date_order: Annotated[
         Text, _option("--date-order", "dmy|mdy", "For tables: how to read 01/02/2024.")
     ] = None,
+    decimal: Annotated[Text, _option("--decimal", ".|,", "For tables: the decimal mark.")] = None,
+    encoding: Annotated[Text, _option("--encoding", "NAME", "For tables: a code page.")] = None,
 ) -> None:
     """Analyse station files into one Zarr store for each site."""
     flags = dict(locals())

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.air import add_air, dew_point
+from radflux_xr.arrays import Fluxes
 from radflux_xr.blocks import each_day
 from radflux_xr.clouds import meyers_dale
 from radflux_xr.quality import ZERO_CELSIUS
-from radflux_xr.series import Fluxes, daily_mean, first_known, missing_unless, running
+from radflux_xr.series import daily_mean, first_known, missing_unless, running
 from radflux_xr.settings import DEFAULTS, CloudTypeSettings, Settings
 from radflux_xr.variables import CloudType, Quality
 
@@ -61,9 +62,9 @@ def _model(*arrays: Any, rules: CloudTypeSettings) -> Fluxes:
     standard = 101325 * (1 - 2.25577e-5 * np.nan_to_num(elevation)) ** 5.25588
     kilopascals = first_known(daily_mean(measured, evenly), standard) / 1000
     daily = (rules.solar_constant / distance**2, kilopascals, water)
-    top, kilopascals, water = (values.astype(np.float32)[:, None] for values in daily)
+    columns = [values.astype(np.float32)[:, None] for values in daily]
     aerosol = rules.hazy_aerosol if rules.hazy else rules.aerosol
-    return meyers_dale.clear_sky(mu, top, kilopascals, water, aerosol)
+    return meyers_dale.clear_sky(mu, columns[0], columns[1], columns[2], aerosol)
 
 
 def classify(ratio: Fluxes, sd: Fluxes, overshoots: Any, rules: CloudTypeSettings) -> Fluxes:

@@ -4,18 +4,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from radflux_xr.arrays import Fluxes, Mask
 from radflux_xr.blocks import each_day
 from radflux_xr.jit import kernel
 from radflux_xr.robust import lad_line
-from radflux_xr.series import Fluxes, half_window, missing_unless, running
+from radflux_xr.series import half_window, missing_unless, running
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.shortwave.detection import COMPONENTS, diffuse_ratio
 from radflux_xr.solar import power
 from radflux_xr.variables import MINUTES_PER_DAY
-
-Mask = NDArray[np.bool_]
 
 
 def shortwave_cover(cleared: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
@@ -47,8 +45,8 @@ def _cover(*arrays: Fluxes, settings: Settings) -> Fluxes:
     cover = np.minimum(rules.cover_a * power(x, rules.cover_b), 1)
     cover[overcast], cover[cloudless] = 1, 0
     smoothed = cover.copy()
-    flat = (values.ravel() for values in (cover, overcast, cloudless, interval, smoothed))
-    _smooth(rules.record, *flat)  # type: ignore[call-arg]
+    masks = overcast.ravel(), cloudless.ravel()
+    _smooth(rules.record, cover.ravel(), *masks, interval.ravel(), smoothed.ravel())
     return smoothed
 
 

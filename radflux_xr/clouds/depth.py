@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from radflux_xr.arrays import Fluxes
 from radflux_xr.blocks import each_day
 from radflux_xr.longwave.brutsaert import black_body, temperature_of
-from radflux_xr.series import Fluxes, first_known, missing_unless, running
+from radflux_xr.series import first_known, missing_unless, running
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
 _DEEPEST = 1000

@@ -29,8 +29,10 @@ def find_faults(days: pd.DataFrame, site: str, longitude: float) -> list[dict[st
     """`days` is indexed by date, with the daily results and statistics as its columns."""
     table = f"[sites.{site if site.isalnum() and site.isascii() else json.dumps(site)}]"
     clock = list(_clock(days, longitude))
-    findings = [*_units(days), *clock, *_phase(days, bool(clock)), *_tracker(days)]
-    findings += _calibration(days)
+    units, tracker = list(_units(days)), list(_tracker(days))
+    findings = [*units, *clock, *_phase(days, bool(clock)), *tracker]
+    if not (units or clock or tracker):  # each of which would pass for a step
+        findings += _calibration(days)
     return [
         {"kind": kind, "evidence": evidence, "remedy": f"{table}\n{remedy}"}
         for kind, evidence, remedy in findings
@@ -214,7 +216,7 @@ def _calibration(days: pd.DataFrame) -> Iterator[Finding]:
 
 
 # For each input: the range of a month's highest value, and other units as (scale, offset).
-_FLUX_UNITS = {
+_FLUX_UNITS: dict[str, tuple[float, float]] = {
     "kW m-2": (1e3, 0),
     "J cm-2 min-1": (1e4 / 60, 0),
     "kJ m-2 min-1": (1e3 / 60, 0),
@@ -223,7 +225,7 @@ _FLUX_UNITS = {
 }
 _PLAUSIBLE: dict[str, tuple[float, float, dict[str, tuple[float, float]]]] = {
     "ghi": (350, 2600, _FLUX_UNITS),
-    "dni": (0, 2000, _FLUX_UNITS),
+    "dni": (2, 2000, _FLUX_UNITS),
     "dhi": (40, 1800, _FLUX_UNITS),
     "lwd": (60, 650, _FLUX_UNITS),
     "lwu": (60, 900, _FLUX_UNITS),
@@ -238,6 +240,8 @@ def _units(days: pd.DataFrame) -> Iterator[Finding]:
         peaks = days[f"{name}_max"]
         if name in ("ghi", "dhi"):  # as if the noon sun were overhead
             peaks = (peaks / days["noon_cosine"])[days["sunlit_minutes"] >= 180]
+        if name == "dni":  # no beam at all is the tracker's fault, or the weather's
+            peaks = peaks[(peaks > 0.3) & ((peaks > low) | (days["ghi_max"] < 2))]
         if not ((peaks < low) | (peaks > high)).any():
             continue
         peaks = peaks.dropna()

@@ -4,14 +4,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from radflux_xr.arrays import Floats, Fluxes
 from radflux_xr.blocks import each_day
 from radflux_xr.jit import kernel
-from radflux_xr.series import Fluxes
 from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, STATISTICS
-
-Floats = NDArray[np.float64]
 
 _RESULTS = (
     "downwelling_shortwave",
@@ -89,7 +86,7 @@ def _sum_days(radiometers: Any, results: Any, sums: Floats) -> None:
             sunless = g > 0.9 * usual and (dhi[d, m] > 0.9 * g or dni[d, m] < 20)
             out[6] += w * sunless
             out[10] += w * (g > 0.9 * usual)
-            if g > 100 and summed > 100 and not sunless:
+            if g > 100 and summed > 100:
                 out[7] += w
                 out[8] += g
                 out[9] += summed

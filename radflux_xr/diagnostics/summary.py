@@ -127,7 +127,7 @@ def _notes(days: pd.DataFrame, settings: Settings) -> Iterator[str]:
     if not days["clearsky_longwave_minutes"].sum():
         return
     if rules.fit_humidity and np.isclose(days["humidity_b"], rules.humidity_b, rtol=1e-6).any():
-        yield "the longwave uses the built-in humidity term: the humid clear minutes do not give one"
+        yield "the longwave uses the built-in humidity term: no humid clear minutes give a fit"
     if (days["relative_humidity_max"].isna() & (days["clearsky_longwave_minutes"] > 60)).any():
         yield (
             f"where there is no humidity, air below {rules.saturated_below:g} °C is taken to be "

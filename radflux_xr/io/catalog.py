@@ -133,7 +133,8 @@ def build_catalog(
     """Scan inputs under their options, and group them by site. Bad files are listed."""
     if start and end and start > end:
         raise RadfluxError(f"the start, {start}, is after the end, {end}")
-    found, problems = {}, []
+    found: dict[str, tuple[Source, ReadOptions]] = {}
+    problems = []
     for inputs, options in readings:
         sources, unlisted = find_sources(inputs, storage_options)
         found |= {source.name: (source, options) for source in sources}

@@ -171,7 +171,7 @@ class Source:
                     yield inner
 
     @contextmanager
-    def _inflated(self) -> Iterator[IO[bytes]]:
+    def _inflated(self) -> Iterator[Any]:
         with self._open(block_size=2**23) as stream:
             start = stream.read(len(_GZIP))
             stream.seek(0)

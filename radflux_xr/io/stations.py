@@ -49,7 +49,7 @@ def open_stations(
         Passed to fsspec for URLs.
     **table
         What a table may not say itself: ``site``, ``latitude``, ``longitude``, ``elevation``,
-        ``timezone``, ``label``, ``columns`` and ``date_order``.
+        ``timezone``, ``label``, ``columns``, ``date_order``, ``decimal`` and ``encoding``.
     """
     if on_error not in ("raise", "warn") or chunk_days < 1:
         raise RadfluxError("on_error is 'raise' or 'warn', and chunk_days is at least 1")

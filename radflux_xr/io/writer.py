@@ -111,7 +111,8 @@ def execute(
     plan: Plan, draft: Draft, room: MutableMapping[Any, Any], between_tasks: Callable[[], None]
 ) -> dict[str, NDArray[Any]]:
     """Write every chunk, keeping intermediate results in `room`. Returns the small variables."""
-    tasks, small = {}, dict(plan.known)
+    tasks: dict[Any, Any] = {}
+    small = dict(plan.known)
     for name, keys in plan.keys.items():
         if plan.encodings[name].sharded:
             for j, key in enumerate(keys):

@@ -4,19 +4,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from radflux_xr.arrays import Days, Floats, Fluxes
 from radflux_xr.blocks import each_day, whole_record
 from radflux_xr.jit import kernel
 from radflux_xr.longwave.brutsaert import add_terms, humidity_term
 from radflux_xr.longwave.humidity import HUMIDITY_TERM, add_humidity_term
 from radflux_xr.longwave.limits import LIMITS, add_limits
 from radflux_xr.robust import EVEN_TRIM, trimmed_mean
-from radflux_xr.series import Days, Fluxes, across_days, missing_unless
+from radflux_xr.series import across_days, missing_unless
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.variables import MINUTES_PER_DAY
 
-Floats = NDArray[np.float64]
 COEFFICIENTS = ("k_morning", "k_day", "k_evening")
 
 _MORNING, _DAYLIGHT, _EVENING = range(3)
@@ -58,7 +57,7 @@ def _implied(
 def _fit_round(*arrays: Fluxes, rules: LongwaveSettings, second: bool) -> Floats:
     fits = np.full((len(arrays[0]), 3), np.nan)
     first = np.stack(arrays[-3:], axis=1)
-    _fit_days(*arrays[:-3], first, rules.record, second, fits)  # type: ignore[call-arg]
+    _fit_days(*arrays[:-3], first, rules.record, second, fits)  # type: ignore[call-arg, arg-type]
     return fits
 
 

@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from radflux_xr.arrays import Floats, Fluxes
 from radflux_xr.blocks import each_day, whole_record
 from radflux_xr.robust import EVEN_TRIM, lad_line, trimmed_mean, weighted_quantile
-from radflux_xr.series import Fluxes, across_days
+from radflux_xr.series import across_days
 from radflux_xr.settings import LongwaveSettings
 from radflux_xr.variables import HUMIDITY_BINS, MINUTES_PER_DAY
 
-Floats = NDArray[np.float64]
 HUMIDITY_TERM = ("humidity_a", "humidity_b")
 
 _DRY_ANCHOR = (52.5, 1e-5)  # the term vanishes in dry air

@@ -6,15 +6,13 @@ applied here wherever the usual limits would reject most of those minutes.
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from radflux_xr.arrays import Floats, Fluxes, Mask
 from radflux_xr.blocks import each_day, whole_record
 from radflux_xr.robust import weighted_quantile
-from radflux_xr.series import Fluxes
 from radflux_xr.settings import LongwaveSettings
 from radflux_xr.variables import MINUTES_PER_DAY
 
-Floats = NDArray[np.float64]
 LIMITS = ("longwave_sd_limit", "longwave_deficit_limit")
 
 _LEAST_DEFICIT = 5.0  # K: a low overcast can be this much colder than the air
@@ -27,7 +25,7 @@ def add_limits(ds: xr.Dataset, rules: LongwaveSettings) -> xr.Dataset:
     return whole_record(_limits, ds, ["clear_longwave", "noon_cosine"], LIMITS, rules=rules)
 
 
-def _dark(noon: Fluxes) -> NDArray[np.bool_]:
+def _dark(noon: Fluxes) -> Mask:
     """Days with too little sun for the shortwave detector."""
     return noon < 0.1
 

@@ -5,9 +5,10 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from radflux_xr.arrays import Fluxes
 from radflux_xr.blocks import each_day
 from radflux_xr.jit import kernel
-from radflux_xr.series import Fluxes, half_window, missing_unless, running
+from radflux_xr.series import half_window, missing_unless, running
 from radflux_xr.settings import DEFAULTS, DetectionSettings, Settings
 from radflux_xr.solar import power
 from radflux_xr.variables import MINUTES_PER_DAY, FailedTest

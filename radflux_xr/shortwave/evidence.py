@@ -4,13 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from radflux_xr.arrays import Floats, Fluxes
 from radflux_xr.jit import kernel
-from radflux_xr.series import Fluxes
 from radflux_xr.variables import POOL_POINTS
-
-Floats = NDArray[np.float64]
 
 
 @kernel

@@ -6,16 +6,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from radflux_xr.arrays import Floats, Fluxes
 from radflux_xr.blocks import each_day
 from radflux_xr.jit import kernel
 from radflux_xr.robust import lad_line
-from radflux_xr.series import Fluxes
 from radflux_xr.settings import DEFAULTS, FitSettings, Settings
 from radflux_xr.shortwave.detection import CLEAR, COMPONENTS, Pass, diffuse_ratio
 from radflux_xr.shortwave.evidence import condense
 from radflux_xr.variables import MINUTES_PER_DAY, POOL_POINTS
-
-Floats = NDArray[np.float64]
 
 COEFFICIENTS = ("total_a", "total_b", "global_a", "global_b", "diffuse_ratio_a", "diffuse_ratio_b")
 """The order of the columns wherever coefficients travel as one array."""

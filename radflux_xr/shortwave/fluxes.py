@@ -3,14 +3,15 @@
 import numpy as np
 import xarray as xr
 
+from radflux_xr.arrays import Fluxes
 from radflux_xr.blocks import each_day
-from radflux_xr.series import Fluxes, missing_unless
+from radflux_xr.series import missing_unless
 from radflux_xr.settings import DEFAULTS, FitSettings, Settings
 from radflux_xr.shortwave.fitting import COEFFICIENTS
 from radflux_xr.solar import power
 
 # The power law goes on into twilight by taking the first zenith angles for the second.
-_TWILIGHT = np.cos(np.radians([[93, 90, 88], [89.972, 89.143, 88]]))
+_TWILIGHT = np.cos(np.radians([[93.0, 90.0, 88.0], [89.972, 89.143, 88.0]]))
 
 
 def clear_sky(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:

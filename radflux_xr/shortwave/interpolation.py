@@ -7,8 +7,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from radflux_xr.air import add_air
+from radflux_xr.arrays import Days, Floats, Fluxes, Mask
 from radflux_xr.blocks import whole_record
-from radflux_xr.series import Days, Fluxes, across_days, distances
+from radflux_xr.series import across_days, distances
 from radflux_xr.settings import DEFAULTS, PoolingSettings, Settings
 from radflux_xr.shortwave import kriging
 from radflux_xr.shortwave.detection import Pass
@@ -16,8 +17,6 @@ from radflux_xr.shortwave.evidence import Evidence
 from radflux_xr.shortwave.fitting import COEFFICIENTS
 from radflux_xr.shortwave.pooling import follow_haze, pool
 from radflux_xr.variables import FitSource
-
-Floats = NDArray[np.float64]
 
 _A, _B = slice(0, 4, 2), slice(1, 4, 2)  # the columns of the total and the global
 
@@ -67,14 +66,14 @@ def _interpolate(
     if final and fitted.any():
         error = kriging.linear_error(day, level, b, evidence, shape)
     humid = vapour is not None and kriging.can_use_humidity(fitted, vapour, shape)
-    humid = humid and np.count_nonzero(evidence.minutes.any(axis=1)) > 1
+    humid = humid and int(evidence.minutes.any(axis=1).sum()) > 1
     if humid:
         coefficients[~fitted, _B] = kriging.usual_exponent(day, b, shape)[~fitted]
 
     shares = np.zeros_like(coefficients)
     if settings.fit_mode != "daily":
         wanted = np.stack([_pooled_share(day, c, settings.pooling) for c in daily_fit.T], axis=1)
-        pooled = pool(day, evidence, wanted.any(axis=1), settings) if wanted.any() else None
+        pooled = pool(day, evidence, wanted.max(axis=1) > 0, settings) if wanted.any() else None
         if pooled and pooled.supported.any():
             shares, own = wanted, np.nan_to_num(coefficients)
             coefficients = own + shares * (pooled.coefficients - own)
@@ -96,7 +95,7 @@ def _interpolate(
     return (*coefficients.T, shares[:, 4], source, error)[: None if final else 6]
 
 
-def _carried(day: Days, known: NDArray[np.bool_]) -> NDArray[Any]:
+def _carried(day: Days, known: Mask) -> NDArray[Any]:
     """How each day would get its values from the known ones."""
     between = np.isfinite(np.add(*distances(day, known)))
     return np.where(

@@ -10,11 +10,10 @@ A "line" here is log a at 1 au and b, for the total and for the global: (day, 2)
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.series import Days, across_days
+from radflux_xr.arrays import Days, Floats, Mask
+from radflux_xr.series import across_days
 from radflux_xr.settings import UncertaintySettings
 from radflux_xr.shortwave.evidence import Evidence
-
-Floats = NDArray[np.float64]
 
 TYPICAL_SUN = 0.75
 """The energy-weighted mean of μ over a day is close to this share of its noon value."""
@@ -86,7 +85,7 @@ def spread(errors: Floats, weights: Floats, prior: float, shape: UncertaintySett
 def _calibrated(errors: Floats, variance: Floats, shape: UncertaintySettings) -> float:
     """The site's unit, from errors of prediction and the variances expected of them."""
     prior = shape.prior / np.sqrt(2 * semivariance(np.array(shape.weather_days), shape))
-    return spread(errors / np.sqrt(variance), np.ones(errors.size), prior, shape)
+    return spread(errors / np.sqrt(variance), np.ones(errors.size), float(prior), shape)
 
 
 def linear_error(
@@ -101,8 +100,8 @@ def linear_error(
     return unit * np.sqrt(np.where(fitted, shape.nugget, predict.variance))
 
 
-def can_use_humidity(fitted: NDArray[np.bool_], vapour: Floats, shape: UncertaintySettings) -> bool:
-    return np.count_nonzero(fitted & (vapour > 0)) >= shape.least_fits
+def can_use_humidity(fitted: Mask, vapour: Floats, shape: UncertaintySettings) -> bool:
+    return int(np.count_nonzero(fitted & (vapour > 0))) >= shape.least_fits
 
 
 def usual_exponent(day: Days, b: Floats, shape: UncertaintySettings) -> Floats:

@@ -4,18 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from radflux_xr.arrays import Days, Floats, Fluxes, Mask
 from radflux_xr.blocks import each_day, whole_record
 from radflux_xr.robust import lad_line, weighted_quantile
-from radflux_xr.series import Days, Fluxes, across_days, distances
+from radflux_xr.series import across_days, distances
 from radflux_xr.settings import PoolingSettings, Settings
 from radflux_xr.shortwave.detection import COMPONENTS, diffuse_ratio
 from radflux_xr.shortwave.evidence import Evidence
 from radflux_xr.shortwave.kriging import spread
 from radflux_xr.solar import power
-
-Floats = NDArray[np.float64]
 
 _SPACING = 10  # days between the windows that are fitted
 _MARGIN = np.array([-30, 31])  # and only these days about them decide whether one is needed
@@ -27,11 +25,11 @@ class Pool:
     """Each day's coefficients, whether a pool reaches it, and the relative error of its total."""
 
     coefficients: Floats
-    supported: NDArray[np.bool_]
+    supported: Mask
     error: Floats
 
 
-def pool(day: Days, evidence: Evidence, wanted: NDArray[np.bool_], settings: Settings) -> Pool:
+def pool(day: Days, evidence: Evidence, wanted: Mask, settings: Settings) -> Pool:
     """Fit the clear samples of the days about each `wanted` day, with fluxes normalised to 1 au.
 
     In auto mode the level then follows the nearest clear minutes, so that the edge of a dry

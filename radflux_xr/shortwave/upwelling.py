@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from radflux_xr.arrays import Days, Floats, Fluxes
 from radflux_xr.blocks import each_day, whole_record
 from radflux_xr.jit import kernel
-from radflux_xr.series import Days, Fluxes, across_days
+from radflux_xr.series import across_days
 from radflux_xr.settings import DEFAULTS, Settings, UpwellingSettings
 from radflux_xr.shortwave.fluxes import power_law
 from radflux_xr.variables import MINUTES_PER_DAY
@@ -87,7 +87,7 @@ def _fit_days(
             fits[d, 1], fits[d, 2] = max(intercept, 0.0) - at_noon, slope
 
 
-def _every_day(day: Days, fits: Fluxes) -> tuple[NDArray[np.float64], ...]:
+def _every_day(day: Days, fits: Fluxes) -> tuple[Floats, ...]:
     """Without a single fit to the sun's height, the noon albedo holds all day."""
     at_noon, p, s = across_days(day, fits).T
     return at_noon, np.nan_to_num(p) + 0 * at_noon, np.nan_to_num(s) + 0 * at_noon

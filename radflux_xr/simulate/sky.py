@@ -9,15 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pvlib import atmosphere, clearsky
 from scipy import signal, special
 
+from radflux_xr.arrays import Floats
 from radflux_xr.layout import solar_offset
 from radflux_xr.solar import sun
 from radflux_xr.variables import MINUTES_PER_DAY
-
-Floats = NDArray[np.float64]
 
 _SIGMA = 5.670374e-8
 _TREND_ORIGIN = 2010.0  # the year in which the trends add nothing

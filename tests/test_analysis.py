@@ -1,0 +1,135 @@
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import radflux_xr as rx
+from radflux_xr.io import bsrn
+from radflux_xr.layout import DIMS, single_site
+from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
+from radflux_xr.variables import INPUTS, VARIABLES
+from tests.support import empty_days, grid, nothing_computes
+
+MODES = [
+    rx.Settings(),
+    rx.Settings(method="paper", fit_mode="pooled"),
+    rx.Settings(
+        interpolation="humidity", uncertainty={"least_fits": 4}, cloud_type={"scale": "model"}
+    ),
+]
+
+
+@pytest.fixture
+def parses(monkeypatch):
+    counts, read = Counter(), bsrn.read
+
+    def counting(source, options):
+        counts[source.basename] += 1
+        return read(source, options)
+
+    monkeypatch.setattr(bsrn, "read", counting)
+    return counts
+
+
+@pytest.fixture(scope="module")
+def arctic(tmp_path_factory):
+    """Under the midnight sun every window has to cross the edges of chunks."""
+    site = SimulatedSite("arc", 84, -60, 30, cloudiness=0.6, temperature=-8, albedo=0.7)
+    frame = simulate(site, "2021-05-25", "2021-06-12")
+    frame.loc[frame.index.minute != 30, ["temp_air", "relative_humidity"]] = np.nan
+    return write_bsrn(frame, site, tmp_path_factory.mktemp("arctic"))
+
+
+def test_opening_and_analysing_compute_nothing(archive, parses):
+    with nothing_computes():
+        results = rx.analyze(rx.open_stations(archive))
+        series = rx.to_timeseries(results.sel(site="mid"))
+    assert not parses
+    assert set(results.data_vars) == set(VARIABLES)
+    assert all(array.chunks[0] == (1, 1, 1) for array in results.data_vars.values())
+    assert all(array.dtype == np.float32 and array.attrs["long_name"] for array in results.values())
+    assert results.time.chunks
+    assert series.ghi.chunks
+
+
+@pytest.mark.parametrize("mode", MODES, ids=["default", "paper pooled", "humidity"])
+def test_results_do_not_depend_on_chunks(arctic, mode):
+    period = {"start": "2021-05-24", "end": "2021-06-13"}
+    eager = rx.analyze(rx.open_stations(arctic, **period).compute(), mode)
+    assert not eager.chunks
+    assert all(array.notnull().any() for array in eager.values())
+    for days in (1, 7, 365):
+        lazy = rx.analyze(rx.open_stations(arctic, chunk_days=days, **period), mode)
+        xr.testing.assert_identical(lazy.compute(), eager)
+
+
+def test_results_do_not_depend_on_the_order_of_files_or_on_other_sites(archive):
+    files = sorted(archive.iterdir())
+    random.Random(0).shuffle(files)
+    together = rx.analyze(rx.open_stations(files, chunk_days=50)).compute()
+    for code in ("des", "mid", "mon"):
+        alone = rx.analyze(rx.open_stations(archive / f"{code}*")).compute()
+        xr.testing.assert_identical(single_site(together.sel(site=code)), single_site(alone))
+    assert together.sel(site="mon", day="2021").to_array().isnull().all()
+
+
+@pytest.mark.parametrize("days", [7, 365])
+def test_each_file_is_parsed_once(archive, parses, days, tmp_path):
+    results = rx.analyze(rx.open_stations(archive, chunk_days=days))
+    results.compute()
+    assert parses == {path.name: 1 for path in archive.iterdir()}
+    rx.write(results, tmp_path)
+    assert set(parses.values()) == {2}
+
+
+def test_the_time_series_is_in_utc():
+    site = SimulatedSite(longitude=-105.2)
+    frame = simulate(site, "2021-03-01", "2021-03-02")
+    series = rx.to_timeseries(rx.analyze(grid(frame, site)))
+    found = series.sel(time=frame.index.tz_localize(None))
+    np.testing.assert_array_equal(found.ghi, frame.ghi.round())
+    assert found.total_a.dims == ("time",)
+
+
+def test_what_cannot_be_analysed_is_refused(archive):
+    stations = rx.open_stations(archive)
+    with pytest.raises(rx.RadfluxError, match="whole days"):
+        rx.analyze(stations.isel(minute=slice(600)))
+    with pytest.raises(rx.RadfluxError, match="lacks latitude"):
+        rx.analyze(stations.drop_vars("latitude"))
+    with pytest.raises(rx.RadfluxError, match="choose one site"):
+        rx.to_timeseries(stations)
+
+
+@settings(max_examples=25)
+@given(
+    seed=st.integers(0, 10**6),
+    latitude=st.floats(-90, 90),
+    damage=st.sampled_from([0, 0.002, 0.3]),
+    mode=st.sampled_from(MODES),
+    month=st.integers(1, 12),
+)
+def test_physical_bounds_hold_on_damaged_data(seed, latitude, damage, mode, month):
+    start, random = f"2021-{month:02d}-10", np.random.default_rng(seed)
+    site = SimulatedSite(
+        latitude=latitude, longitude=0, temperature=30 - abs(latitude) * 0.8, seed=seed
+    )
+    frame = simulate(site, start, f"2021-{month:02d}-15")
+    ds = empty_days(start, 6, latitude).expand_dims("site")
+    for name in INPUTS:
+        junk = random.choice([np.nan, 0, -15, 1e-3, 700, -9999, 1e9], len(frame))
+        values = np.where(random.random(len(frame)) < damage, junk, frame[name])
+        ds[name] = (DIMS, values.reshape(1, 6, -1).astype("f4"))
+    results = rx.analyze(ds, mode)
+    for name, array in results.items():
+        assert not np.isinf(array).any(), name
+        if name.startswith(("cloudfraction", "clearsky_emissivity")):
+            assert not ((array < 0) | (array > 1)).any(), name
+        if ("welling" in name and name.startswith("clearsky")) or "depth" in name:
+            assert not (array < 0).any(), name
+        if "flag_values" in array.attrs:
+            assert (array.isin(array.attrs["flag_values"]) | array.isnull()).all(), name

@@ -1,0 +1,29 @@
+import numpy as np
+import pandas as pd
+import pvlib
+import pytest
+
+from radflux_xr.solar import add_sun
+from tests.support import empty_days
+
+
+@pytest.mark.parametrize("start", ["1900-01-01", "1957-03-20", "2024-06-20", "2060-09-22"])
+@pytest.mark.parametrize(
+    ("latitude", "longitude"), [(-90, 0), (-23.4, 179.9), (0, -180), (23.44, 6.9), (79, -105.1)]
+)
+@pytest.mark.parametrize("step", [1, 3])
+def test_the_sun_is_that_of_spa_at_mid_interval(start, latitude, longitude, step):
+    ds = empty_days(start, 2, latitude, longitude)
+    ds = add_sun(ds.assign(interval=ds.interval * step))
+    time = pd.DatetimeIndex(ds.time.values.ravel(), tz="UTC") + pd.Timedelta(minutes=step / 2)
+    expected = pvlib.solarposition.spa_python(time, latitude, longitude, delta_t=None).zenith
+    zenith = np.degrees(np.arccos(ds.cosine_zenith.values.ravel().astype(float)))
+    assert np.abs(zenith - expected).max() < 0.01
+    distance = pvlib.solarposition.nrel_earthsun_distance(time[720::1440])
+    np.testing.assert_allclose(ds.earth_sun_distance, distance, atol=1e-5)
+
+
+def test_the_interval_is_inferred_where_it_is_not_stated():
+    ds = empty_days(days=1)
+    ds = ds.assign(ghi=ds.cosine_zenith.where(ds.minute % 3 == 0)).drop_vars("interval")
+    np.testing.assert_array_equal(add_sun(ds).interval[0, :4], [3, np.nan, np.nan, 3])
