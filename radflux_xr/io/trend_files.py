@@ -15,7 +15,7 @@ from radflux_xr.io.export_file import replacing
 from radflux_xr.io.source import Source, StorageOptions, find_sources, redact
 from radflux_xr.io.table_cells import Table
 from radflux_xr.io.table_text import to_utf8
-from radflux_xr.trends.summary import THRESHOLD_COLUMNS
+from radflux_xr.trends.correa import SAVED
 
 
 def write_outputs(result: xr.Dataset, tables: Mapping[str, pd.DataFrame], out: Path) -> None:
@@ -48,7 +48,7 @@ def read_thresholds(
     table = _undated_table(sources[0])
     for name in ("month", "threshold"):
         table.require(name)
-    columns = {name: table.find(name) for name in ("month", *THRESHOLD_COLUMNS)}
+    columns = {name: table.find(name) for name in ("month", *SAVED)}
     frame = pd.DataFrame({name: table.numbers(k) for name, k in columns.items() if k is not None})
     if (column := table.find("site")) is not None:
         own = {_inert(site): site for site in sites}

@@ -7,6 +7,7 @@ from radflux_xr.errors import RadfluxError
 from radflux_xr.trends import correa, network
 from radflux_xr.trends.daily import CLOUD, GLOBAL, prepared
 from radflux_xr.trends.fits import fit, running
+from radflux_xr.trends.months import MONTHS
 from radflux_xr.trends.series import anomalies
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.steps import find_steps
@@ -46,15 +47,9 @@ def analyze(
         raise RadfluxError("give the years of a calibration or saved thresholds, not both")
     daily = prepared(data, settings)
     if "site" not in daily.dims:
-        daily = _with_site(daily)
+        daily = with_site(daily)
     if thresholds is not None:
-        given = (
-            thresholds.to_dataset(name="threshold")
-            if isinstance(thresholds, xr.DataArray)
-            else thresholds
-        )
-        thresholds = given.map(lambda v: correa.for_sites(v, daily).broadcast_like(daily["site"]))
-        thresholds = thresholds.reset_coords(drop=True).reindex(month=range(1, 13))
+        thresholds = _saved(thresholds, daily)
     elif CLOUD in daily and GLOBAL in daily:
         thresholds = correa.calibrate(daily, calibration, settings)
     series = anomalies(daily, thresholds, start=start, end=end, settings=settings)
@@ -62,7 +57,7 @@ def analyze(
     parts.append(find_steps(daily, start=start, end=end, settings=settings))
     period = daily.sel(day=slice(*map(str, series["year"].values[[0, -1]])))
     if thresholds is not None:
-        if CLOUD in daily:
+        if CLOUD in daily and GLOBAL in daily:
             clear = correa.clear_days(daily, thresholds, settings)
             parts.append(correa.contingency(clear, period[CLOUD], settings))
         parts.append(thresholds)
@@ -84,7 +79,22 @@ def analyze(
     return result.transpose("site", ...)
 
 
-def _with_site(daily: xr.Dataset) -> xr.Dataset:
+def _saved(thresholds: xr.Dataset | xr.DataArray, daily: xr.Dataset) -> xr.Dataset:
+    """The thresholds of each site, without whatever else an earlier result holds."""
+    given = {"threshold": thresholds} if isinstance(thresholds, xr.DataArray) else thresholds
+    if "threshold" not in given:
+        raise RadfluxError("the thresholds hold no variable `threshold`")
+    sites = daily["site"].reset_coords(drop=True)
+    arrays = {
+        name: correa.for_sites(given[name], daily).broadcast_like(sites)
+        for name in correa.SAVED
+        if name in given
+    }
+    return xr.Dataset(arrays).reindex(month=MONTHS)
+
+
+def with_site(daily: xr.Dataset) -> xr.Dataset:
+    """One site's Dataset with the dimension `site`."""
     scalars = {k: ("site", v.values[None], v.attrs) for k, v in daily.coords.items() if not v.dims}
     daily = daily.drop_vars(list(scalars)).expand_dims("site")
     return daily.assign_coords({"site": ["site"]} | scalars)

@@ -16,6 +16,13 @@ from radflux_xr.trends.settings import (
 )
 from radflux_xr.trends.variables import apply
 
+SAVED = (
+    *("threshold", "threshold_ci_low", "threshold_ci_high"),
+    *("threshold_range_8_years", "threshold_range_15_years", "overlap_years", "threshold_years"),
+    "mean_cloud_fraction",
+)
+"""What is kept of a calibration, to be applied again."""
+
 _SET_SIZES = (8, 15)  # years, as in Figure 4
 
 
@@ -34,12 +41,10 @@ def calibrate(
         calendar = Calendar.of(daily["day"], *(years or ()))
     except RadfluxError as error:
         raise RadfluxError(f"calibration: {error}") from None
-    by_month = ["threshold", "threshold_ci_low", "threshold_ci_high"]
-    by_month += [f"threshold_range_{size}_years" for size in _SET_SIZES]
     return apply(
         _calibrate,
         [(daily[name], ["day"]) for name in ("transmittance", CLOUD, "toa_irradiance")],
-        {name: ["month"] for name in (*by_month, "overlap_years", "threshold_years")}
+        {name: ["month"] for name in SAVED if name != "mean_cloud_fraction"}
         | {"individual_threshold": ["calibration_year", "month"], "mean_cloud_fraction": []},
         {"calibration_year": calendar.years, "month": MONTHS},
         calendar=calendar,
@@ -50,6 +55,7 @@ def calibrate(
 def _calibrate(
     transmittance: Floats, cloud: Floats, toa: Floats, calendar: Calendar, settings: TrendSettings
 ) -> tuple[np.ndarray, ...]:
+    _require_fraction(cloud)
     transmittance, cloud, toa = map(calendar.fold, (transmittance, cloud, toa))
     paired = np.isfinite(transmittance + cloud)
     sunlit = (toa >= settings.min_toa).sum(-1)
@@ -61,6 +67,11 @@ def _calibrate(
     summary = [_summary(individual[overlaps[:, month], month], settings) for month in range(12)]
     cover = mean(cloud[paired])
     return (*np.transpose(summary), overlaps.sum(0), count(individual, 0), individual, cover)
+
+
+def _require_fraction(cloud: Floats) -> None:
+    if (highest := np.fmax.reduce(cloud, initial=0)) > 1.001:
+        raise RadfluxError(f"{CLOUD} runs from 0 to 1, and these values reach {highest:g}")
 
 
 def _summary(individual: Floats, settings: TrendSettings) -> Floats:
@@ -137,6 +148,7 @@ def contingency(
 
 
 def _contingency(clear: Floats, cloud: Floats, oktas: int) -> tuple[float, ...]:
+    _require_fraction(cloud)
     few, many = cloud * 8 < oktas + 0.5, cloud * 8 >= oktas + 0.5
     hits, false_alarms = np.sum((clear == 1) & few), np.sum((clear == 1) & many)
     rejections, misses = np.sum((clear == 0) & many), np.sum((clear == 0) & few)

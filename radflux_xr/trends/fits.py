@@ -24,7 +24,7 @@ def fit(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS) -
 
     The least-squares interval allows for autocorrelation; Theil-Sen's and the Mann-Kendall test
     assume independent years. With fewer than `min_years` values only `years`, `start` and `end`
-    are given. The intervals of `correa_corrected` include the uncertainty of its factor.
+    are given. Given a Dataset, the intervals of `correa_corrected` include its factor's error.
     """
     inputs, year = _inputs(series)
     outputs = dict.fromkeys(_EXTENT + _FITTED, ())

@@ -8,16 +8,12 @@ from itertools import compress
 import pandas as pd
 import xarray as xr
 
-from radflux_xr.trends.analysis import NETWORK
+from radflux_xr.trends.analysis import NETWORK, with_site
+from radflux_xr.trends.correa import SAVED
 
 _TREND_COLUMNS = (
     *("start", "end", "trend", "ci_low", "ci_high", "years", "autocorrelation"),
     *("theil_sen", "theil_sen_low", "theil_sen_high", "mann_kendall_p"),
-)
-THRESHOLD_COLUMNS = (
-    *("threshold", "threshold_ci_low", "threshold_ci_high"),
-    *("threshold_range_8_years", "threshold_range_15_years", "overlap_years", "threshold_years"),
-    "mean_cloud_fraction",
 )
 _DAYS = ("true_positive", "false_positive", "true_negative", "false_negative")
 _COUNTS = (
@@ -44,7 +40,7 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     Where there is no trend, the column `reason` says why.
     """
     small = [name for name, v in result.items() if not {"year", "end_year"} & {*v.dims}]
-    result = result[small].compute()
+    result = _by_site(result[small]).compute()
     trends = _frame(result, ["site", "estimate"], _TREND_COLUMNS)
     why = _uncalibrated(result)
     trends["reason"] = [
@@ -59,11 +55,18 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     contingency = _frame(result, ["site"], _DAYS + shares)
     return {
         "trends": trends,
-        "thresholds": _frame(result, ["site", "month"], THRESHOLD_COLUMNS),
+        "thresholds": _frame(result, ["site", "month"], SAVED),
         "contingency": contingency[contingency[list(_DAYS)].any(axis=1)].reset_index(drop=True),
         "network": network.assign(reason=_too_short(network, result)),
         "comparison": _frame(result, ["compared"], comparison, "comparison_"),
     }
+
+
+def _by_site(result: xr.Dataset) -> xr.Dataset:
+    if "site" in result.dims:
+        return result
+    shared = [name for name in result if str(name).startswith((NETWORK, "comparison_"))]
+    return with_site(result.drop_vars(shared))
 
 
 def _frame(
@@ -110,7 +113,7 @@ def _uncalibrated(result: xr.Dataset) -> dict[str, str]:
 
 def cautions(result: xr.Dataset) -> list[str]:
     """What to know before quoting a trend: steps, months without a threshold, withheld days."""
-    found = []
+    result, found = _by_site(result), []
     if "step_found" in result:
         steps = result[[name for name in result if str(name).startswith("step_")]].to_dataframe(
             ["site", "record"]

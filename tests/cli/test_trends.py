@@ -6,10 +6,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import radflux_xr as rx
 from radflux_xr.cli import main
 from tests.trends.records import frame, record
+from tests.trends.stations import CLEARING, arrays_read, write_years
 
 PLACE = ("--lat", 52.10, "--lon", 5.18)
+RECIPE = Path(__file__).parents[2] / "recipes/trends.toml"
 DAYS = frame(record(brightening=0.02))
 
 
@@ -113,6 +116,27 @@ def test_wrong_calls(run, arguments, text, message):
     assert status == 2
     assert message in told
     assert not Path("t").exists()
+
+
+def test_twenty_simulated_years_from_minute_files(run, tmp_path):
+    truth = write_years(CLEARING, "archive", step=5)
+    rx.write(rx.analyze(rx.open_stations("archive")), "out")
+    Path("out/half.zarr").mkdir()
+    with arrays_read(tmp_path / "out/sim.zarr") as read:
+        status, _, told = run("--recipe", RECIPE, "--out", "t")
+    assert status == 1
+    assert "half.zarr" in told
+    table = pd.read_csv("t/trends.csv").set_index(["site", "method", "series"]).sort_index()
+    clear, cloud = (table.loc["sim", "long_ackerman", s] for s in ("clear_sky", "cloud_effect"))
+    assert 0 < clear["ci_low"] < truth["clear_sky"] < clear["ci_high"]
+    assert cloud["ci_low"] < truth["cloud_effect"] < cloud["ci_high"] < 0
+    assert table.loc["sim", "correa", "clear_sky"]["years"] == 20  # by our own sky cover
+    assert list(pd.read_csv("t/comparison.csv")["sites"]) == [1, 1]
+    fluxes = {f"{sky}downwelling_{b}wave" for sky in ("", "clearsky_") for b in ("short", "long")}
+    others = {"cloudfraction_shortwave", "interval", "fit_source", "clearsky_relative_uncertainty"}
+    coordinates = {"site", "day", "latitude", "longitude", "elevation"}
+    assert "downwelling_shortwave" in read
+    assert read <= fluxes | others | coordinates
 
 
 @pytest.mark.realdata

@@ -31,6 +31,14 @@ def test_a_site_does_not_depend_on_the_others(daily):
         np.testing.assert_allclose(alone[name], together[name], rtol=1e-4)
 
 
+def test_an_earlier_result_serves_as_thresholds(daily):
+    again = trends.analyze(daily, start=1998, thresholds=trends.analyze(daily))
+    afresh = trends.analyze(daily, start=1998)
+    xr.testing.assert_identical(again["trend"], afresh["trend"])
+    one = trends.tables(again.sel(site="b"))["trends"]
+    np.testing.assert_array_equal(one["trend"], afresh["trend"].sel(site="b"))
+
+
 def test_every_variable_is_described(daily):
     result = trends.analyze(daily)
     assert [name for name, v in result.items() if "long_name" not in v.attrs] == []
@@ -46,6 +54,8 @@ def test_wrong_calls_are_named(daily):
         trends.analyze(daily, start=2005, end=1995)
     with pytest.raises(RadfluxError, match="hold none of downwelling_shortwave"):
         trends.analyze(daily.rename(downwelling_shortwave="ghi"))
+    with pytest.raises(RadfluxError, match="cloud_fraction runs from 0 to 1"):
+        trends.analyze(daily.assign(cloud_fraction=100 * daily["cloud_fraction"]))
     with pytest.raises(RadfluxError, match="no latitude"):
         trends.analyze(daily.drop_vars("latitude"))
 

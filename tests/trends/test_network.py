@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from radflux_xr import trends
-from tests.trends.records import annual, noisy_lines, record
+from tests.trends.records import annual, record
 
 
 def network(values):
@@ -33,9 +33,7 @@ def test_comparison_finds_the_factor_and_the_signs():
     estimates = {
         "clear_sky/long_ackerman": reference,
         "clear_sky/correa": reference / 1.5,
-        "clear_sky/seasonal_maximum": noisy_lines(5, 15, 0, seed=0, gaps=0) * 0
-        + reference
-        + 0.15 * np.arange(15),
+        "clear_sky/seasonal_maximum": reference + 0.15 * np.arange(15),
     }
     values = xr.concat(estimates.values(), "estimate").assign_coords(estimate=list(estimates))
     found = trends.compare(values.to_dataset(name="annual_anomaly"))

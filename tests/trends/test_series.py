@@ -55,7 +55,4 @@ def test_polar_night_leaves_the_sunlit_months():
     result = trends.analyze(record(latitude=-89.98, brightening=0.02)).isel(site=0)
     assert (result["trend"] > 0).all()
     assert result["threshold"].sel(month=[4, 5, 6, 7, 8]).isnull().all()
-    assert (
-        "no threshold for Apr, May, Jun, Jul, Aug"
-        in trends.cautions(result.expand_dims("site"))[-1]
-    )
+    assert "no threshold for Apr, May, Jun, Jul, Aug" in trends.cautions(result)[-1]

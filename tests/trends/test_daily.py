@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from radflux_xr import trends
+from radflux_xr.layout import DIMS, grid_coordinates
+from radflux_xr.variables import FitSource
+from tests.support import nothing_computes
+
+
+@pytest.fixture
+def results():
+    """Five days near the date line, where a UTC day would mix two solar days."""
+    place = {"site": ["kwa"], "latitude": [8.7], "longitude": [167.7], "elevation": [10.0]}
+    grid = grid_coordinates(place | {"first_day": [15000], "last_day": [15004]}, chunk_days=2)
+    sun = np.maximum(-np.cos(2 * np.pi * (np.arange(1440) + 0.5) / 1440), 0) * np.pi  # mean 1
+    measured = np.arange(100.0, 350, 50)[:, None] * sun
+    measured[4, 600:800] = np.nan
+    source = [FitSource.HELD, FitSource.FITTED, FitSource.POOLED, *[FitSource.INTERPOLATED] * 2]
+    minutes = {
+        "downwelling_shortwave": measured,
+        "clearsky_downwelling_shortwave": np.full((5, 1), 320) * sun,
+        "cloudfraction_shortwave": np.where(sun > 0.3, np.arange(5)[:, None] / 4, np.nan),
+        "downwelling_longwave": np.full((5, 1440), 400.0),
+        "clearsky_downwelling_longwave": np.full((5, 1440), 380.0),
+    }
+    days = {"fit_source": source, "clearsky_relative_uncertainty": [0.01, 0.01, 0.01, 0.3, 0.01]}
+    values = xr.Dataset(
+        {name: (DIMS, values[None].astype("f4")) for name, values in minutes.items()}
+        | {name: (DIMS[:2], np.array([values], "f4")) for name, values in days.items()}
+    )
+    return grid.assign(values.chunk(day=2))
+
+
+def test_means_are_for_solar_days_and_a_well_founded_clear_sky(results):
+    with nothing_computes():
+        lazy = trends.daily_means(results)
+        trends.analyze(results)
+    daily = lazy.isel(site=0).compute()
+    xr.testing.assert_equal(daily["day"].variable, results["day"].variable)
+    assert daily["longitude"] == 167.7
+    expected = {
+        "downwelling_shortwave": [100, 150, 200, 250, np.nan],
+        "clearsky_downwelling_shortwave": [np.nan, 320, 320, np.nan, np.nan],
+        "cloud_effect_shortwave": [np.nan, -170, -120, np.nan, np.nan],
+        "clearsky_withheld": [1, 0, 0, 1, 0],
+        "cloud_fraction": np.arange(5) / 4,
+        "cloud_effect_longwave": [20] * 5,
+    }
+    for name, values in expected.items():
+        np.testing.assert_allclose(daily[name], values, rtol=1e-4, err_msg=name)
+
+
+def test_minute_results_give_all_nine_series(results):
+    result = trends.analyze(results).compute()
+    assert result["estimate"].values.tolist() == [
+        "all_sky/measured",
+        *(f"clear_sky/{m}" for m in ("long_ackerman", "correa", "correa_corrected")),
+        "clear_sky/seasonal_maximum",
+        "cloud_effect/long_ackerman",
+        "longwave_all_sky/measured",
+        "longwave_clear_sky/long_ackerman",
+        "longwave_cloud_effect/long_ackerman",
+    ]
+    assert "leave out 2 days" in trends.cautions(result)[-1]
