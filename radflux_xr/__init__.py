@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from radflux_xr.aggregation import aggregate
     from radflux_xr.analysis import analyze
     from radflux_xr.errors import InputError, OutputError, RadfluxError
-    from radflux_xr.io.frame import from_dataframe
     from radflux_xr.io.daily import open_daily
+    from radflux_xr.io.frame import from_dataframe
     from radflux_xr.io.results import open_results
     from radflux_xr.io.stations import open_stations
     from radflux_xr.layout import to_timeseries
