@@ -99,41 +99,49 @@ def typed_clear(code: str) -> dict[str, float]:
     }
 
 
-def against_arm(date: str, inputs: str) -> dict[str, float]:
-    """One day of ARM's own product, and of its sky imager's opaque plus thin cover."""
-    ours = minutes(
-        rx.open_stations(shared(f"data/arm/sgpradflux1longC1.c2.{inputs}*")).compute(),
-        fit_mode="daily",
-    )
+def netcdf_table(pattern: str, names: list[str]) -> pd.DataFrame:
+    tables = []
+    for path in sorted(shared("data").glob(pattern)):
+        with netCDF4.Dataset(path) as file:
+            seconds = int(file["base_time"][...]) + file["time_offset"][:].data
+            columns = {name: file[name][:].astype(float).filled(np.nan) for name in names}
+        tables.append(pd.DataFrame(columns, pd.to_datetime(seconds, unit="s")))
+    return pd.concat(tables).where(lambda table: table >= 0)
 
-    def read(pattern: str, names: list[str]) -> pd.DataFrame:
-        tables = []
-        for path in sorted(shared("data").glob(pattern)):
-            with netCDF4.Dataset(path) as file:
-                time = pd.to_datetime(
-                    int(file["base_time"][...]) + file["time_offset"][:].data, unit="s"
-                )
-                tables.append(
-                    pd.DataFrame({n: file[n][:].astype(float).filled(np.nan) for n in names}, time)
-                )
-        return pd.concat(tables).where(lambda table: table >= 0)
 
-    arm = read(f"arm/sgpradflux1longC1.c2.{date}*", ["clearsky_status", "cloudfraction_shortwave"])
+def against_arm(dates: str) -> dict[str, float]:
+    """Days of ARM's own product, and its sky imager's opaque plus thin cover.
+
+    The July days have no fit of their own, so ours is held from March, whereas ARM's comes from
+    the weeks about them. "Borrowed" is our cover derived from ARM's clear sky.
+    """
+    pattern = f"arm/sgpradflux1longC1.c2.{dates}*"
+    diffuse = "clearsky_diffuse_downwelling_shortwave"
+    arm = netcdf_table(pattern, ["clearsky_status", "cloudfraction_shortwave", CLEAR, diffuse])
     arm.index -= pd.Timedelta(minutes=1)  # ARM stamps the end of the minute
-    imager = read("sky/sgptsiskycover*", ["percent_opaque", "percent_thin"])
+    imager = netcdf_table("sky/sgptsiskycover*", ["percent_opaque", "percent_thin"])
     imager = (imager.sum(axis=1, min_count=2) / 100).resample("min").mean().reindex(arm.index)
-    ours, flagged = ours.reindex(arm.index), arm.clearsky_status == 1
-    cover, theirs = ours.cloudfraction_shortwave, arm.cloudfraction_shortwave
-    both = (cover + theirs + imager).notna()
-    return {
-        "ARM clear": flagged.sum(),
-        "also ours": (ours.clearsky_detected[flagged] == 1).sum(),
-        "ours only": (ours.clearsky_status[~flagged] == 1).sum(),
-        "minutes": both.sum(),
-        "ours - ARM": (cover - theirs)[both].abs().mean(),
-        "ours - imager": (cover - imager)[both].abs().mean(),
-        "ARM - imager": (theirs - imager)[both].abs().mean(),
-    }
+    four_days = rx.open_stations(shared("data/arm/sgpradflux*")).compute().isel(site=0)
+    ours = minutes(four_days, fit_mode="daily").reindex(arm.index)
+
+    results = rx.analyze(four_days)
+    for name in (CLEAR, diffuse):
+        results[name][:] = arm[name].reindex(results.time.values.ravel()).values.reshape(-1, 1440)
+    results["cloud_effect_diffuse"] = results.diffuse_downwelling_shortwave - results[diffuse]
+    high = results.cosine_zenith.where(results.cosine_zenith > 0.2)
+    results["global_a"] = (results[CLEAR] / high**1.2).mean("minute")
+    results["global_b"] = xr.full_like(results.global_a, 1.2)
+    borrowed = rx.to_timeseries(rx.clouds.shortwave_cover(results).cloudfraction_shortwave)
+
+    covers = {"ours": ours.cloudfraction_shortwave, "borrowed": borrowed.to_series()}
+    theirs, flagged = arm.cloudfraction_shortwave, arm.clearsky_status == 1
+    both = (theirs + imager).notna()
+    scores = {"ARM clear": flagged.sum(), "also ours": (ours.clearsky_detected[flagged] == 1).sum()}
+    scores |= {"minutes": both.sum(), "ARM - imager": (theirs - imager)[both].abs().mean()}
+    for who, cover in covers.items():
+        for other, values in (("ARM", theirs), ("imager", imager)):
+            scores[f"{who} - {other}"] = (cover.reindex(arm.index) - values)[both].abs().mean()
+    return scores
 
 
 def cross_validation(code: str, interpolation: str, fit_mode: str = "auto") -> dict[str, float]:
@@ -184,7 +192,7 @@ def main() -> None:
     show("Against the observers", against_observers())
     show("Clear minutes typed clear", {code: typed_clear(code) for code in FILES})
     days = ("20160301", "20160701", "20160702", "20160703")
-    show("Against ARM and its imager", {day: against_arm(day, day[:6]) for day in days})
+    show("Against ARM and its imager", {day: against_arm(day) for day in days})
     choices = [(i, m) for m in ("auto", "daily") for i in ("linear", "humidity")]
     show("Cross-validation", {f"{m} {i}": cross_validation("qiq", i, m) for i, m in choices})
     show("Coarser steps", {c: {s: coarser_step(c, s) for s in (2, 3, 5)} for c in FILES})

@@ -20,7 +20,7 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from numpy.typing import NDArray
 
 from radflux_xr.errors import RadfluxError
-from radflux_xr.layout import blank, day_numbers, day_slices, lazy_array, within_record
+from radflux_xr.layout import blank, day_numbers, day_slices, lazy_array, site_values, within_record
 from radflux_xr.variables import VARIABLES, WORKING
 
 Array = NDArray[Any]
@@ -105,7 +105,7 @@ def _argument(ds: xr.Dataset, name: str) -> xr.Variable:
             ("site", "day"), np.broadcast_to(day_numbers(ds.variables["day"].values), shape)
         )
     if name in _SITE_COORDINATES:
-        values = ds.variables[name].values if name in ds.variables else np.array(np.nan)
+        values = site_values(ds, name) if name in ds.variables else np.array(np.nan)
         return xr.Variable(("site", "day"), np.broadcast_to(values.reshape(-1, 1), shape))
     extent = _TABLE[name].extent(name)
     dims = ("site", "day", *extent)

@@ -19,6 +19,8 @@ Job = TypeVar("Job", bound=Callable[[Callable[[], None]], Any])
 """Called with a function that it calls between its steps, and that raises to stop it."""
 
 _LOOPBACK = "127.0.0.1"
+# Ctrl-C reaches every process of the job. Only the first answers it, by closing the cluster.
+_IGNORE_INTERRUPT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 _MOST_THREADS = 8  # beyond this they mostly wait for each other; a cluster does not
 
 
@@ -140,6 +142,7 @@ def start_engine(
             dashboard_address=f"{_LOOPBACK}:0",
             worker_dashboard_address=None,
             memory_limit=None,
+            preload=[_IGNORE_INTERRUPT],
             silence_logs=logging.CRITICAL,
         )
         client = stack.enter_context(Client(stack.enter_context(cluster)))

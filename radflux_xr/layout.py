@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import dask.array as da
+import dask.core
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.base import tokenize
+from dask.base import flatten, tokenize
 from numpy.typing import NDArray
 
 from radflux_xr.errors import RadfluxError
@@ -54,12 +55,21 @@ def blank(shape: tuple[int, ...]) -> NDArray[np.float32]:
     return np.broadcast_to(np.float32(np.nan), shape)
 
 
+def site_values(ds: xr.Dataset, name: str) -> NDArray[Any]:
+    """A site coordinate as an array. `Dataset.chunk` wraps these in Dask: unwrapping is no work."""
+    data = ds.variables[name].data
+    if isinstance(data, da.Array):
+        blocks = dask.core.get(dict(data.dask), list(flatten(data.__dask_keys__())))
+        return np.concatenate([np.ravel(block) for block in blocks])
+    return np.ravel(data)
+
+
 def within_record(ds: xr.Dataset) -> NDArray[np.bool_]:
     """Which (site, day) lie in the site's own period. The rest pads it to the other sites'."""
     day = ds.variables["day"].values
     if "first_day" not in ds.coords or "last_day" not in ds.coords:
         return np.ones((ds.sizes["site"], day.size), bool)
-    first, last = (ds.variables[name].values.reshape(-1, 1) for name in ("first_day", "last_day"))
+    first, last = (site_values(ds, name)[:, None] for name in ("first_day", "last_day"))
     return np.broadcast_to((day >= first) & (day <= last), (ds.sizes["site"], day.size))
 
 
@@ -111,7 +121,7 @@ def single_site(ds: xr.Dataset) -> xr.Dataset:
     if "site" in ds.dims:
         ds = ds.isel(site=0)
     if "first_day" in ds.coords and "day" in ds.dims:
-        ds = ds.sel(day=slice(ds["first_day"].values, ds["last_day"].values))
+        ds = ds.sel(day=slice(site_values(ds, "first_day")[0], site_values(ds, "last_day")[0]))
     return ds
 
 
@@ -127,7 +137,7 @@ def to_timeseries(results: xr.Dataset) -> xr.Dataset:
     if "day" not in ds.dims:
         ds = ds.expand_dims("day")
     minute = ds["minute"].values if "minute" in ds.dims else np.arange(MINUTES_PER_DAY)
-    minutes = utc_minutes(day_numbers(ds["day"]), float(ds["longitude"]))[:, minute]
+    minutes = utc_minutes(day_numbers(ds["day"]), site_values(ds, "longitude")[0])[:, minute]
     time = pd.DatetimeIndex(minutes.ravel().astype("datetime64[m]").astype("datetime64[ns]"))
     shape = {"day": ds.sizes["day"], "minute": minute.size}
     series = ds.drop_vars(["time", "first_day", "last_day"], errors="ignore").drop_dims(

@@ -90,6 +90,9 @@ class DetectionSettings(_Group):
     guard: float = _set(20.0, "Test 3: the same in later passes", "RFA")
     window: int = _set(11, "Test 4: minutes in the window", "LA00 3.4", ge=3, le=121)
     ratio_sd: float = _set(0.0012, "Test 4: largest standard deviation", "LA00 3.4")
+    ratio_variance_decay: float = _set(
+        0.5, "Test 4: its variance falls as the step to this power; 1 is white noise", "Ours", ge=0
+    )
     ratio_b: float = _set(-0.8, "Test 4: exponent of the diffuse ratio", "LA00 6", lt=0)
     fitted_ratio_b: bool = _set(False, "Test 4: use the previous pass's exponent", "RFA; LA00 true")
     ratio_of_sum: bool = _set(True, "The ratio is over the sum, not the global", "RFA; LA00 false")

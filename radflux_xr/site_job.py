@@ -12,6 +12,7 @@ from radflux_xr.diagnostics import add_statistics, summarise
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.io import grid, writer
 from radflux_xr.io.catalog import Station, StationFile
+from radflux_xr.io.reader import collect_cautions
 from radflux_xr.io.spool import spool
 from radflux_xr.io.store import Draft
 from radflux_xr.settings import Settings
@@ -24,7 +25,7 @@ def analyse_station(
     station: Station, settings: Settings, draft: Draft, key: str, pause: Pause, skipped: list[str]
 ) -> dict[str, Any]:
     """Files to store. Bad files are added to `skipped`, and the rest go on as if alone."""
-    with spool() as room:
+    with spool() as room, collect_cautions() as doubts:
         good = []
         for file in station.files:
             pause()
@@ -39,7 +40,8 @@ def analyse_station(
         station = replace(station, files=tuple(good))
         stations = grid.grid_stations([station], lambda file, *_: room.pop(_parsed(file)))
         plan = plan_results(analyze(stations, settings))
-        return _write(plan, draft, key, pause, room, station.notes, skipped)
+        more = [f"and {len(doubts) - 3} more notes on files"] * (len(doubts) > 3)
+        return _write(plan, draft, key, pause, room, [*station.notes, *doubts[:3], *more], skipped)
 
 
 def plan_results(results: xr.Dataset) -> writer.Plan:

@@ -230,7 +230,7 @@ STATISTICS = (
     *(f"{name}_max" for name in INPUTS),
     *("shortwave_minutes", "diffuse_minutes", "clearsky_longwave_minutes"),
     *("scored_minutes", "total_squares", "diffuse_squares", "noon_cosine"),
-    *("noon_offset", "bulk_offset", "sunless_minutes", "closure", "sunlit_minutes"),
+    *("noon_offset", "bulk_offset", "sunless_minutes", "closure", "sunlit_minutes", "hazy_minutes"),
     *("temp_air_cos", "temp_air_sin", "relative_humidity_cos", "relative_humidity_sin"),
 )
 

@@ -47,6 +47,7 @@ def arctic(tmp_path_factory):
 def test_opening_and_analysing_compute_nothing(archive, parses):
     with nothing_computes():
         results = rx.analyze(rx.open_stations(archive))
+        rx.to_timeseries(rx.analyze(rx.open_stations(archive / "mon*").chunk(day=9)))
         series = rx.to_timeseries(results.sel(site="mid"))
     assert not parses
     assert set(results.data_vars) == set(VARIABLES)

@@ -63,7 +63,7 @@ def test_sky_cover_against_the_observers():
 
 
 def test_arms_clear_minutes_are_found():
-    scores = validation.against_arm("20160301", "20160301")
+    scores = validation.against_arm("20160301")
     assert scores["ARM clear"] == 332
     assert scores["also ours"] >= 315
 

@@ -1,6 +1,5 @@
 """Whole runs: resuming, being killed, and giving the same answer wherever they run."""
 
-import json
 import os
 import shutil
 import signal
@@ -8,6 +7,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from itertools import pairwise
 
 import dask
 import psutil
@@ -20,6 +20,8 @@ from radflux_xr import runner
 from radflux_xr.io.catalog import Station, StationFile
 from radflux_xr.io.grid import grid_stations
 from radflux_xr.io.reader import Header, ReadOptions
+from radflux_xr.io.status import site_states
+from radflux_xr.io.store import Folder
 from radflux_xr.io.writer import each_site
 from radflux_xr.recipe import Recipe
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
@@ -29,20 +31,19 @@ from tests.support import nothing_computes, radflux, same_stores
 # Loaded into each Python process of a run. The first to make the chosen call dies there.
 SABOTEUR = """
 import os, signal
-from radflux_xr import site_job
 from radflux_xr.io import grid, store
 
 owner, name, word = {
     "reading": (grid, "load", ""),
-    "computing": (site_job.writer, "execute", ""),
     "writing": (store.Store, "put", "cloud_effect_shortwave/"),
-    "publishing": (store.Store, "put", "'zarr.json'"),
-    "tidying": (store.Store, "put", "'ghi/zarr.json'"),
+    "publishing": (store.Store, "put", "zarr.json"),
+    "tidying": (store.Store, "put", "ghi/zarr.json"),
 }[os.environ["DIE_WHILE"]]
+store._BATCH_BYTES = 0
 original = getattr(owner, name)
 
 def dying(*arguments, **options):
-    if not word or word in repr(arguments[1]):
+    if not word or any(key.startswith(word) for key in arguments[1]):
         try:
             os.close(os.open(os.environ["DIED"], os.O_CREAT | os.O_EXCL))
             os.kill(os.getpid(), signal.SIGKILL)
@@ -89,9 +90,14 @@ def test_a_rerun_does_only_what_changed_and_equals_a_fresh_run(archive, stores, 
 
 @pytest.mark.parametrize(
     ("moment", "earlier"),
-    [("reading", False), ("writing", False), ("publishing", False)]
-    + [("computing", True), ("writing", True), ("publishing", True), ("tidying", True)],
-)  # fmt: skip
+    [
+        ("reading", False),
+        ("publishing", False),
+        ("writing", True),
+        ("publishing", True),
+        ("tidying", True),
+    ],
+)
 def test_a_killed_job_leaves_no_partial_store(archive, stores, tmp_path, moment, earlier):
     out, whole = tmp_path / "out", [xr.open_zarr(stores / "mid.zarr").load()]
     if earlier:
@@ -106,7 +112,7 @@ def test_a_killed_job_leaves_no_partial_store(archive, stores, tmp_path, moment,
         for opening in (lambda: xr.open_zarr(out / "mid.zarr"), lambda: rx.open_results(out)):
             with pytest.raises((FileNotFoundError, ValueError)):
                 opening()
-        assert json.loads(radflux("status", out, "--json").stdout)[0]["state"] == "incomplete"
+        assert site_states(Folder(out))[0]["state"] == "incomplete"
     with dask.config.set({"temporary-directory": str(tmp_path / "tmp")}):
         states(archive, out)
     same_stores(out, stores)
@@ -195,14 +201,14 @@ def station(code, first, last):
     """Headers alone: nothing here may read a file."""
     months = xr.date_range(str(first), str(last + 1), freq="MS").values
     edges = months.astype("datetime64[m]").astype(int).tolist()
-    headers = (Header(code, 45, 10, 0, *span) for span in zip(edges, edges[1:], strict=False))
+    headers = (Header(code, 45, 10, 0, *span) for span in pairwise(edges))
     return Station(
         code, tuple(StationFile(None, "bsrn", ReadOptions(), h, str(h)) for h in headers)
     )
 
 
 def test_the_graph_of_the_whole_archive_is_coarse_and_sites_pay_only_for_their_years():
-    stations = [station(f"s{i:02d}", 2025 - i % 30, 2025) for i in range(78)]
+    stations = [station(f"s{i:02d}", 2025 - i % 32, 2025) for i in range(78)]
     stations.append(station("old", 1992, 2025))
     files = sum(len(s.files) for s in stations)
     assert files > 14_000

@@ -74,7 +74,7 @@ def run(
 
 def _columns(mappings: Sequence[str]) -> dict[str, str]:
     pairs = [mapping.partition("=") for mapping in mappings]
-    if wrong := [name for name, _, source in pairs if not source]:
+    if wrong := [name for name, equals, _ in pairs if not equals]:
         raise RadfluxError(f"--column {wrong[0]}: write NAME=SOURCE or NAME=SOURCE:UNIT")
     return {name.strip(): source for name, _, source in pairs}
 

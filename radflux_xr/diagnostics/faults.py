@@ -241,7 +241,8 @@ def _units(days: pd.DataFrame) -> Iterator[Finding]:
         if name in ("ghi", "dhi"):  # as if the noon sun were overhead
             peaks = (peaks / days["noon_cosine"])[days["sunlit_minutes"] >= 180]
         if name == "dni":  # no beam at all is the tracker's fault, or the weather's
-            peaks = peaks[(peaks > 0.3) & ((peaks > low) | (days["ghi_max"] < 2))]
+            as_faint = (peaks > 0.3) & (days["ghi_max"] < low) & (days["sunlit_minutes"] >= 180)
+            peaks = peaks[(peaks > low) | as_faint]
         if not ((peaks < low) | (peaks > high)).any():
             continue
         peaks = peaks.dropna()

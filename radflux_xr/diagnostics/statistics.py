@@ -8,7 +8,7 @@ import xarray as xr
 from radflux_xr.arrays import Floats, Fluxes
 from radflux_xr.blocks import each_day
 from radflux_xr.jit import kernel
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, STATISTICS
+from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, STATISTICS, FailedTest
 
 _RESULTS = (
     "downwelling_shortwave",
@@ -27,11 +27,11 @@ _LEAST_SWING = 0.2  # of μ over a day, for it to have a noon at all
 
 def add_statistics(results: xr.Dataset) -> xr.Dataset:
     """Add `statistics`, whose columns `radflux_xr.variables.STATISTICS` names."""
-    return each_day(_statistics, results, [*INPUTS, *_RESULTS], ["statistics"])
+    return each_day(_statistics, results, [*INPUTS, *_RESULTS, "clearsky_tests"], ["statistics"])
 
 
 def _statistics(*arrays: Fluxes) -> Floats:
-    given = dict(zip((*INPUTS, *_RESULTS), arrays, strict=True))
+    given = dict(zip((*INPUTS, *_RESULTS, "clearsky_tests"), arrays, strict=True))
     mu, days = given["cosine_zenith"], len(arrays[0])
     found: dict[str, Any] = {f"{name}_max": np.fmax.reduce(given[name], axis=1) for name in INPUTS}
     found["noon_cosine"] = mu.max(axis=1)
@@ -46,6 +46,9 @@ def _statistics(*arrays: Fluxes) -> Floats:
     paired, measured, summed, bright, found["sunlit_minutes"] = sums.T[7:]
     found["sunless_minutes"] *= found["sunless_minutes"] > bright / 2
     found["closure"] = np.where(paired >= 120, np.log(measured / summed), np.nan)
+
+    only_too_diffuse = given["clearsky_tests"] == int(FailedTest.DIFFUSE_MAGNITUDE)
+    found["hazy_minutes"] = given["interval"].sum(axis=1, where=only_too_diffuse)
 
     offsets = np.full((days, 2), np.nan)
     lit = np.where(np.isnan(given["ghi"]), given["downwelling_shortwave"], given["ghi"])

@@ -14,6 +14,7 @@ from radflux_xr.variables import MINUTES_PER_DAY, STATISTICS, VARIABLES, FitSour
 
 LONG_GAP_DAYS = 45
 """A clear sky that is carried over more sunlit days than this gets a warning."""
+HAZY_SHARE = 0.1
 
 
 def summarise(values: Mapping[str, NDArray[Any]], settings: Settings) -> dict[str, Any]:
@@ -115,6 +116,13 @@ def _notes(days: pd.DataFrame, settings: Settings) -> Iterator[str]:
     rules = settings.longwave
     if conflicts := days["conflicting_samples"].sum():
         yield f"overlapping rows or files disagree on {conflicts:.0f} values"
+    hazy, clear = days["hazy_minutes"].sum(), days["clear_minutes"].sum()
+    if hazy > max(HAZY_SHARE * clear, settings.fit.least_minutes):
+        yield (
+            f"{hazy:.0f} minutes fail only the diffuse limit, against {clear:.0f} clear ones: the "
+            "cleaner days set the clear sky, and haze counts as cloud effect and is missed by "
+            "trends; to take it for clear sky, raise detection.diffuse_limit"
+        )
     if settings.interpolation == "humidity" and _has(days, "total_a"):
         humid = days[["temp_air_max", "relative_humidity_max"]].notna().all(axis=1)
         fitted = days["fit_source"] == FitSource.FITTED

@@ -12,7 +12,14 @@ from types import ModuleType
 
 from radflux_xr.corrections import SiteOptions
 from radflux_xr.errors import InputError, RadfluxError
-from radflux_xr.io.reader import Header, NotStationData, ReadOptions, Samples, site_code
+from radflux_xr.io.reader import (
+    Header,
+    NotStationData,
+    ReadOptions,
+    Samples,
+    collect_cautions,
+    site_code,
+)
 from radflux_xr.io.source import Location, Source, StorageOptions, find_sources
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -206,7 +213,8 @@ def _scan_file(source: Source, options: ReadOptions) -> StationFile:
     name = next((name for name in READERS if _reader(name).recognises(head)), None)
     if name is None:
         raise NotStationData(source.name, "is in no format that radflux reads")
-    header = _reader(name).scan(source, options)
+    with collect_cautions():  # reading will raise them again
+        header = _reader(name).scan(source, options)
     if not (abs(header.latitude) <= 90 and abs(header.longitude) <= 180):
         raise source.error(f"{header.latitude}, {header.longitude} is no latitude and longitude")
     header = replace(header, site=site_code(header.site))

@@ -28,7 +28,7 @@ def is_export(file: Path) -> bool:
 def write(file: Path, group: Sequence[Series], *, many: bool) -> None:
     """Write the sites one after another. The columns are the same for one site or `many`."""
     names = list(all_variables(group))
-    headings = [*_LEADING, *map(_inert, names)]
+    headings = [*_LEADING, *map(inert, names)]
     line = io.StringIO()
     csv.writer(line, lineterminator="\n").writerow(headings)
     options = pyarrow.csv.WriteOptions(include_header=False)
@@ -40,14 +40,14 @@ def write(file: Path, group: Sequence[Series], *, many: bool) -> None:
                 numbers = [np.full(rows, value) for value in series.position.values()]
                 numbers += [values.get(name, np.full(rows, np.nan)) for name in names]
                 columns = [
-                    pa.repeat(_inert(series.site), rows),
+                    pa.repeat(inert(series.site), rows),
                     *(pa.array(edge, pa.timestamp("s", "UTC")) for edge in seconds.T),
                     *(pa.array(column, mask=~np.isfinite(column)) for column in numbers),
                 ]
                 pyarrow.csv.write_csv(pa.table(columns, headings), stream, options)
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """Put an apostrophe wherever a spreadsheet, whatever its separator, could see a formula."""
     text = re.sub(r"[\x00-\x1f\x7f]", " ", text)
     return re.sub(r'(^|[,;])(?=[\s"]*[=+\-@＝＋－＠])', r"\1'", text)

@@ -8,7 +8,7 @@ have no precedence, so they become missing. Each such disagreement is counted.
 
 import datetime as dt
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import getitem
 from typing import Any
@@ -44,6 +44,7 @@ class Piece:
     start: int
     values: dict[str, NDArray[np.float32]]
     conflicts: NDArray[np.int64]
+    rank: int = 0
     version: int = 0
 
     @property
@@ -59,7 +60,8 @@ def load(file: StationFile, span: tuple[int, int], corrections: tuple[Correction
     samples = file.read()
     if np.any((samples.start < file.header.start) | (samples.start >= file.header.end)):
         raise file.source.error("has rows outside the period that its header states")
-    return place(samples, span, corrections, file.source.name, file.header.version)
+    piece = place(samples, span, corrections, file.source.name)
+    return replace(piece, rank=file.header.rank, version=file.header.version)
 
 
 def place(
@@ -67,7 +69,6 @@ def place(
     span: tuple[int, int],
     corrections: Sequence[Correction],
     name: str,
-    version: int = 0,
 ) -> Piece:
     """Correct the samples, and put each at its starting minute in `span`."""
     present = {k: samples.values[k] for k in INPUTS if k in samples.values}
@@ -98,7 +99,7 @@ def place(
             dense[differing] = np.nan
             conflicts.append(differing + span[0])
         dense[np.isinf(dense)] = np.nan
-    return Piece(span[0], values, np.concatenate(conflicts), version)
+    return Piece(span[0], values, np.concatenate(conflicts))
 
 
 def _corrected(
@@ -120,9 +121,11 @@ def assemble(
     size = days * MINUTES_PER_DAY
     merged: dict[str, NDArray[np.float32]] = {}
     conflicts = np.zeros(days, np.float32)
-    version = np.zeros(size, np.int16)
+    rank, version = 0, np.zeros(size, np.int16)
     low, high = max(record[0], first), min(record[1], first + size)
     for piece in filter(None, pieces):
+        if piece.rank != rank:  # versions of different formats do not compare
+            rank, version[:] = piece.rank, 0
         own = piece.conflicts[(piece.conflicts >= low) & (piece.conflicts < high)]
         conflicts += np.bincount((own - first) // MINUTES_PER_DAY, minlength=days)
         for name, values in piece.values.items():

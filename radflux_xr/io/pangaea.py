@@ -1,7 +1,6 @@
 """BSRN's radiation tables as PANGAEA exports them. Stamps are UTC and mark the start."""
 
 import re
-import warnings
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from radflux_xr.io.reader import (
     NotStationData,
     ReadOptions,
     Samples,
+    caution,
     infer_intervals,
 )
 from radflux_xr.io.source import HEAD_BYTES, Source
@@ -74,7 +74,7 @@ def read(source: Source, options: ReadOptions) -> Samples:
         raise table.error("the time is outside the period in the header", int(outside.argmax()))
     if start.max() < header.end - 1:
         cause = "its rows end before the period in its header does: it may be truncated"
-        warnings.warn(str(source.error(cause)), stacklevel=1)
+        caution(source.error(cause))
     values = {v: convert(v, table.numbers(column), unit) for v, (column, unit) in inputs.items()}
     return Samples(start, infer_intervals(start), values)
 

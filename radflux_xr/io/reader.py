@@ -14,7 +14,10 @@ before it have declined a file.
 """
 
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -79,6 +82,28 @@ class Samples:
     start: NDArray[np.int64]
     interval: int | NDArray[np.int64]
     values: Mapping[str, NDArray[np.float32]]
+
+
+_cautions: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
+
+
+def caution(doubt: InputError) -> None:
+    """Tell of a doubt that does not stop the reading: as a warning, unless it is collected."""
+    if (collected := _cautions.get()) is None:
+        warnings.warn(str(doubt), stacklevel=2)
+    else:
+        collected.append(str(doubt))
+
+
+@contextmanager
+def collect_cautions() -> Iterator[list[str]]:
+    """Collect this thread's cautions, which `warnings.catch_warnings` cannot do."""
+    collected: list[str] = []
+    token = _cautions.set(collected)
+    try:
+        yield collected
+    finally:
+        _cautions.reset(token)
 
 
 def site_code(text: str) -> str:

@@ -3,7 +3,9 @@
 import hashlib
 import json
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import dask.array as da
@@ -32,9 +34,12 @@ def open_results(out: Location, storage_options: StorageOptions = None) -> xr.Da
     """
     folder = Folder(out, storage_options)
     sites, skipped = [], []
-    for store in folder.stores():
-        if (root := store.root()) is not None:
-            sites.append(_Site.open(store, root))
+    stores = folder.stores()
+    with ThreadPoolExecutor(1 if isinstance(folder.fs, LocalFileSystem) else 16) as pool:
+        opened = list(pool.map(_Site.open, stores))
+    for store, site in zip(stores, opened, strict=True):
+        if site is not None:
+            sites.append(site)
         else:
             cause = store.failure() or "it is incomplete, or not a radflux store"
             skipped.append(f"{store.name} is left out: {cause}")
@@ -63,7 +68,6 @@ def open_results(out: Location, storage_options: StorageOptions = None) -> xr.Da
                 _Stacked(tuple(sites), name, origin, dims, shape, dtype),
                 chunks=tuple(chunks[dim] for dim in dims),
                 name=f"{name}-{token}",
-                fancy=False,
                 meta=np.empty((0,) * len(dims), np.result_type(dtype, np.float32)),
                 inline_array=False,
             )
@@ -86,7 +90,9 @@ class _Site:
     coordinates: dict[str, Any]
 
     @classmethod
-    def open(cls, store: Store, root: Json) -> "_Site":
+    def open(cls, store: Store) -> "_Site | None":
+        if (root := store.root()) is None:
+            return None
         arrays = store.arrays(root)
         site = cls(store, root["attributes"], arrays, _stamp(store, arrays), {})
         day = day_numbers(site.read("day", ()))
@@ -129,7 +135,10 @@ def _stamp(store: Store, arrays: dict[str, Json]) -> str:
 
 @dataclass(frozen=True, repr=False)
 class _Stacked:
-    """One variable of every site on the shared day axis. Only what is indexed is read."""
+    """One variable of every site on the shared day axis. Only what is indexed is read.
+
+    Dask folds the first selection into the read of a chunk, so any basic index may arrive.
+    """
 
     sites: tuple[_Site, ...]
     name: str
@@ -143,6 +152,9 @@ class _Stacked:
         return len(self.shape)
 
     def __getitem__(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        if any(k is None for k in key):
+            kept = [k if k is None else slice(None) for k in key if not isinstance(k, Integral)]
+            return self[tuple(k for k in key if k is not None)][tuple(kept)]
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
         wanted = dict(
             zip(

@@ -1,6 +1,5 @@
 """From UTC stamps that mark any point of their intervals to samples on whole minutes."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
-from radflux_xr.io.reader import FIRST_YEAR, LAST_YEAR, Samples, infer_intervals
+from radflux_xr.io.reader import FIRST_YEAR, LAST_YEAR, Samples, caution, infer_intervals
 from radflux_xr.variables import MINUTES_PER_DAY
 
 MAX_FILE_YEARS = 40
@@ -93,7 +92,7 @@ def find_slots(times: NDArray[np.datetime64], label: str, error: Blame) -> Slots
     if off.size and (typical := np.median(off)) > _JITTER:
         cause = f"its intervals start {typical / 1000:.0f} seconds off the minute and are moved"
         note = error(f"{cause} there; check that the stamps mark their {label} (--label)", None)
-        warnings.warn(str(note), stacklevel=1)
+        caution(note)
     if label == "end":
         interval = infer_intervals(-minute)
         minute = minute + 1 - interval

@@ -25,6 +25,7 @@ from radflux_xr.io.source import Location, StorageOptions, explain, locate, reda
 
 FORMAT_VERSION = 1
 _ROOT = "zarr.json"
+_BATCH_BYTES = 2**22  # an object store takes the files of a batch side by side
 _OURS = re.compile(r"(?:[^/]+/)?zarr\.json(?:\.part)?|[^/]+/(?:c(?:\.\d+)*|\d+(?:\.\d+)*)")
 
 Json = dict[str, Any]
@@ -63,18 +64,19 @@ class Store:
     def root(self) -> Json | None:
         """The root metadata of a complete store of ours, or None."""
         root = self._json(f"{self.path}/{_ROOT}")
-        attributes = root.get("attributes") if root else None
-        version = attributes.get("format_version") if isinstance(attributes, dict) else None
-        if root is None or not version or "radflux_version" not in root["attributes"]:
+        try:
+            if root is None or "radflux_version" not in root["attributes"]:
+                return None
+            if (version := root["attributes"]["format_version"]) != FORMAT_VERSION:
+                raise InputError(self.name, f"has format version {version}: upgrade radflux-xr")
+            # A user's own Zarr may have inherited our attributes, but not our way with chunks.
+            naming = self.arrays(root)["day"]["chunk_key_encoding"]
+            return root if naming["configuration"]["separator"] == "." else None
+        except (KeyError, TypeError):
             return None
-        if version != FORMAT_VERSION:
-            raise InputError(self.name, f"has format version {version}: upgrade radflux-xr")
-        return root
 
     def arrays(self, root: Json) -> dict[str, Json]:
         """The metadata of each array."""
-        if not root.get("consolidated_metadata"):
-            raise InputError(self.name, "has lost its consolidated metadata: remove it and rerun")
         return root["consolidated_metadata"]["metadata"]
 
     def is_unfinished(self) -> bool:
@@ -108,18 +110,19 @@ class Store:
                     with suppress(OSError):
                         os.rmdir(self.path)  # only if nothing was ever published
 
-    def put(self, key: str, content: bytes, atomic: bool = False) -> None:
+    def put(self, files: Mapping[str, bytes], atomic: bool = False) -> None:
         """Object stores write whole objects; on a disk, `atomic` goes through a rename."""
-        path = f"{self.path}/{key}"
         if not isinstance(self.fs, LocalFileSystem):
-            self.fs.pipe_file(path, content)
+            self.fs.pipe({f"{self.path}/{key}": content for key, content in files.items()})
             return
-        with suppress(FileExistsError):
-            os.mkdir(os.path.dirname(path))
-        with open(path + ".part" * atomic, "wb") as file:
-            file.write(content)
-        if atomic:
-            os.replace(path + ".part", path)
+        for key, content in files.items():
+            path = f"{self.path}/{key}"
+            with suppress(FileExistsError):
+                os.mkdir(os.path.dirname(path))
+            with open(path + ".part" * atomic, "wb") as file:
+                file.write(content)
+            if atomic:
+                os.replace(path + ".part", path)
 
     @property
     def _failure_path(self) -> str:
@@ -158,17 +161,18 @@ class Store:
         # The arrays' own metadata serve readers that ignore the root's copy. They move to the
         # new chunks before the old ones go.
         if stale:
-            for name, metadata in arrays.items():
-                if self._json(f"{self.path}/{name}/{_ROOT}") != metadata:
-                    self.put(f"{name}/{_ROOT}", json.dumps(metadata).encode(), atomic=True)
-            self.fs.rm([f"{self.path}/{key}" for key in stale if self._still_there(key)])
+            self.put(_metadata_files(arrays), atomic=True)
+            renamed = {f"{key}.part" for key in _metadata_files(arrays)}
+            if paths := [f"{self.path}/{key}" for key in stale if key not in renamed]:
+                self.fs.rm(paths)
         if isinstance(self.fs, LocalFileSystem):
             for name in names - arrays.keys():
                 with suppress(OSError):
                     os.rmdir(f"{self.path}/{name}")
 
-    def _still_there(self, key: str) -> bool:
-        return not key.endswith(".part") or self.fs.exists(f"{self.path}/{key}")
+
+def _metadata_files(arrays: Mapping[str, Json]) -> dict[str, bytes]:
+    return {f"{name}/{_ROOT}": json.dumps(array).encode() for name, array in arrays.items()}
 
 
 def _is_live(key: str, arrays: Mapping[str, Json]) -> bool:
@@ -199,11 +203,18 @@ class Draft:
         self.store, self.lease = store, lease
         self.previous = store.root()
         self._old = store.arrays(self.previous) if self.previous else {}
-        self._prefixed = not any(map(_is_prefixed, self._old.values()))
+        self._prefixed = not (self._old and _is_prefixed(self._old["day"]))
+        self._waiting: dict[str, bytes] = {}
 
     def put_chunk(self, name: str, index: tuple[int, ...], content: bytes) -> None:
+        self._waiting[f"{name}/{chunk_key(self._prefixed, index)}"] = content
+        if sum(map(len, self._waiting.values())) > _BATCH_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
         self.lease.check()
-        self.store.put(f"{name}/{chunk_key(self._prefixed, index)}", content)
+        self.store.put(self._waiting)
+        self._waiting = {}
 
     def publish(self, arrays: Mapping[str, Json], attributes: Json) -> None:
         naming = {
@@ -211,9 +222,8 @@ class Draft:
             "configuration": {"separator": "."},
         }
         arrays = {name: {**array, "chunk_key_encoding": naming} for name, array in arrays.items()}
-        self.lease.check()
-        for name in arrays.keys() - self._old.keys():
-            self.store.put(f"{name}/{_ROOT}", json.dumps(arrays[name]).encode())
+        self._waiting |= _metadata_files({n: a for n, a in arrays.items() if n not in self._old})
+        self.flush()
         root = {
             "zarr_format": 3,
             "node_type": "group",
@@ -225,7 +235,7 @@ class Draft:
             },
         }
         self.lease.check()
-        self.store.put(_ROOT, json.dumps(root, allow_nan=False).encode(), atomic=True)
+        self.store.put({_ROOT: json.dumps(root, allow_nan=False).encode()}, atomic=True)
 
 
 class Folder:

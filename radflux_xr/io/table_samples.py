@@ -1,6 +1,5 @@
 """A table of measurements, from any kind of file or from memory, as a header and samples."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from radflux_xr.io.reader import MAX_INTERVAL, Header, NotStationData, ReadOptions, Samples
+from radflux_xr.io.reader import MAX_INTERVAL, Header, NotStationData, ReadOptions, Samples, caution
 from radflux_xr.io.sampling import Slots, find_slots
 from radflux_xr.io.table_cells import Table
 from radflux_xr.io.table_columns import Choice, choose_columns, read_column, unit_advice
@@ -108,7 +107,7 @@ class StationTable:
         if self.table.stamps_end and self.options.label is None:
             cause = "Campbell loggers stamp the end of an interval, but tables are read as stamping"
             note = self.table.error(f"{cause} its start: give --label end, or --label start")
-            warnings.warn(str(note), stacklevel=1)
+            caution(note)
         return slots, kept
 
     def _utc(self) -> NDArray[np.datetime64]:

@@ -1,7 +1,6 @@
 """From a table's clock to UTC."""
 
 import re
-import warnings
 import zoneinfo
 from collections.abc import Callable
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
+from radflux_xr.io.reader import caution
 
 _SUMMER_OR_NOT = ("CET", "EET", "MET", "WET")  # the database has summer time where people may not
 
@@ -70,7 +70,7 @@ def to_utc(
             early[rows] = np.datetime64("NaT")
             cause = f"{rows.size} rows are left out: their hour occurs twice in {zone}"
             note = error(f"{cause}, and their order does not tell which is meant", int(rows[0]))
-            warnings.warn(str(note), stacklevel=1)
+            caution(note)
     return early
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import xarray as xr
 
 from radflux_xr.errors import InputError, OutputError
-from radflux_xr.io.export_csv import _inert
+from radflux_xr.io.export_csv import inert
 from radflux_xr.io.export_file import replacing
 from radflux_xr.io.source import Source, StorageOptions, find_sources, redact
 from radflux_xr.io.table_cells import Table
@@ -28,7 +28,7 @@ def write_outputs(result: xr.Dataset, tables: Mapping[str, pd.DataFrame], out: P
             raise OutputError(f"{out / 'trends.nc'}: cannot be written: {error}") from None
     for name, table in tables.items():
         if "site" in table:
-            table = table.assign(site=table["site"].map(_inert))
+            table = table.assign(site=table["site"].map(inert))
         # A threshold is often one day's own transmittance, so rounding it would change that day.
         digits = None if name == "thresholds" else "%.6g"
         with replacing(out / f"{name}.csv") as partial:
@@ -51,7 +51,7 @@ def read_thresholds(
     columns = {name: table.find(name) for name in ("month", *SAVED)}
     frame = pd.DataFrame({name: table.numbers(k) for name, k in columns.items() if k is not None})
     if (column := table.find("site")) is not None:
-        own = {_inert(site): site for site in sites}
+        own = {inert(site): site for site in sites}
         frame["site"] = [own.get(n.lower(), n.lower()) for n in table.text(column).to_pylist()]
     elif len(sites) == 1:
         frame["site"] = sites[0]

@@ -17,7 +17,7 @@ from radflux_xr._version import __version__
 from radflux_xr.errors import RadfluxError
 from radflux_xr.io.encoding import Encoding, jsonable
 from radflux_xr.io.store import Draft
-from radflux_xr.layout import CHUNK_DAYS, DIMS, day_numbers, even_chunks, within_record
+from radflux_xr.layout import CHUNK_DAYS, DIMS, day_numbers, even_chunks, site_values, within_record
 from radflux_xr.variables import MINUTES_PER_DAY, WORKING
 
 _SOURCES = (
@@ -103,7 +103,7 @@ def plan(ds: xr.Dataset) -> Plan:
         "radflux_version": __version__,
     }
     if "input_fingerprint" in ds.coords:
-        attrs["input_fingerprint"] = str(ds["input_fingerprint"].item())
+        attrs["input_fingerprint"] = str(site_values(ds, "input_fingerprint")[0])
     return Plan(site, cull(graph, list(keys.values()))[0], keys, known, encodings, attrs)
 
 
@@ -142,7 +142,7 @@ def _write(draft: Draft, plan: Plan, name: str, j: int, values: NDArray[Any]) ->
 
 def _gather(small: dict[str, Any], plan: Plan, name: str, blocks: list[NDArray[Any]]) -> None:
     shape = plan.encodings[name].shape
-    small[name] = np.concatenate([block.reshape(-1, *shape[1:]) for block in blocks])
+    small[name] = np.concatenate([np.reshape(block, (-1, *shape[1:])) for block in blocks])
 
 
 def publish(plan: Plan, draft: Draft, **attrs: Any) -> None:

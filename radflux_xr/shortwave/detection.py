@@ -153,7 +153,9 @@ def _test_samples(
             tests[t] = failed | _INCOMPLETE
             continue
         n = 2 * half + 1
-        if not squares * n - total * total < (p.ratio_sd * n) ** 2:  # section 3.4
+        if (
+            not squares * n - total * total < (p.ratio_sd * n) ** 2 / step**p.ratio_variance_decay
+        ):  # section 3.4
             failed |= _VARIABILITY
 
         per_span = p.change_span / (2 * step)

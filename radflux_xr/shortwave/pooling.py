@@ -81,6 +81,10 @@ def _fit_about(centre: int, day: Days, samples: tuple[Floats, ...], settings: Se
         minutes, x, y, noon = (values[..., window] for values in samples)
         if minutes.sum() < bounds.least_minutes:
             continue
+        if settings.fit_mode == "auto":  # no day counts for more than a fit, and near ones most
+            own = np.bincount(day[window] - day[window][0], minutes)[day[window] - day[window][0]]
+            nearness = (1 - np.abs(day[window] - centre) / (reach + 1)) ** 2
+            minutes = minutes * np.minimum(bounds.least_minutes / own, 1) * nearness
         highest, lowest = np.exp(x.max()), np.exp(x.min())
         if highest >= max(rules.noon_reach * noon.max(), rules.least_range * lowest):
             lines = np.array([lad_line(x, np.ascontiguousarray(each), minutes) for each in y])

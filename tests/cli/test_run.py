@@ -101,6 +101,15 @@ def test_a_folder_that_refuses_writes_is_one_message(call, archive, tmp_path, mo
     assert (status, log) == (2, f"error: cannot write to {tmp_path}: Permission denied\n")
 
 
+def test_a_readers_doubt_is_told_once_and_kept_in_the_store(call, tmp_path):
+    rows = (f"2021-06-01 10:{minute:02d}:20,500" for minute in range(60))
+    (tmp_path / "log.csv").write_text("\n".join(["time,ghi", *rows, ""]))
+    place = ("--site", "abc", "--lat", 45, "--lon", 0, "--timezone", "UTC")
+    status, table, log = call("run", tmp_path / "log.csv", "--out", tmp_path, *place)
+    assert (status, (table + log).count("20 seconds off the minute")) == (0, 1)
+    assert "20 seconds off the minute" in call("status", tmp_path)[1]
+
+
 def test_start_and_end_bound_the_days(call, archive, tmp_path):
     assert (
         call("run", archive, "--out", tmp_path, "--start", "2021-02-10", "--end", "2021-02-12")[0]

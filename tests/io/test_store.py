@@ -112,7 +112,7 @@ def test_nothing_else_is_overwritten(results, stores, tmp_path, kind):
     assert files(tmp_path).items() >= before.items()
 
 
-@pytest.mark.parametrize("code", ["../up", "/etc/x", "a/b", "..", "", "a\\b", "x\0"])
+@pytest.mark.parametrize("code", ["../up", "/etc/x", "a/b", "..", "", "a\\b", "x\0y"])
 def test_a_station_code_cannot_leave_the_folder(results, tmp_path, code):
     with pytest.raises(rx.RadfluxError, match="cannot be a station code"):
         rx.write(results.assign_coords(site=code), tmp_path / "out")
@@ -134,10 +134,11 @@ def test_a_full_disk_is_one_message_and_keeps_the_old_result(results, tmp_path, 
     rx.write(results, tmp_path)
     before, put = files(tmp_path), Store.put
 
-    def filling(self, key, content, atomic=False):
-        if key.startswith("cloud_type/"):
+    def filling(self, files, atomic=False):
+        if "cloud_type/0.0" in files:
+            put(self, dict(list(files.items())[:9]))
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        put(self, key, content, atomic)
+        put(self, files, atomic)
 
     monkeypatch.setattr(Store, "put", filling)
     with pytest.raises(rx.OutputError, match=r"cannot write to .*: No space left"):
@@ -173,6 +174,7 @@ def test_a_stalled_writer_is_replaced_and_can_then_change_nothing(results, tmp_p
             os.utime(draft.lease.path, (past, past))
             rx.write(results, tmp_path)
             draft.put_chunk("ghi", (0, 0), b"late")
+            draft.flush()
 
     with pytest.raises(rx.OutputError, match="took this store over"):
         stall()

@@ -71,6 +71,12 @@ def test_a_flat_diffuse_ratio_is_rejected_by_the_papers_limit(method, kept):
     assert bool(fits[4:].notnull().all()) == kept
 
 
+def test_haze_that_only_the_diffuse_limit_rejects_is_pointed_out():
+    results = rx.analyze(power_law_sky(ratio_a=[0.09, 0.22, 0.09]))
+    assert "raise detection.diffuse_limit" in summary(results)["notes"][0]
+    assert summary(rx.analyze(power_law_sky()))["notes"] == []
+
+
 def test_clear_sky_and_cloud_effect_on_an_overcast_day():
     sky = power_law_sky()
     results = rx.analyze(clouded(sky, sky.day == sky.day[1]))

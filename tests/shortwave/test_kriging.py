@@ -11,7 +11,7 @@ HUMIDITY = rx.Settings(interpolation="humidity")
 
 
 def humid_record(days=60):
-    """A clear sky that depends on nothing but the day's vapour, and is hidden on every third day."""
+    """A clear sky that depends only on the day's vapour, and is hidden on every third day."""
     humidity = np.random.default_rng(3).uniform(20, 90, days)
     a = 1250 * np.exp(-0.035 * np.sqrt(humidity / 100 * 23.6))
     sky = power_law_sky(a=a, days=days)
