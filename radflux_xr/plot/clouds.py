@@ -1,0 +1,134 @@
+"""What the clouds did to the fluxes, and what kind they were."""
+
+import json
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Rectangle
+
+from radflux_xr.aggregation import MIN_COVERAGE, aggregate
+from radflux_xr.layout import day_numbers
+from radflux_xr.plot import style
+from radflux_xr.plot.data import Array, NothingToPlotError, cells, duration, each_chunk, site_days
+from radflux_xr.settings import DEFAULTS
+from radflux_xr.variables import CloudType
+
+_EFFECTS = {
+    "cloud_effect_shortwave": ("Shortwave", style.BLUE),
+    "cloud_effect_longwave": ("Longwave", style.RED),
+}
+_NO_TYPE = "no minute has a cloud type, which needs shortwave under a sun well above the horizon"
+_ROOT_STEP, _RATIO_STEP = 0.25, 0.01  # the cells of Duchon's diagram
+
+
+def cloud_effect(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Monthly means of measured minus clear-sky downwelling flux, as `aggregate` gives them."""
+    ds = site_days(results, *_EFFECTS)
+    means = aggregate(ds[[name for name in (*_EFFECTS, "interval") if name in ds]], "month")
+    means = means[list(_EFFECTS)].compute()
+    shown = [name for name in _EFFECTS if means[name].notnull().any()]
+    if not shown:
+        raise NothingToPlotError(
+            f"no month has a cloud effect for {MIN_COVERAGE:.0%} of its minutes, as a mean needs"
+        )
+    ax = style.single(ax)
+    month = means["time"].values.astype("datetime64[M]")
+    start, end = day_numbers(month), day_numbers(month + 1)
+    middle, few = style.date_numbers(start) + (end - start) / 2, month.size <= 14
+    for side, name in enumerate(shown):
+        (label, colour), values = _EFFECTS[name], means[name].values
+        if month.size > 60:
+            ax.plot(middle, values, ".-", color=colour, ms=2, linewidth=0.7, label=label)
+            continue
+        x = middle + 13 * (side - (len(shown) - 1) / 2)
+        bars = ax.bar(x, values, 13, color=colour, label=label)
+        if few:
+            ax.bar_label(bars, fmt="{:.1f}", fontsize="small", padding=2)
+    if len(shown) == 2 and month.size <= 60:
+        both = means[shown[0]].values + means[shown[1]].values
+        ax.plot(middle, both, "o", color="white", mec="black", ms=4.5, label="Sum")
+    if (gaps := means[shown].to_dataarray().isnull().any("variable").values).any():
+        ax.plot(middle[gaps], 0 * middle[gaps], "x", color="0.4", ms=4, label="A mean is missing")
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.use_sticky_edges = False
+    ax.margins(y=0.12)
+    spare = 15 * max(6 - month.size, 0)
+    style.date_axis(ax, start[0] - spare, end[-1] - 1 + spare)
+    if few:
+        ax.set_xticks(middle, list(map(str, month)), fontsize="small" if spare else "x-small")
+    ax.set(xlabel="Month (UTC)", ylabel=f"Measured − clear sky ({style.FLUX})")
+    style.legend(ax)
+    style.title(ax, ds, "monthly cloud effect on the downwelling flux")
+    return ax
+
+
+def cloud_types(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The share of each cloud type among the minutes that have one."""
+    ds = site_days(results, "cloud_type")
+
+    def count(_: Array, interval: Array, kinds: Array) -> Array:
+        typed = np.isfinite(kinds)
+        return np.bincount(kinds[typed].astype(int), duration(interval[typed]), len(CloudType))
+
+    minutes = np.sum(each_chunk(ds, ["cloud_type"], count), axis=0)
+    if not minutes.any():
+        raise NothingToPlotError(_NO_TYPE)
+    ax = style.single(ax, (6.0, 3.2))
+    labels = [style.words(kind.name).capitalize() for kind in CloudType]
+    bars = ax.barh(labels, 100 * minutes / minutes.sum(), color=style.CLOUD_COLOURS)
+    ax.bar_label(bars, fmt="{:.1f}", fontsize="small", padding=2)
+    ax.invert_yaxis()
+    ax.margins(x=0.12)
+    ax.set_xlabel(f"Share of {minutes.sum():,.0f} classified daytime minutes (%)")
+    style.title(ax, ds, "cloud types")
+    return ax
+
+
+def duchon(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Duchon and O'Malley's (1999) diagram: the minutes, under the boxes that classified them."""
+    names = ["cloud_type_sd", "cloud_type_ratio"]
+    ds = site_days(results, *names)
+
+    def reduce(_: Array, interval: Array, sd: Array, ratio: Array) -> Array:
+        typed = np.isfinite(sd + ratio)
+        x, y = np.sqrt(sd[typed]) / _ROOT_STEP, np.clip(ratio[typed], -1, 5) / _RATIO_STEP
+        return cells(np.minimum(x, 400), y, duration(interval[typed]))
+
+    points = np.vstack(each_chunk(ds, names, reduce))
+    if not points.size:
+        raise NothingToPlotError(_NO_TYPE)
+    saved = json.loads(ds.attrs.get("settings", "{}")).get("cloud_type", {})
+    p = DEFAULTS.cloud_type.model_copy(update=saved)
+    boxes = {
+        CloudType.CUMULUS: (p.cumulus_sd_min, p.cumulus_sd_max, p.cumulus_min, p.cumulus_max),
+        CloudType.STRATUS: (0, p.stratus_sd, p.stratus_min, p.stratus_max),
+        CloudType.PRECIPITATION_OR_FOG: (0, p.stratus_sd, 0, p.stratus_min),
+        CloudType.CIRRUS: (0, p.cirrus_sd, p.cirrus_min, p.cirrus_max),
+        CloudType.CLEAR: (0, p.clear_sd, p.clear_min, p.clear_max),
+    }
+    ax = style.single(ax, (7.0, 5.0))
+    right = max(points[:, 0].max(), np.sqrt(p.cumulus_sd_max) / _ROOT_STEP) + 4
+    top = max(points[:, 1].max(), p.cumulus_max / _RATIO_STEP) + 4
+    x_edges = (np.arange(right) * _ROOT_STEP) ** 2
+    y_edges = np.arange(min(points[:, 1].min() - 0.5, 0), top) * _RATIO_STEP
+    points[:, 0], points[:, 1] = (points[:, 0] * _ROOT_STEP) ** 2, points[:, 1] * _RATIO_STEP
+    greys = ListedColormap(colormaps["Greys"](np.linspace(0.25, 1, 64)))
+    style.density(ax, points, x_edges, y_edges, greys)
+    for kind, (x0, x1, y0, y1) in boxes.items():
+        label = style.words(kind.name).capitalize()
+        label += ", with or without cirrus" * (kind is CloudType.CUMULUS)
+        look = {"edgecolor": style.CLOUD_COLOURS[kind], "linewidth": 2, "label": label}
+        ax.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, fill=False, **look))  # type: ignore[arg-type]
+    ax.set_xscale("function", functions=(lambda sd: np.sqrt(np.maximum(sd, 0)), np.square))
+    ax.set_xticks([0, 10, 50, 100, 200, 400, 600, 800, 1200, 2000, 4000, 8000])
+    ax.set(
+        xlim=(0, x_edges[-1]),
+        xlabel=f"Standard deviation of the scaled shortwave ({style.FLUX}, root scale)",
+        ylabel="Measured over clear-sky shortwave (ratio)",
+    )
+    style.legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3)
+    style.title(ax, ds, "Duchon and O'Malley's diagram" + ", default boxes" * (not saved))
+    return ax

@@ -1,0 +1,111 @@
+"""How far to trust the clear sky: its coefficients, and how it lies on the clear minutes."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from radflux_xr.errors import RadfluxError
+from radflux_xr.layout import day_numbers
+from radflux_xr.plot import style
+from radflux_xr.plot.data import Array, NothingToPlotError, cells, duration, each_chunk, site_days
+from radflux_xr.variables import FitSource
+
+_UNCERTAINTY = "clearsky_relative_uncertainty"
+_PANELS = {
+    "total_a": f"Total a\n({style.FLUX})",
+    "total_b": "Total b\n(exponent)",
+    _UNCERTAINTY: "Uncertainty\n(%, 1 sd)",
+    "diffuse_ratio_a": "Diffuse ratio a\n(fraction)",
+    "diffuse_ratio_b": "Diffuse ratio b\n(exponent)",
+}
+_SOURCES = {
+    FitSource.INTERPOLATED: (style.ORANGE, "."),
+    FitSource.POOLED: (style.GREEN, "^"),
+    FitSource.HELD: (style.PURPLE, "x"),
+    FitSource.FITTED: (style.BLUE, "o"),
+}
+_COMPONENTS = {
+    "total": "downwelling_shortwave",
+    "diffuse": "diffuse_downwelling_shortwave",
+    "direct": "direct_downwelling_shortwave",
+}
+
+
+def coefficients(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Each day's a and b of the clear-sky total and diffuse ratio, which are a·μ₀^b.
+
+    Markers tell the source of the total's, and the band around its a is one standard deviation.
+    """
+    names = [*_PANELS, "fit_source"]
+    ds = site_days(results, *names)[names].compute()
+    if ds["total_a"].isnull().all():
+        raise NothingToPlotError("no day has a clear-sky shortwave fit")
+    ds[_UNCERTAINTY] = 100 * ds[_UNCERTAINTY]
+    shown = [name for name in _PANELS if ds[name].notnull().any()]
+    axes = style.panels(ax, [1.8] + [1.05] * (len(shown) - 1))
+    day = day_numbers(ds["day"])
+    noon, size = style.date_numbers(day) + 0.5, 3.5 if day.size < 800 else 1.2
+    for panel, name in zip(axes, shown, strict=True):
+        values = ds[name].values
+        panel.set_ylabel(_PANELS[name], fontsize="small")
+        panel.ticklabel_format(axis="y", useOffset=False)
+        if name.startswith("diffuse"):  # fit_source does not speak for the ratio
+            panel.plot(noon, values, ".", color="0.25", markersize=size, gid=name)
+            continue
+        for source, (colour, marker) in _SOURCES.items():
+            if (days := ds["fit_source"].values == source).any():
+                label = source.name.capitalize()
+                panel.plot(noon[days], values[days], marker, color=colour, ms=size, label=label)
+        if name == _UNCERTAINTY:
+            panel.set_ylim(bottom=0)
+    a = ds["total_a"].values
+    sd = a * ds[_UNCERTAINTY].values / 100
+    axes[0].fill_between(noon, a - sd, a + sd, color="0.86", linewidth=0, label="± 1 sd")
+    style.legend(axes[0], markerscale=4.5 / size)
+    style.date_axis(axes[-1], day[0], day[-1])
+    style.title(axes[0], ds, "coefficients of the clear sky, a·μ₀ᵇ")
+    return axes[0]
+
+
+def clear_fit(results: xr.Dataset, component: str = "total", *, ax: Axes | None = None) -> Axes:
+    """Measured against clear-sky shortwave on all clear minutes, and their difference.
+
+    `component` is "total", "diffuse" or "direct". These minutes made the fits, so the figures
+    say how well the curve lies on them, and not how good it is on a cloudy day.
+    """
+    if component not in _COMPONENTS:
+        raise RadfluxError(f"component is one of {', '.join(_COMPONENTS)}, not {component!r}")
+    names = [_COMPONENTS[component], f"clearsky_{_COMPONENTS[component]}", "clearsky_detected"]
+    ds = site_days(results, *names)
+    step = 2 if component == "diffuse" else 8  # W m-2 in a cell
+
+    def reduce(_: Array, interval: Array, *arrays: Array) -> tuple[Array, Array, Array]:
+        clear = (arrays[2] == 1) & np.isfinite(arrays[0] + arrays[1])
+        measured, fitted, minutes = arrays[0][clear], arrays[1][clear], duration(interval[clear])
+        error = measured - fitted
+        return (
+            cells(fitted / step, measured / step, minutes) * (step, step, 1),
+            cells(fitted / step, error, minutes) * (step, 1, 1),
+            np.array([(minutes * error**power).sum() for power in range(3)]),
+        )
+
+    pairs, errors, moments = map(np.vstack, zip(*each_chunk(ds, names, reduce), strict=True))
+    minutes, total, squares = moments.sum(axis=0)
+    if not minutes:
+        raise NothingToPlotError(f"no clear minute has a measured and a clear-sky {component}")
+    top, bottom = style.panels(ax, [3.0, 1.7], width=5.6)
+    edges = np.arange(min(pairs[:, :2].min() - step / 2, 0), pairs[:, :2].max() + 2 * step, step)
+    reach = np.ceil(np.abs(errors[:, 1]).max()) + 1
+    style.density(top, pairs, edges, edges)
+    style.density(bottom, errors, edges, np.arange(-reach, reach + 1))
+    top.axline((0, 0), slope=1, color=style.RED, linewidth=0.7)
+    bottom.axhline(0, color=style.RED, linewidth=0.7)
+    scores = (
+        f"{minutes:,.0f} clear minutes\nbias {total / minutes:+.1f} {style.FLUX}\n"
+        f"RMS {np.sqrt(squares / minutes):.1f} {style.FLUX}"
+    )
+    top.text(0.03, 0.96, scores, transform=top.transAxes, va="top")
+    top.set_ylabel(f"Measured ({style.FLUX})")
+    bottom.set(xlabel=f"Clear sky ({style.FLUX})", ylabel=f"Measured − clear\n({style.FLUX})")
+    style.title(top, ds, f"{component} shortwave on clear minutes")
+    return top

@@ -1,0 +1,210 @@
+"""One day: the fluxes and their clear sky, the detector's tests, and the clouds."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
+
+from radflux_xr.errors import RadfluxError
+from radflux_xr.layout import solar_offset
+from radflux_xr.plot import style
+from radflux_xr.plot.data import (
+    Array,
+    NothingToPlotError,
+    held,
+    require,
+    sample_start,
+    site_days,
+    spacing,
+)
+from radflux_xr.variables import MINUTES_PER_DAY, CloudType, FailedTest, FitSource
+
+_SHORTWAVE = {
+    "downwelling_shortwave": ("Total", style.BLUE),
+    "direct_downwelling_shortwave": ("Direct", style.ORANGE),
+    "diffuse_downwelling_shortwave": ("Diffuse", style.GREEN),
+}
+_LONGWAVE = {"downwelling_longwave": ("Downwelling", style.RED)}
+_COVER = {
+    "cloudfraction_shortwave": ("Shortwave", style.BLUE),
+    "cloudfraction_longwave": ("Longwave", style.RED),
+}
+_TESTS = ("1 total", "2 diffuse", "3 change", "4 ratio", "no window")
+_FLUXES = (*_SHORTWAVE, *_LONGWAVE)
+_READ = (
+    *_FLUXES,
+    *(f"clearsky_{name}" for name in _FLUXES),
+    *_COVER,
+    *("clearsky_detected", "clearsky_tests", "cloud_type", "cosine_zenith", "interval"),
+    *("fit_source", "clearsky_relative_uncertainty"),
+)
+_CLEAR_SHADE = "#DCEEFA"
+_CLEAR_SKY: dict[str, Any] = {
+    "color": "black",
+    "linestyle": (0, (4, 3)),
+    "linewidth": 0.8,
+    "zorder": 3,
+}
+
+
+def day(results: xr.Dataset, date: Any = None, *, ax: Axes | None = None) -> Axes:
+    """One local solar day of one site. A panel with nothing to show is left out.
+
+    From the top: measured and clear-sky shortwave with the clear minutes shaded, the tests that
+    each minute failed, longwave, sky cover, and cloud type. `date` may be left out if the
+    Dataset holds one day.
+    """
+    require(results, "day", "minute")
+    if not any(name in results for name in _FLUXES):
+        raise RadfluxError("the Dataset has no downwelling_shortwave: pass the results of analyze")
+    ds = results[[name for name in _READ if name in results]]
+    wanted = _date(site_days(ds).indexes["day"], date)
+    if "day" in ds.dims:  # before the site: Dask narrows a read by the first selection only
+        ds = ds.sel(day=wanted)
+    ds = site_days(ds).isel(day=0).compute()
+    today = _Day(ds)
+    night = today.has("cosine_zenith") and not (today["cosine_zenith"] > 0).any()
+    sunny = today.has(*_SHORTWAVE) and not (night and today.has(*_LONGWAVE))
+    choices: list[tuple[Callable[[Axes, _Day], None], float, bool]] = [
+        (_shortwave, 2.9, sunny),
+        (_tests, 0.9, today.has("clearsky_tests")),
+        (_longwave, 1.1 if sunny else 2.6, today.has(*_LONGWAVE)),
+        (_cover, 0.9, today.has(*_COVER)),
+        (_types, 0.3, today.has("cloud_type")),
+    ]
+    shown = [(draw, height) for draw, height, present in choices if present]
+    stamp = f"{wanted:%Y-%m-%d}"
+    if not today.has(*_FLUXES):
+        raise NothingToPlotError(f"there is no downwelling shortwave or longwave on {stamp}")
+    axes = style.panels(ax, [height for _, height in shown])
+    for panel, (draw, _) in zip(axes, shown, strict=True):
+        draw(panel, today)
+    label = style.SOLAR_TIME
+    if "longitude" in ds.coords:
+        offset = int(solar_offset(ds["longitude"]))
+        label += f", UTC{'−' if offset < 0 else '+'}{abs(offset) // 60}:{abs(offset) % 60:02d}"
+    axes[-1].set(xlim=(0, 24), xticks=range(0, 25, 3), xlabel=label)
+    style.title(axes[0], ds, f"{stamp}{', the sun stays down' if night else _source(today)}")
+    return axes[0]
+
+
+def _date(days: pd.DatetimeIndex, date: Any) -> pd.Timestamp:
+    record = f"the record runs from {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}"
+    if date is None:
+        if len(days) > 1:
+            raise RadfluxError(f"choose a date: {record}")
+        return days[0]
+    try:
+        wanted = pd.Timestamp(pd.Timestamp(np.asarray(date).astype(str).item()).date())
+    except ValueError:
+        raise RadfluxError(f"{date!r} is not a date: write it as 2016-06-21") from None
+    if wanted not in days:
+        raise RadfluxError(f"there is no day {wanted:%Y-%m-%d}: {record}")
+    return wanted
+
+
+class _Day:
+    """A computed day. A variable that it lacks is all missing."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        self.ds = ds
+        measured = np.fmax.reduce([self[name] for name in _FLUXES])
+        self.interval = self["interval"] if "interval" in ds else spacing(measured)
+
+    def __getitem__(self, name: str) -> Array:
+        return self.ds[name].values if name in self.ds else np.full(MINUTES_PER_DAY, np.nan)
+
+    def has(self, *names: str) -> bool:
+        return any(np.isfinite(self[name]).any() for name in names)
+
+    def line(self, ax: Axes, name: str, **look: Any) -> None:
+        """Through the middle of each sample and broken at gaps. A lone sample is a dot."""
+        if not self.has(name):
+            return
+        minute = np.unique(sample_start(self.interval))
+        hour, values = (minute + np.fmax(self.interval[minute], 1) / 2) / 60, self[name][minute]
+        present = np.pad(np.isfinite(values), 1)
+        if (alone := present[1:-1] & ~present[:-2] & ~present[2:]).any():
+            look |= {"marker": ".", "markersize": 2, "markevery": alone.tolist()}
+        look.setdefault("linewidth", 1.1)
+        ax.plot(hour, values, gid=name, **look)
+
+    def spans(self, name: str, where: Callable[[Array], Array]) -> list[tuple[float, float]]:
+        """The start and length in hours of each run of minutes whose flag meets a condition."""
+        flags = held(self[name], self.interval)
+        chosen = np.isfinite(flags) & where(np.nan_to_num(flags).astype(int))
+        edges = np.flatnonzero(np.diff(np.pad(chosen, 1))).reshape(-1, 2)
+        return [(start / 60, (end - start) / 60) for start, end in edges]
+
+
+def _source(today: _Day) -> str:
+    if not today.has("fit_source"):
+        return ""
+    source, doubt = FitSource(int(today["fit_source"])), today["clearsky_relative_uncertainty"]
+    if source is FitSource.NONE:
+        return ", no clear-sky shortwave"
+    spread = f" (±{100 * float(doubt):.1f} %)" if np.isfinite(doubt).all() else ""
+    return f", clear sky {source.name.lower()}{spread}"
+
+
+def _fluxes(ax: Axes, today: _Day, fluxes: dict[str, tuple[str, str]], band: str) -> list[Any]:
+    """Draws the lines, and returns the entries of their legend."""
+    for name, (label, colour) in fluxes.items():
+        today.line(ax, name, color=colour, label=label, zorder=2.5 if label == "Total" else 2)
+        today.line(ax, f"clearsky_{name}", **_CLEAR_SKY)
+    ax.set_ylabel(f"{band}\n({style.FLUX})")
+    entries: list[Any] = ax.get_legend_handles_labels()[0]
+    if today.has(*(f"clearsky_{name}" for name in fluxes)):
+        entries.append(Line2D([], [], label="Clear sky", **_CLEAR_SKY))
+    return entries
+
+
+def _shortwave(ax: Axes, today: _Day) -> None:
+    entries = _fluxes(ax, today, _SHORTWAVE, "Shortwave")
+    if spans := today.spans("clearsky_detected", lambda flag: flag == 1):
+        whole_height = ax.get_xaxis_transform()
+        ax.broken_barh(
+            spans, (0, 1), transform=whole_height, facecolor=_CLEAR_SHADE, zorder=0, gid="clear"
+        )
+        entries += style.swatches(["Clear minutes"], [_CLEAR_SHADE])
+    style.legend(ax, handles=entries)
+
+
+def _longwave(ax: Axes, today: _Day) -> None:
+    style.legend(ax, handles=_fluxes(ax, today, _LONGWAVE, "Longwave"))
+
+
+def _tests(ax: Axes, today: _Day) -> None:
+    tested = today.spans("clearsky_tests", lambda bits: bits >= 0)
+    for row, test in enumerate(FailedTest):
+        failed = today.spans("clearsky_tests", lambda bits, bit=int(test): bits & bit > 0)  # type: ignore[misc]
+        ax.broken_barh(tested, (row - 0.35, 0.7), facecolor="0.92")
+        ax.broken_barh(failed, (row - 0.35, 0.7), facecolor="0.25", gid=test.name)
+    ax.set_yticks(range(len(_TESTS)), _TESTS, fontsize="x-small")
+    ax.set(ylim=(len(_TESTS) - 0.4, -0.6), ylabel="Test")
+    style.legend(ax, handles=style.swatches(["Failed", "Not failed"], ["0.25", "0.92"]))
+
+
+def _cover(ax: Axes, today: _Day) -> None:
+    for (name, (label, colour)), width in zip(_COVER.items(), (2, 1), strict=True):
+        today.line(ax, name, color=colour, label=label, linewidth=width)
+    ax.set(ylim=(-0.08, 1.08), yticks=(0, 0.5, 1), ylabel="Sky cover\n(fraction)")
+    style.legend(ax)
+
+
+def _types(ax: Axes, today: _Day) -> None:
+    for kind, colour in zip(CloudType, style.CLOUD_COLOURS, strict=True):
+        if spans := today.spans("cloud_type", lambda flag, code=int(kind): flag == code):  # type: ignore[misc]
+            label = style.words(kind.name).capitalize()
+            ax.broken_barh(spans, (0, 1), facecolor=colour, label=label, gid=kind.name)
+    ax.set_ylim(0, 1)
+    ax.set_yticks([0.5], ["Cloud type"])
+    ax.tick_params(axis="y", length=0)
+    below = ax.transAxes + ScaledTranslation(0, -0.47, ax.figure.dpi_scale_trans)  # inches
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    style.legend(ax, ncols=7, columnspacing=1, handlelength=1, handletextpad=0.4, **place)
