@@ -9,6 +9,7 @@ from radflux_xr._version import __version__
 from radflux_xr.cli.demo import demo
 from radflux_xr.cli.export import export
 from radflux_xr.cli.fetch import fetch
+from radflux_xr.cli.report import report
 from radflux_xr.cli.run import run
 from radflux_xr.cli.status import status
 from radflux_xr.cli.terminal import UNUSABLE, complain
@@ -27,6 +28,7 @@ app.command()(run)
 app.command()(status)
 app.command()(export)
 app.command()(trends)
+app.command()(report)
 app.command()(fetch)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from radflux_xr.cli import terminal
+from radflux_xr.cli.report import build_report
 from radflux_xr.cli.run import carry_out
 
 _YEAR = ("2023-01-01", "2023-12-31")
@@ -65,3 +66,4 @@ def demo(
     ]
     terminal.print_table(headings, rows)
     print(terminal.plain(f"\nStores: {out}"))
+    raise typer.Exit(build_report(str(out), str(out / "report")))

@@ -1,0 +1,147 @@
+"""Which figures a site's page has, and what stands in the place of one with nothing to show."""
+
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from radflux_xr import plot
+from radflux_xr.io.store import writing_to
+from radflux_xr.report.survey import LEAST_YEARS, Trends, too_short
+
+_DPI = 100
+_WIDE, _TALL, _HALF = (10.4, 3.5), (10.4, 7.2), (5.1, 4.9)
+_NO_SUN = "The sun stays below the horizon for the whole record, so {}."
+_SERIES = {
+    "all_sky/measured": "All-sky shortwave",
+    "clear_sky/long_ackerman": "Clear-sky shortwave",
+    "cloud_effect/long_ackerman": "Shortwave cloud effect",
+}
+
+
+class Spec(NamedTuple):
+    """`topic` finds the reason for an absence in the run's summary. Text for `draw` is one."""
+
+    section: str
+    caption: str
+    draw: Callable[..., Any] | str
+    size: tuple[float, float] = _WIDE
+    topic: str = ""
+
+
+class Image(NamedTuple):
+    file: str
+    caption: str
+    width: int
+    height: int
+
+
+def save(draw: Callable[..., Any], size: tuple[float, float], path: Path, caption: str) -> Image:
+    figure, content = Figure(size, _DPI, layout="constrained"), io.BytesIO()
+    draw(ax=figure.add_subplot())
+    figure.savefig(content, format="png", dpi=_DPI)
+    with writing_to("the report"):
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content.getvalue())
+    return Image(path.name, caption, round(size[0] * _DPI), round(size[1] * _DPI))
+
+
+@dataclass
+class Section:
+    images: list[Image] = field(default_factory=list)
+    explanations: list[str] = field(default_factory=list)
+
+    def add(self, spec: Spec, path: Path, missing: Sequence[str]) -> None:
+        if isinstance(spec.draw, str):
+            explanation = spec.draw
+        else:
+            try:
+                self.images.append(save(spec.draw, spec.size, path, spec.caption))
+                return
+            except plot.NothingToPlotError as error:
+                reasons = [line for line in missing if spec.topic and re.search(spec.topic, line)]
+                cause = reasons[0].partition(": ")[2] if reasons else error
+                explanation = f"No figure of {_subject(spec.caption)}: {cause}."
+        if explanation not in self.explanations:
+            self.explanations.append(explanation)
+
+
+def _subject(caption: str) -> str:
+    return caption[0].lower() + re.split(r"[.:]", caption[1:])[0]
+
+
+def plan(ds: xr.Dataset, days: pd.DataFrame | None, trends: Trends | None) -> Iterator[Spec]:
+    """`days` is what `survey.measure` found, unless that failed."""
+    sunlit = days is None or days["sunlit"].any()
+    if days is not None:
+        for caption, date in _chosen_days(days).items():
+            yield Spec("Days", caption, partial(plot.day, ds, date), _TALL if sunlit else (10.4, 5))
+
+    def image(section: str, name: str, caption: str, topic: str) -> Spec:
+        return Spec(section, caption, partial(plot.day_map, ds, name), _WIDE, topic)
+
+    fit, clouds = "clear-sky (shortwave|diffuse)", "Clouds"
+    if sunlit:
+        caption = "The shortwave. Daylight is centred on 12 h if the clock is right."
+        yield image("Record", "downwelling_shortwave", caption, "no shortwave")
+        caption = "The coefficients. Look for jumps, and for long stretches without a fitted day."
+        yield Spec("Clear sky", caption, partial(plot.coefficients, ds), _TALL, fit)
+        for part in ("total", "diffuse"):
+            caption = f"The {part} on clear minutes, measured against fitted."
+            yield Spec("Clear sky", caption, partial(plot.clear_fit, ds, part), _HALF, fit)
+        caption = "The detector's tests. A minute that fails none is clear."
+        yield image("Clear sky", "clearsky_tests", caption, "no (shortwave|diffuse)")
+    else:
+        yield Spec("Record", "", _NO_SUN.format("there is no shortwave to show"))
+        yield Spec("Clear sky", "", _NO_SUN.format("the clear-sky shortwave is 0 and needs no fit"))
+    yield image("Record", "downwelling_longwave", "The longwave.", "no downwelling longwave")
+    caption = "The monthly cloud effect."
+    yield Spec(clouds, caption, partial(plot.cloud_effect, ds))
+    if sunlit:
+        caption = "The sky cover from the shortwave."
+        yield image(clouds, "cloudfraction_shortwave", caption, "shortwave sky cover")
+    caption = "The sky cover from the longwave. It misses high and thin cloud."
+    yield image(clouds, "cloudfraction_longwave", caption, "longwave cloud effect")
+    if sunlit:
+        yield Spec(clouds, "The cloud types.", partial(plot.cloud_types, ds), _HALF, "^cloud types")
+        caption = "The minutes in Duchon's diagram. Those outside every box are of type Other."
+        yield Spec(clouds, caption, partial(plot.duchon, ds), _HALF)
+    else:
+        yield Spec(clouds, "", _NO_SUN.format("there is no shortwave sky cover and no cloud type"))
+    yield from _trends(ds, trends)
+
+
+def _chosen_days(days: pd.DataFrame) -> dict[str, pd.Timestamp]:
+    """The clearest day and a partly clear one, or for want of those the best measured."""
+    if not days["clear"].any():
+        return {"The day with the most measurements.": days["measured"].idxmax()}
+    chosen = {"The day with the most clear minutes.": days["clear"].idxmax()}
+    whole = days["measured"] >= 0.9 * days["measured"].max()
+    partly = days["clear"][whole & days["clear"].between(1, 0.6 * days["clear"].max())]
+    if len(partly):
+        chosen["A partly clear day."] = (partly - 0.3 * days["clear"].max()).abs().idxmin()
+    return chosen
+
+
+def _trends(ds: xr.Dataset, trends: Trends | None) -> Iterator[Spec]:
+    if trends is None:
+        if too_short(ds):
+            yield Spec("Trends", "", f"The record is too short: a trend needs {LEAST_YEARS} years.")
+        return
+    result = trends.result
+    series = [(key, name) for key, name in _SERIES.items() if key in result["estimate"]]
+    for estimate, name in series:
+        caption = f"The annual anomalies of the {name.lower()}."
+        yield Spec("Trends", caption, partial(plot.anomalies, result, estimate))
+    for estimate, name in series[:2]:
+        caption = f"The running trends of the {name.lower()}."
+        yield Spec("Trends", caption, partial(plot.running_trends, result, estimate), _HALF)
+    caption = "The thresholds of Correa's method, from the site's own sky cover."
+    yield Spec("Trends", caption, partial(plot.thresholds, result))
