@@ -24,8 +24,7 @@ def analyze(stations: xr.Dataset, settings: Settings | None = None) -> xr.Datase
     if "site" not in stations.dims:
         return analyze(stations.expand_dims("site"), settings).squeeze("site")
     ds = quality.check(_measurements(stations), settings)
-    steps: list[Pass] = ["initial", *["middle"] * (settings.detection.passes - 2), "final"]  # type: ignore[list-item]
-    for step in steps:
+    for step in _passes(settings.detection.passes):
         for iterated in (shortwave.detect, shortwave.fit, shortwave.interpolate):
             ds = iterated(ds, settings, step)
     for stage in (
@@ -43,6 +42,11 @@ def analyze(stations: xr.Dataset, settings: Settings | None = None) -> xr.Datase
         ds = stage(ds, settings)
     ds = ds.drop_vars(WORKING, errors="ignore")
     return ds.assign_attrs(radflux_version=__version__, settings=settings.model_dump_json())
+
+
+def _passes(count: int) -> list[Pass]:
+    between: list[Pass] = ["repeat" if i else "middle" for i in range(count - 2)]
+    return ["initial", *between, "final"]
 
 
 def _measurements(stations: xr.Dataset) -> xr.Dataset:

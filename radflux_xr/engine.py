@@ -117,7 +117,6 @@ def start_engine(
     if not workers and not scheduler:
         yield current_engine()
         return
-    import dask
     from distributed import Client, LocalCluster
 
     with ExitStack() as stack:
@@ -131,10 +130,6 @@ def start_engine(
                 tell("the scheduler has no workers yet: waiting for some")
             yield Engine(sys.maxsize, client)
             return
-        # Freed arrays are reused at once. Handing them back to the system costs a third more time.
-        keep = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28}
-        keep["distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_"] = 2**25
-        stack.enter_context(dask.config.set(keep))
         cluster = LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

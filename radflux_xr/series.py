@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.arrays import Days, Floats, Fluxes, Mask
-from radflux_xr.jit import kernel
+from radflux_xr.jit import kernel, lean_kernel
 
 
 @kernel
@@ -67,6 +67,39 @@ def _running(
         share = 1.0 / n if n >= needed else np.nan
         mean[t] = origin + total * share
         sd[t] = np.sqrt(abs(squares * share - (total * share) ** 2))
+
+
+def running_at(
+    index: Days, values: Fluxes, interval: Fluxes, minutes: int, least_share: float
+) -> tuple[Fluxes, Fluxes]:
+    """As `running`, about a few samples only. `index` counts through the flattened arrays."""
+    mean, sd = np.empty((2, index.size), np.float32)
+    _running_at(index, values.ravel(), interval.ravel(), minutes, least_share, mean, sd)
+    return mean, sd
+
+
+@lean_kernel
+def _running_at(
+    index: Days,
+    values: Fluxes,
+    interval: Fluxes,
+    minutes: int,
+    least_share: float,
+    mean: Fluxes,
+    sd: Fluxes,
+) -> None:
+    for i in range(index.size):
+        t = index[i]
+        step = int(interval[t]) if interval[t] >= 1 else 1
+        half = half_window(minutes, step)
+        n, total, squares = 0, 0.0, 0.0
+        for u in range(max(t - half * step, 0), min(t + half * step + 1, values.size)):
+            departure = float(values[u]) - values[t]
+            if not np.isnan(departure):
+                n, total, squares = n + 1, total + departure, squares + departure * departure
+        share = 1.0 / n if n >= least_share * (2 * half + 1) else np.nan
+        mean[i] = values[t] + total * share
+        sd[i] = np.sqrt(abs(squares * share - (total * share) ** 2))
 
 
 def bridge(values: Fluxes, minutes: int) -> Fluxes:

@@ -238,6 +238,7 @@ WORKING = {
     "noon_cosine": _daily("the day's highest cosine_zenith"),
     "midnight_cosine": _daily("the day's lowest cosine_zenith"),
     "fit_sample": Variable("1 for a clear sample, 2 for a near-clear one"),
+    "flags_changed": _daily("1 where a repeated pass changed the clear samples"),
     "daily_fit": Variable("accepted a and b of the total, global and ratio", parts=6),
     "pool_points": Variable("a day's clear samples in a few points", parts=5 * POOL_POINTS),
     "pooled_weight": _daily("share of the pooled fit in the day's coefficients"),

@@ -87,6 +87,19 @@ def test_each_file_is_parsed_once(archive, parses, days, tmp_path):
     assert set(parses.values()) == {2}
 
 
+@pytest.mark.parametrize("method", ["operational", "paper"])
+def test_a_repeat_is_a_middle_pass(arctic, method):
+    mode, ends = rx.Settings(method=method, detection={"middle_tolerance": 15}), []
+    for last in ("middle", "repeat"):
+        ds = rx.quality.check(rx.open_stations(arctic).compute())
+        for step in ("initial", "middle", last):
+            for stage in (rx.shortwave.detect, rx.shortwave.fit, rx.shortwave.interpolate):
+                ds = stage(ds, mode, step)
+        ends.append(ds[["fit_sample", "daily_fit", "pool_points", "total_a"]])
+    assert ds.flags_changed.any()
+    xr.testing.assert_identical(*ends)
+
+
 def test_the_time_series_is_in_utc():
     site = SimulatedSite(longitude=-105.2)
     frame = simulate(site, "2021-03-01", "2021-03-02")

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from radflux_xr.series import across_days, bridge, running
+from radflux_xr.series import across_days, bridge, running, running_at
 
 
 @pytest.mark.parametrize(("step", "samples"), [(1, 21), (2, 11), (3, 7), (5, 5)])
@@ -12,6 +12,8 @@ def test_windows_are_in_minutes_and_cross_midnight(step, samples):
     values, interval = np.full((2, 2880), np.nan, "f4")
     values[::step], interval[::step] = series, step
     mean, sd = running(values.reshape(2, -1), interval.reshape(2, -1), 21, 0.5)
+    few = running_at(np.arange(0, 2880, 30), values, interval, 21, 0.5)
+    np.testing.assert_allclose(few, [mean.ravel()[::30], sd.ravel()[::30]], atol=1e-4)
     window = series.rolling(samples, center=True, min_periods=samples // 2 + 1)
     np.testing.assert_allclose(mean.ravel()[::step], window.mean() + 0 * series, atol=1e-4)
     np.testing.assert_allclose(sd.ravel()[::step], window.std(ddof=0) + 0 * series, atol=1e-4)

@@ -10,7 +10,7 @@ from radflux_xr.arrays import Fluxes
 from radflux_xr.blocks import each_day
 from radflux_xr.clouds import meyers_dale
 from radflux_xr.quality import ZERO_CELSIUS
-from radflux_xr.series import daily_mean, first_known, missing_unless, running
+from radflux_xr.series import daily_mean, first_known, missing_unless, running, running_at
 from radflux_xr.settings import DEFAULTS, CloudTypeSettings, Settings
 from radflux_xr.variables import CloudType, Quality
 
@@ -45,8 +45,9 @@ def _cloud_type(*arrays: Any, rules: CloudTypeSettings) -> tuple[Fluxes, ...]:
     ratio = missing_unless(mu >= rules.least_mu, total / clear)
     mean, sd = running(ratio, interval, rules.window, rules.window_share)
     sd *= rules.scaled_clear
-    above = missing_unless(~np.isnan(ratio), ratio > 1)
-    overshoots = running(above, interval, rules.window, 0.0)[0] > 1e-6
+    broken, overshoots = np.flatnonzero(sd > rules.cumulus_sd_min), np.zeros(sd.shape, bool)
+    above = (ratio > 1).astype(np.float32)
+    overshoots.put(broken, running_at(broken, above, interval, rules.window, 0.0)[0] > 1e-6)
     return classify(mean, sd, overshoots, rules), mean, sd
 
 

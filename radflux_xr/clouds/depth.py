@@ -6,7 +6,7 @@ import xarray as xr
 from radflux_xr.arrays import Fluxes
 from radflux_xr.blocks import each_day
 from radflux_xr.longwave.brutsaert import black_body, temperature_of
-from radflux_xr.series import first_known, missing_unless, running
+from radflux_xr.series import first_known, missing_unless, running_at
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
 _DEEPEST = 1000
@@ -34,16 +34,16 @@ def _depth(*arrays: Fluxes, rules: CloudSettings) -> Fluxes:
     by_longwave = np.isnan(cover) & (longwave_cover >= rules.depth_cover) & (mu > rules.cover_mu)
     full = (cover > rules.depth_full_cover) | by_longwave
     index = np.flatnonzero((full | (cover > rules.depth_cover)) & (mu > rules.depth_mu))
-
-    def mean(values: Fluxes, valid: np.ndarray, minutes: int) -> Fluxes:
-        return running(missing_unless(valid, values), interval, minutes, 0.0)[0].take(index)
+    measured = running_at(index, total, interval, rules.overcast_window, 0.0)[0]
 
     # Through gaps in a nearly closed sky the beam flickers, so its share is averaged.
-    sunlit = (mu > 0) & ~np.isnan(direct + clear_direct)
-    beam = mean(direct, sunlit, rules.depth_window) / mean(clear_direct, sunlit, rules.depth_window)
-    broken = diffuse.take(index) + clear_direct.take(index) * np.minimum(beam, 1)
-    closed = mean(total, mu > 0, rules.overcast_window)
-    measured = np.where(full.take(index), closed, missing_unless(beam > 0, broken))
+    gaps = ~full.take(index)
+    beam, clear_beam = (
+        running_at(index[gaps], values, interval, rules.depth_window, 0.0)[0]
+        for values in (direct, missing_unless(~np.isnan(direct), clear_direct))
+    )
+    beam = missing_unless(beam > 0, np.minimum(beam / clear_beam, 1))
+    measured[gaps] = diffuse.take(index[gaps]) + clear_direct.take(index[gaps]) * beam
 
     total, clear, up, cover, longwave_cover, mu, *longwave = (
         values.take(index) for values in (total, clear, up, cover, longwave_cover, mu, *arrays[10:])

@@ -22,7 +22,8 @@ def summarise(values: Mapping[str, NDArray[Any]], settings: Settings) -> dict[st
     index = pd.DatetimeIndex(values["day"])
     columns = {name: values.get(name, np.nan) for name, v in VARIABLES.items() if v.daily}
     columns |= dict(zip(STATISTICS, values["statistics"].T, strict=True))
-    days = pd.DataFrame(columns, index=index, dtype=float)
+    table = np.column_stack(np.broadcast_arrays(*columns.values())).astype(float)
+    days = pd.DataFrame(table, index, list(columns))
     totals, source = days.sum(), days["fit_source"]
     sunlit = days[days["noon_cosine"] > 0.1]
     gap = _longest_run(sunlit["fit_source"] != FitSource.FITTED)
@@ -73,8 +74,8 @@ def _long_gap(sunlit: pd.DataFrame, settings: Settings) -> Iterator[dict[str, st
         yield {"kind": "gap", "evidence": evidence, "remedy": remedy}
 
 
-def _has(days: pd.DataFrame, *columns: str) -> bool:
-    return bool(days[list(columns)].notna().any().all())
+def _has(days: pd.DataFrame, column: str) -> bool:
+    return not np.isnan(days[column].to_numpy()).all()
 
 
 def _missing(days: pd.DataFrame, settings: Settings) -> Iterator[str]:

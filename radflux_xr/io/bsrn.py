@@ -27,7 +27,8 @@ STATIONS = {
     84: "yus", 86: "abs", 89: "tnb", 90: "lmp", 94: "qiq",
 }  # fmt: skip
 
-# Each record's fields: the line of the row that holds it, its first column and its end.
+# Each record's fields: the line of the row that holds it, its first column and its end, which
+# are 4 or 5 apart.
 LAYOUTS = {
     "0100": {
         "ghi": (0, 11, 15),

@@ -18,8 +18,27 @@ _CAUSES = {
     _BAD_TIME: "the day or minute is not in this month",
     _BAD_NUMBER: "a field is no number, or is out of its columns",
 }
-_NEWLINE, _SPACE, _STAR, _PLUS, _MINUS, _POINT, _ZERO, _NINE = b"\n *+-.09"
+_NEWLINE, _SPACE, _MINUS = b"\n -"
 _LEAST_WIDTH = 54  # two radiometers; what follows them may be left blank
+
+# A number is read by looking bytes up in tables, because branches on them cannot be predicted.
+_BLANK, _SIGN, _WHOLE, _BARE_POINT, _POINT, _DECIMALS, _STARS, _JUNK = range(8)
+_DIGITS = b"0123456789"
+_NEXT = np.full((8, 256), _JUNK, np.int64)
+for _state, _moves in {
+    _BLANK: {b" ": _BLANK, b"+-": _SIGN, _DIGITS: _WHOLE, b".": _BARE_POINT, b"*": _STARS},
+    _SIGN: {_DIGITS: _WHOLE, b".": _BARE_POINT},
+    _WHOLE: {_DIGITS: _WHOLE, b".": _POINT},
+    _BARE_POINT: {_DIGITS: _DECIMALS},
+    _POINT: {_DIGITS: _DECIMALS},
+    _DECIMALS: {_DIGITS: _DECIMALS},
+    _STARS: {b"*": _STARS},
+}.items():
+    for _bytes, _then in _moves.items():
+        _NEXT[_state, list(_bytes)] = _then
+_SHIFT = np.array([10 if byte in _DIGITS else 1 for byte in range(256)])
+_DIGIT = np.array([max(_DIGITS.find(byte), 0) for byte in range(256)])
+_POWERS = 10.0 ** np.arange(8)
 
 
 def parse_record(
@@ -37,8 +56,7 @@ def parse_record(
     capacity = text.size // (_LEAST_WIDTH * lines_per_row) + 1
     minute = np.empty(capacity, np.int64)
     values = np.empty((len(fields), capacity), np.float32)
-    ends = np.append(np.flatnonzero(text == _NEWLINE), text.size)
-    rows, status, line = _parse(text, ends, fields, lines_per_row, days, minute, values)
+    rows, status, line = _parse(text, fields, lines_per_row, days, minute, values)
     if status != _OK:
         raise source.error(_CAUSES[status], data.count(b"\n", 0, begin) + line + 1)
     return minute[:rows], dict(zip(layout, values[:, :rows], strict=True))
@@ -47,7 +65,6 @@ def parse_record(
 @lean_kernel
 def _parse(
     text: NDArray[np.uint8],
-    ends: NDArray[np.int64],
     fields: NDArray[np.int64],
     lines_per_row: int,
     days: int,
@@ -56,21 +73,24 @@ def _parse(
 ) -> tuple[int, int, int]:
     """Fill `minute` and `values`. Returns the rows read, a status and the line that it is about."""
     row = part = opened = 0
-    for line in range(ends.size):
-        begin = ends[line - 1] + 1 if line else 0
-        end = ends[line]
+    line = stop = -1
+    width = other_width = 0  # of the last two lines, one of which the next will be like
+    while stop < text.size:
+        line, begin = line + 1, stop + 1
+        stop = end = _line_end(text, begin, other_width)
+        width, other_width = end - begin, width
         while end > begin and text[end - 1] <= _SPACE:
             end -= 1
         if end == begin:
             continue
         if end - begin < _LEAST_WIDTH:
             return row, _SHORT, line
-        day, time = _number(text, begin + 1, begin + 3), _number(text, begin + 4, begin + 8)
-        timed = not (np.isnan(day) and np.isnan(time))
+        timed = _byte(text, begin + 2) != _SPACE or _byte(text, begin + 7) != _SPACE
         if part == 0:
             if not timed:
                 return row, _NO_TIME, line
-            if not (1 <= day <= days and 0 <= time < MINUTES_PER_DAY and time % 1 == 0):
+            day, time = _number(text, begin + 3, 2), _number(text, begin + 8, 4)
+            if not (1 <= day <= days and 0 <= time < MINUTES_PER_DAY and time == int(time)):
                 return row, _BAD_TIME, line
             minute[row] = (int(day) - 1) * MINUTES_PER_DAY + int(time)
             opened = line
@@ -82,8 +102,9 @@ def _parse(
             left, right = begin + fields[field, 1], begin + fields[field, 2]
             value = np.nan
             if right <= end:
-                value = _number(text, left, right)
-            elif left < end or line == ends.size - 1:
+                # A width that is known when compiling unrolls the loop over the bytes.
+                value = _number(text, right, 4) if right - left == 4 else _number(text, right, 5)
+            elif left < end or stop == text.size:
                 return row, _SHORT, line
             if np.isinf(value):
                 return row, _BAD_NUMBER, line
@@ -96,28 +117,43 @@ def _parse(
 
 
 @lean_kernel
-def _number(text: NDArray[np.uint8], left: int, right: int) -> float:
+def _byte(text: NDArray[np.uint8], position: int) -> int:
+    return text[np.uint64(position)]  # unsigned, so that no code is made to count from the end
+
+
+@lean_kernel
+def _line_end(text: NDArray[np.uint8], begin: int, likely_width: int) -> int:
+    """Where the next newline is, or else the end of the text."""
+    end = begin + likely_width
+    breaks = np.uint8(likely_width < 16 or end >= text.size)
+    if not breaks:
+        for i in range(likely_width // 16):  # runs of one length become single instructions
+            for j in range(16):
+                breaks |= np.uint8(_byte(text, begin + 16 * i + j) == _NEWLINE)
+        for j in range(16):
+            breaks |= np.uint8(_byte(text, end - 16 + j) == _NEWLINE)
+    end = begin if breaks else end
+    while end < text.size and text[end] != _NEWLINE:
+        end += 1
+    return end
+
+
+@lean_kernel
+def _number(text: NDArray[np.uint8], right: int, width: int) -> float:
     """A right-aligned decimal. Blanks and Fortran's overflow stars are NaN; junk is inf."""
-    if text[left - 1] != _SPACE or (right < text.size and text[right] > _SPACE):
+    if _byte(text, right - width - 1) != _SPACE or (
+        right < text.size and _byte(text, right) > _SPACE
+    ):
         return np.inf
-    while left < right and text[left] == _SPACE:
-        left += 1
-    if left == right or (text[left] == _STAR and text[right - 1] == _STAR):
-        return np.nan
-    sign = -1 if text[left] == _MINUS else 1
-    if text[left] == _MINUS or text[left] == _PLUS:
-        left += 1
-    whole = digits = divisor = 0
-    for position in range(left, right):
-        byte = int(text[position])
-        if _ZERO <= byte <= _NINE:
-            whole = whole * 10 + byte - _ZERO
-            digits += 1
-            divisor *= 10
-        elif byte == _POINT and divisor == 0:
-            divisor = 1
-        else:
-            return np.inf
-    if digits == 0:
-        return np.inf
-    return sign * whole / divisor if divisor else float(sign * whole)
+    state = whole = decimals = negative = 0
+    for i in range(width):
+        byte = _byte(text, right - width + i)
+        state = _NEXT[np.uint64(state), byte]
+        whole = whole * _SHIFT[byte] + _DIGIT[byte]
+        decimals += state == _DECIMALS
+        negative |= byte == _MINUS
+    if state == _WHOLE:
+        return float(whole * (1 - 2 * negative))
+    if _POINT <= state <= _DECIMALS:
+        return whole * (1 - 2 * negative) / _POWERS[decimals]
+    return np.nan if state in (_BLANK, _STARS) else np.inf

@@ -27,14 +27,22 @@ def fit(detected: xr.Dataset, settings: Settings = DEFAULTS, step: Pass = "final
     exponent by one and back, so it is left out.
     """
     geometry = ["cosine_zenith", "interval", "noon_cosine", "midnight_cosine"]
-    return each_day(
-        _fit,
-        detected,
-        [*COMPONENTS, "fit_sample", *geometry],
-        ["daily_fit", "pool_points", "clear_minutes", "fitted_minutes"],
-        settings=settings,
-        step=step,
-    )
+    inputs = [*COMPONENTS, "fit_sample", *geometry]
+    outputs = ["daily_fit", "pool_points", "clear_minutes", "fitted_minutes"]
+    if step == "repeat":
+        inputs += ["flags_changed", *outputs]
+    reduce = _refit if step == "repeat" else _fit
+    return each_day(reduce, detected, inputs, outputs, settings=settings, step=step)
+
+
+def _refit(*arrays: Fluxes, settings: Settings, step: Pass) -> tuple[Fluxes, ...]:
+    """Days whose clear samples are those of the pass before keep their fits."""
+    changed, results = arrays[8] > 0, tuple(earlier.copy() for earlier in arrays[9:])
+    if changed.any():
+        again = _fit(*(values[changed] for values in arrays[:8]), settings=settings, step=step)
+        for result, values in zip(results, again, strict=True):
+            result[changed] = values
+    return results
 
 
 def _fit(*arrays: Fluxes, settings: Settings, step: Pass) -> tuple[NDArray[Any], ...]:

@@ -1,0 +1,124 @@
+"""The Qiqihar year from files to store on one core, against pvlib just reading it.
+
+RADFLUX_TEST_DATA names the folder that holds data/. All times are CPU seconds.
+"""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import median
+from unittest import mock
+
+import dask
+import pvlib
+
+import radflux_xr as rx
+from radflux_xr import blocks, runner, site_job
+from radflux_xr.io import bsrn_rows, encoding, grid, source, store
+from radflux_xr.recipe import Recipe
+
+FILES = sorted(Path(os.environ["RADFLUX_TEST_DATA"], "data/bsrn").glob("qiq*"))
+REPEATS = 7
+
+
+def cpu(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def as_the_command_does(**options: str) -> None:
+    with tempfile.TemporaryDirectory() as out:
+        recipe = Recipe(inputs=list(map(str, FILES)), out=out, **options)
+        (outcome,) = runner.run(runner.find_stations(recipe).stations, recipe, print)
+        assert outcome.state == "computed", outcome.cause
+
+
+def from_python() -> None:
+    with tempfile.TemporaryDirectory() as out:
+        rx.write(rx.analyze(rx.open_stations(FILES)), out)
+
+
+def stages() -> Counter[str]:
+    """Where the time of one run goes."""
+    spent: Counter[str] = Counter()
+
+    def timed(owner: object, name: str, label: str | None) -> object:
+        original = getattr(owner, name)
+
+        def wrapper(*arguments: object, **options: object) -> object:
+            start = time.process_time()
+            result = original(*arguments, **options)
+            module = label or arguments[0].func.__module__.removeprefix("radflux_xr.")
+            group = module if module.startswith("shortwave") else module.split(".")[0]
+            spent[group] += (time.process_time() - start) / REPEATS
+            return result
+
+        return mock.patch.object(owner, name, wrapper)
+
+    with ExitStack() as stack:
+        for part in [
+            (source.Source, "buffer", "inflate"),
+            (bsrn_rows, "parse_record", "parse"),
+            (grid, "place", "grid"),
+            (grid, "assemble", "grid"),
+            (site_job, "analyze", "build the graph"),
+            (site_job, "plan_results", "build the graph"),
+            (blocks, "_run", None),
+            (site_job, "summarise", "diagnostics"),
+            (encoding.Encoding, "encode", "compress"),
+            (store.Store, "put", "write files"),
+        ]:
+            stack.enter_context(timed(*part))
+        total = sum(cpu(as_the_command_does) for _ in range(REPEATS)) / REPEATS
+    spent["schedule, and all else"] = total - spent.total()
+    return spent
+
+
+def in_a_new_process(*arguments: object, **environment: str) -> float:
+    def children() -> float:
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    start, command = children(), [sys.executable, "-m", "radflux_xr", *map(str, arguments)]
+    subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
+    return children() - start
+
+
+def main() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    dask.config.set(scheduler="synchronous")
+    runs = {
+        "default": as_the_command_does,
+        "default, from Python": from_python,
+        "--fit-mode daily": lambda: as_the_command_does(fit_mode="daily"),
+        "--interpolation humidity": lambda: as_the_command_does(interpolation="humidity"),
+    }
+    as_the_command_does()
+    times = {name: median(cpu(run) for _ in range(REPEATS)) for name, run in runs.items()}
+    yardstick = sum(cpu(lambda file=file: pvlib.iotools.read_bsrn(file)) for file in FILES)
+    print(f"{'pvlib.iotools.read_bsrn':28}{yardstick:7.3f} s")
+    for name, seconds in times.items():
+        print(f"{name:28}{seconds:7.3f} s   1/{yardstick / seconds:.1f} of pvlib's (target 1/20)")
+    print("\nStages of the default run")
+    for name, seconds in stages().most_common():
+        print(f"  {name:26}{seconds:7.3f} s")
+    with tempfile.TemporaryDirectory() as folder:
+        command = ("run", *FILES, "--out", f"{folder}/out", "--overwrite")
+        cold, warm = (in_a_new_process(*command, NUMBA_CACHE_DIR=folder) for _ in range(2))
+        size = sum(path.stat().st_size for path in Path(folder, "out").rglob("*") if path.is_file())
+    print(f"\n{'radflux --help':28}{in_a_new_process('--help'):7.3f} s")
+    print(f"{'start-up of a run':28}{warm - times['default']:7.3f} s")
+    print(f"{'first-run compilation':28}{cold - warm:7.3f} s")
+    print(f"{'store':28}{size / 1e6:7.1f} MB")
+
+
+if __name__ == "__main__":
+    main()

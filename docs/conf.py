@@ -1,0 +1,10 @@
+project = "radflux-xr"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+autodoc_preserve_defaults = True
+default_role = "literal"
+html_theme = "alabaster"
+html_theme_options = {"page_width": "1200px", "body_max_width": "none"}
+html_show_copyright = False

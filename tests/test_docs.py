@@ -1,0 +1,82 @@
+"""The README, the manual and the recipes say only what works."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import radflux_xr as rx
+from radflux_xr.recipe import load_recipe
+from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
+from tests.trends import records
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r"(<!-- (?:not run|run by CI) -->\n)?^```(\S*)\n(.*?)^```$", re.M | re.S)
+
+
+def samples(page):
+    found = FENCE.findall(page.read_text(encoding="utf-8"))
+    shown_only = ("text", "{toctree}", "{eval-rst}")
+    return [(kind, code) for mark, kind, code in found if not mark and kind not in shown_only]
+
+
+@pytest.fixture(scope="module")
+def readers_folder(tmp_path_factory):
+    """What the samples take the reader to have."""
+    folder, site = tmp_path_factory.mktemp("reader"), SimulatedSite("pay", number=21)
+    write_bsrn(simulate(site, "2016-05-01", "2016-07-31"), site, folder / "archive")
+    rx.write(rx.analyze(rx.open_stations(folder / "archive")), folder / "out")
+    records.frame(records.record(1984, 2023)).to_csv(folder / "daily.csv", index=False)
+    (folder / "logger").mkdir()
+    logger = simulate(SimulatedSite("dtu", 55.7906, 12.5251), "2016-06-01", "2016-06-03")
+    logger.iloc[:, :9].to_csv(folder / "logger/june.csv")
+    shutil.copytree(ROOT / "recipes", folder / "recipes")
+    return folder
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda page: page.name)
+def test_every_sample_runs(page, readers_folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(readers_folder, tmp_path / "reader"))
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    names = {}
+    for kind, code in samples(page):
+        if kind == "python":
+            exec(compile(code, page.name, "exec"), names)
+            continue
+        if kind == "toml":
+            Path("sample.toml").write_text(code)
+            code = "radflux run --recipe sample.toml"
+        assert kind in ("sh", "toml")
+        done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
+        assert done.returncode == 0, code + done.stderr
+
+
+def test_what_is_left_to_ci_is_run_there():
+    script = (ROOT / ".ci/run").read_text()
+    for mark, _, code in FENCE.findall(PAGES[0].read_text(encoding="utf-8")):
+        for line in code.splitlines() if "CI" in mark else []:
+            assert f"\n{line.partition('#')[0].strip()}\n" in script
+
+
+@pytest.mark.parametrize("name", ["archive", "loggers", "qiqihar", "s3"])
+def test_recipes_are_valid(name):
+    assert load_recipe(ROOT / f"recipes/{name}.toml", {}).readings()
+
+
+def test_generated_pages_are_current():
+    for file, page in runpy.run_path(str(ROOT / "docs/generate.py"))["PAGES"].items():
+        assert (ROOT / "docs" / file).read_text(encoding="utf-8") == page(), "run docs/generate.py"
+
+
+def test_the_manual_builds_without_a_warning(tmp_path):
+    command = [sys.executable, "-m", "sphinx", "-q", "-W", "--keep-going", ROOT / "docs", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "open_stations" in (tmp_path / "api.html").read_text(encoding="utf-8")
