@@ -6,11 +6,14 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 from tests.trends import records
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
+RESET = "%reset -f\n__spec__ = None"  # which the reset removes, and starting a process needs
 NOTEBOOKS = {  # figures, words in its results, and the changed line
     "1-first-station": (3, "sim", "FILES = '{archive}/mid*'"),
     "2-inside-the-detector": (3, "clear minutes", "FILES = '{archive}/mid*'"),
@@ -31,13 +34,22 @@ def test_every_notebook_is_listed_and_has_no_outputs():
             assert cell.get("execution_count") is None
 
 
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    """One for all, since importing takes longer than a notebook. Each starts with no names."""
+    home, manager = tmp_path_factory.mktemp("kernel"), AsyncKernelManager()
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "IPYTHONDIR": str(home)}
+    environment.pop("MPLBACKEND", None)
+    run_sync(manager.start_kernel)(cwd=home, env=environment)
+    yield manager
+    run_sync(manager.shutdown_kernel)()
+
+
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_it_runs(name, archive, tmp_path, monkeypatch):
+def test_it_runs(name, kernel, archive, tmp_path):
     figures, word, line = NOTEBOOKS[name]
     records.frame(records.record()).to_csv(tmp_path / "mid.csv")
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
-    monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(FOLDER / f"{name}.ipynb", 4)
     first = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert first[0].source.startswith("FILES")
@@ -47,13 +59,18 @@ def test_it_runs(name, archive, tmp_path, monkeypatch):
     sources.insert(0, line.format(archive=archive, here=tmp_path))
     second = [nbformat.v4.new_code_cell(source) for source in sources]
     which = "print(globals().get('stations', globals().get('daily')).site.values.tolist())"
-    notebook.cells = [*first, *second, nbformat.v4.new_code_cell(which)]
+    reset, check = map(nbformat.v4.new_code_cell, (RESET, which))
+    notebook.cells = [reset, *first, *second, check]
 
-    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    client = NotebookClient(notebook, kernel, timeout=600)
+    try:
+        client.execute()
+    finally:
+        client.kc.stop_channels()
 
-    for cells in (notebook.cells[: len(first)], notebook.cells[len(first) : -1]):
+    for cells in (first, second):
         outputs = [output for cell in cells for output in cell.outputs]
         assert sum("image/png" in output.get("data", {}) for output in outputs) == figures
     shown = [output.get("data", {}).get("text/plain", "") for c in first for output in c.outputs]
     assert word in "".join(shown)
-    assert notebook.cells[-1].outputs[0].text.strip() == "['mid']"
+    assert check.outputs[0].text.strip() == "['mid']"

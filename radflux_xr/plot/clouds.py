@@ -36,7 +36,7 @@ def cloud_effect(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         )
     ax = style.single(ax)
     month = means["time"].values.astype("datetime64[M]")
-    start, end = day_numbers(month), day_numbers(month + 1)
+    start, end = day_numbers(month), day_numbers(month + np.timedelta64(1, "M"))
     middle, few = style.date_numbers(start) + (end - start) / 2, month.size <= 14
     for side, name in enumerate(shown):
         (label, colour), values = _EFFECTS[name], means[name].values

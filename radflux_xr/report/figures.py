@@ -56,25 +56,29 @@ def save(draw: Callable[..., Any], size: tuple[float, float], path: Path, captio
 @dataclass
 class Section:
     images: list[Image] = field(default_factory=list)
-    explanations: list[str] = field(default_factory=list)
+    absent: dict[str, list[str]] = field(default_factory=dict)  # each cause, and what it costs
+
+    @property
+    def explanations(self) -> list[str]:
+        return [
+            f"No figure of {', or of '.join(subjects)}: {cause}." if subjects else cause
+            for cause, subjects in self.absent.items()
+        ]
 
     def add(self, spec: Spec, path: Path, missing: Sequence[str]) -> None:
         if isinstance(spec.draw, str):
-            explanation = spec.draw
-        else:
-            try:
-                self.images.append(save(spec.draw, spec.size, path, spec.caption))
-                return
-            except plot.NothingToPlotError as error:
-                reasons = [line for line in missing if spec.topic and re.search(spec.topic, line)]
-                cause = reasons[0].partition(": ")[2] if reasons else error
-                explanation = f"No figure of {_subject(spec.caption)}: {cause}."
-        if explanation not in self.explanations:
-            self.explanations.append(explanation)
+            self.absent[spec.draw] = []
+            return
+        try:
+            self.images.append(save(spec.draw, spec.size, path, spec.caption))
+        except plot.NothingToPlotError as error:
+            reasons = [line for line in missing if spec.topic and re.search(spec.topic, line)]
+            cause = reasons[0].partition(": ")[2] if reasons else str(error)
+            self.absent.setdefault(cause, []).append(_subject(spec.caption))
 
 
 def _subject(caption: str) -> str:
-    return caption[0].lower() + re.split(r"[.:]", caption[1:])[0]
+    return caption[0].lower() + re.split(r"[.,]", caption[1:])[0]
 
 
 def plan(ds: xr.Dataset, days: pd.DataFrame | None, trends: Trends | None) -> Iterator[Spec]:
@@ -112,7 +116,7 @@ def plan(ds: xr.Dataset, days: pd.DataFrame | None, trends: Trends | None) -> It
     if sunlit:
         yield Spec(clouds, "The cloud types.", partial(plot.cloud_types, ds), _HALF, "^cloud types")
         caption = "The minutes in Duchon's diagram. Those outside every box are of type Other."
-        yield Spec(clouds, caption, partial(plot.duchon, ds), _HALF)
+        yield Spec(clouds, caption, partial(plot.duchon, ds), _HALF, "^cloud types")
     else:
         yield Spec(clouds, "", _NO_SUN.format("there is no shortwave sky cover and no cloud type"))
     yield from _trends(ds, trends)

@@ -61,6 +61,7 @@ class Site:
         """A word or two for each warning."""
         kinds = [warning["kind"] for warning in self.summary.get("warnings", [])]
         kinds += ["skipped files"] * bool(self.summary["skipped_files"])
+        kinds += ["step"] * bool(self.trends and self.trends.has_step)
         kinds += ["being rewritten"] * (self.summary["updating"] and self.has_result)
         return list(dict.fromkeys(kinds))
 

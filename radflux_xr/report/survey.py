@@ -68,6 +68,7 @@ class Trends:
     result: xr.Dataset
     rows: list[dict[str, Any]]
     cautions: list[str]
+    has_step: bool
 
     def slopes_only(self) -> "Trends":
         """With no more of the result than the network's map needs."""
@@ -84,4 +85,4 @@ def find_trends(ds: xr.Dataset) -> Trends | None:
         return None
     result = trends.analyze(trends.daily_means(ds).compute()).compute()
     rows = trends.tables(result)["trends"].to_dict("records")
-    return Trends(result, rows, trends.cautions(result))
+    return Trends(result, rows, trends.cautions(result), bool((result["step_found"] == 1).any()))

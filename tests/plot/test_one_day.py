@@ -1,5 +1,6 @@
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -93,7 +94,7 @@ def thirty_years(stores, tmp_path_factory):
     month = month.compute().sel(day=slice("2021-05-25", "2021-06-20"))
     early = month.assign_coords(day=month.day - np.timedelta64(10970, "D"))
     out = tmp_path_factory.mktemp("thirty")
-    days = np.arange(early.day.values[0], month.day.values[-1] + 1, np.timedelta64(1, "D"))
+    days = pd.date_range(early.day.values[0], month.day.values[-1], unit="ns")
     rx.write(stretched(early, month, days), out)
     return out / "mid.zarr", month
 

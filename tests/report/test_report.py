@@ -126,6 +126,16 @@ def test_a_long_record_has_its_trends_on_its_page_and_the_index(tmp_path, monkey
     assert "Trends of the all-sky shortwave" in words(tmp_path / "index.html")
 
 
+def test_a_step_makes_a_site_doubtful(monkeypatch):
+    daily = record().isel(site=0)
+    daily["downwelling_shortwave"] *= np.where(daily.day.dt.year < 2000, 1, 1.08)
+    monkeypatch.setattr(trends, "daily_means", lambda ds: ds)
+    site = Site({"site": "a", "state": "complete", "cause": None, "updating": False, "days": 1}, "")
+    assert site.state == "complete"
+    site.trends = survey.find_trends(daily).slopes_only()
+    assert (site.state, site.doubts) == ("warning", ["step"])
+
+
 def test_help_imports_no_science():
     code = "import sys, radflux_xr.cli; print({'xarray', 'matplotlib', 'numba'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
