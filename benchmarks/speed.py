@@ -12,8 +12,8 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from statistics import median
 from unittest import mock
 
 import dask
@@ -26,6 +26,7 @@ from radflux_xr.recipe import Recipe
 
 FILES = sorted(Path(os.environ["RADFLUX_TEST_DATA"], "data/bsrn").glob("qiq*"))
 REPEATS = 7
+SCRATCH = tempfile.TemporaryDirectory()
 
 
 def cpu(work: Callable[[], object]) -> float:
@@ -35,15 +36,13 @@ def cpu(work: Callable[[], object]) -> float:
 
 
 def as_the_command_does(**options: str) -> None:
-    with tempfile.TemporaryDirectory() as out:
-        recipe = Recipe(inputs=list(map(str, FILES)), out=out, **options)
-        (outcome,) = runner.run(runner.find_stations(recipe).stations, recipe, print)
-        assert outcome.state == "computed", outcome.cause
+    recipe = Recipe(inputs=list(map(str, FILES)), out=tempfile.mkdtemp(dir=SCRATCH.name), **options)
+    (outcome,) = runner.run(runner.find_stations(recipe).stations, recipe, print)
+    assert outcome.state == "computed", outcome.cause
 
 
 def from_python() -> None:
-    with tempfile.TemporaryDirectory() as out:
-        rx.write(rx.analyze(rx.open_stations(FILES)), out)
+    rx.write(rx.analyze(rx.open_stations(FILES)), tempfile.mkdtemp(dir=SCRATCH.name))
 
 
 def stages() -> Counter[str]:
@@ -102,8 +101,12 @@ def main() -> None:
         "--interpolation humidity": lambda: as_the_command_does(interpolation="humidity"),
     }
     as_the_command_does()
-    times = {name: median(cpu(run) for _ in range(REPEATS)) for name, run in runs.items()}
-    yardstick = sum(cpu(lambda file=file: pvlib.iotools.read_bsrn(file)) for file in FILES)
+    # Turn by turn, so that whatever else the machine does falls on all alike.
+    yardstick, times = 0.0, dict.fromkeys(runs, 0.0)
+    for file in FILES:
+        yardstick += cpu(partial(pvlib.iotools.read_bsrn, file))
+        for name, run in runs.items():
+            times[name] += cpu(run) / len(FILES)
     print(f"{'pvlib.iotools.read_bsrn':28}{yardstick:7.3f} s")
     for name, seconds in times.items():
         print(f"{name:28}{seconds:7.3f} s   1/{yardstick / seconds:.1f} of pvlib's (target 1/20)")
@@ -121,4 +124,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with SCRATCH:
+        main()

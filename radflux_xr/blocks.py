@@ -10,7 +10,8 @@ graph of a station-year than the kernels take to run it, and has no means to see
 
 import hashlib
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
+from itertools import chain
 from typing import Any
 
 import dask.array as da
@@ -71,11 +72,11 @@ def _apply(
     variables = [_argument(ds, name) for name in inputs]
     extents = [_TABLE[name].extent(name) for name in outputs]
     shapes = tuple(tuple(extent.values()) for extent in extents)
-    lazy = (v for v in [*variables, *ds.variables.values()] if v.chunks and v.dims != ("site",))
-    chunks = next((v.chunksizes["day"] for v in lazy if "day" in v.dims), None)
+    data = chain(variables, (ds.variables[name] for name in ds.data_vars))
+    chunks = next((v.chunksizes["day"] for v in data if v.chunks and "day" in v.dims), None)
     inside = within_record(ds)
     run: Kernel
-    if chunks is None or all(ds.variables[name].chunks is None for name in ds.data_vars):
+    if chunks is None:
         run = partial(_eager, kernel, shapes, inside)
     else:
         run = partial(_lazy, layer, kernel, shapes, inside, chunks)
@@ -174,22 +175,26 @@ def _lazy(
         ]
 
     tasks, pick = layer(name, partial(_run, kernel, shapes), block, inside, active, slices)
-    parents: list[Any] = [array for array in arrays if isinstance(array, da.Array)]
-    graph = HighLevelGraph.from_collections(name, tasks, parents)
-    results = []
+    layers: dict[str, Any] = {}
+    needs: dict[str, set[str]] = {name: set()}
+    for parent in (array for array in arrays if isinstance(array, da.Array)):
+        layers |= parent.dask.layers
+        needs |= parent.dask.dependencies
+        needs[name] = needs[name] | set(parent.__dask_layers__())
+    layers[name] = MaterializedLayer(tasks)
     for k, shape in enumerate(shapes):
         output, zeros = f"{name}-{k}", (0,) * len(shape)
         picks = {
-            (output, i, j, *zeros): (
-                pick(i, j, k) if used else (blank, (1, chunks[j], *shape))  # type: ignore[misc]
-            )
+            (output, i, j, *zeros): pick(i, j, k) if used else (blank, (1, chunks[j], *shape))
             for i, row in enumerate(active.tolist())
             for j, used in enumerate(row)
         }
-        layers = {**graph.layers, output: MaterializedLayer(picks)}
-        extended = HighLevelGraph(layers, {**graph.dependencies, output: {name}})
-        results.append(lazy_array(extended, output, len(inside), chunks, shape))
-    return tuple(results)
+        layers[output], needs[output] = MaterializedLayer(picks), {name}
+    graph = HighLevelGraph(layers, needs)
+    return tuple(
+        lazy_array(graph, f"{name}-{k}", len(inside), chunks, shape)
+        for k, shape in enumerate(shapes)
+    )
 
 
 def _aligned(array: Any, chunks: tuple[int, ...]) -> Any:
@@ -197,10 +202,14 @@ def _aligned(array: Any, chunks: tuple[int, ...]) -> Any:
     return array.rechunk(wanted) if getattr(array, "chunks", wanted) != wanted else array
 
 
+_spelled = lru_cache(maxsize=256)(repr)  # settings are immutable, and slow to print
+
+
 def _token(
     kernel: partial[Any], inside: Array, chunks: tuple[int, ...], arrays: Sequence[Any]
 ) -> str:
-    digest = hashlib.sha256(repr((kernel.func.__module__, kernel.keywords, chunks)).encode())
+    constants = _spelled(tuple(kernel.keywords.items()))
+    digest = hashlib.sha256(repr((kernel.func.__module__, constants, chunks)).encode())
     for array in (inside, *arrays):
         if isinstance(array, da.Array):
             digest.update(array.name.encode())

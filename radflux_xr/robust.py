@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.arrays import Floats
-from radflux_xr.jit import kernel
+from radflux_xr.jit import kernel, lean_kernel
 
 EVEN_TRIM = (2.0, 1.5)
 """Standard deviations that the first and the second trim of a mean usually keep."""
@@ -22,7 +22,7 @@ def lad_line(x: Floats, y: Floats, weight: Floats) -> tuple[float, float]:
     slopes, leverage, owner = np.empty(n), np.empty(n), np.empty(n, np.int64)
     intercept = slope = np.nan
     best = np.inf
-    pivot, previous, untried, stalls = n // 2, -1, 0, 0
+    pivot, previous, untried, stalls = _nearest_to_least_squares(x, y), -1, 0, 0
     while n > 1 and stalls < 16:
         m = 0
         for i in range(n):
@@ -51,37 +51,49 @@ def lad_line(x: Floats, y: Floats, weight: Floats) -> tuple[float, float]:
     return intercept, slope
 
 
-@kernel
+@lean_kernel
+def _nearest_to_least_squares(x: Floats, y: Floats) -> int:
+    """A start from which the descent is short."""
+    sx = sy = sxx = sxy = 0.0
+    for i in range(x.size):
+        sx, sy, sxx, sxy = sx + x[i], sy + y[i], sxx + x[i] * x[i], sxy + x[i] * y[i]
+    slope = (x.size * sxy - sx * sy) / (x.size * sxx - sx * sx)
+    intercept, nearest, least = (sy - slope * sx) / x.size, 0, np.inf
+    for i in range(x.size):
+        if abs(y[i] - intercept - slope * x[i]) < least:
+            nearest, least = i, abs(y[i] - intercept - slope * x[i])
+    return nearest
+
+
+@lean_kernel
 def _weighted_median(values: Floats, weight: Floats, owner: NDArray[np.int64], n: int) -> int:
-    """Partition the first n entries in place, and return where their weighted median lies."""
+    """Where the weighted median of the first n entries lies, once they have been overwritten.
+
+    Each round keeps one side of a trial value, without a branch that depends on the data.
+    """
     remaining = 0.0
     for i in range(n):
         remaining += 0.5 * weight[i]
-    low, high = 0, n - 1
-    while low < high:
-        split = values[(low + high) // 2]
-        i, j = low, high
-        while i <= j:
-            while values[i] < split:
-                i += 1
-            while values[j] > split:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                weight[i], weight[j] = weight[j], weight[i]
-                owner[i], owner[j] = owner[j], owner[i]
-                i, j = i + 1, j - 1
-        below = 0.0
-        for k in range(low, j + 1):
-            below += weight[k]
-        if j >= low and below >= remaining:
-            high = j
-        elif i > high or (i == j + 2 and below + weight[j + 1] >= remaining):
-            return j + 1
-        else:
-            remaining -= below + (weight[j + 1] if i == j + 2 else 0.0)
-            low = i
-    return low
+    while n > 1:
+        split = values[n // 2]
+        below = equal = 0.0
+        n_below = n_above = 0
+        for i in range(n):
+            below += weight[i] * (values[i] < split)
+            equal += weight[i] * (values[i] == split)
+            n_below += values[i] < split
+            n_above += values[i] > split
+        lower = n_below > 0 and below >= remaining
+        if not lower and (n_above == 0 or below + equal >= remaining):
+            return n // 2
+        side, kept = -1.0 if lower else 1.0, 0
+        remaining -= 0.0 if lower else below + equal
+        for i in range(n):
+            value = values[i]
+            values[kept], weight[kept], owner[kept] = value, weight[i], owner[i]
+            kept += side * value > side * split
+        n = kept
+    return 0
 
 
 @kernel

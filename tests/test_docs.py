@@ -32,7 +32,7 @@ def readers_folder(tmp_path_factory):
     folder, site = tmp_path_factory.mktemp("reader"), SimulatedSite("pay", number=21)
     write_bsrn(simulate(site, "2016-05-01", "2016-07-31"), site, folder / "archive")
     rx.write(rx.analyze(rx.open_stations(folder / "archive")), folder / "out")
-    records.frame(records.record(1984, 2023)).to_csv(folder / "daily.csv", index=False)
+    records.frame(records.record(1984, 2023)).to_csv(folder / "daily.csv")
     (folder / "logger").mkdir()
     logger = simulate(SimulatedSite("dtu", 55.7906, 12.5251), "2016-06-01", "2016-06-03")
     logger.iloc[:, :9].to_csv(folder / "logger/june.csv")

@@ -60,11 +60,23 @@ def _smooth(
     """
     room = int(p.smooth_window) + 2
     x, y, ones = np.empty(room), np.empty(room), np.ones(room)
+    step = half = seen = 0
+    tested = changed = -raw.size  # the latest minutes set by a test, and unlike those before
+    latest = np.nan
     for t in range(raw.size):
         if np.isnan(raw[t]) or not interval[t] >= 1:
             continue
-        step = int(interval[t])
-        half, midnight = half_window(p.smooth_window, step), t - t % MINUTES_PER_DAY
+        if interval[t] != step:
+            step = int(interval[t])
+            half = half_window(p.smooth_window, step)
+        for u in range(max(seen, t - half * step), min(t + half * step + 1, raw.size)):
+            if not np.isnan(raw[u]):
+                tested = u if overcast[u] or cloudless[u] else tested
+                changed, latest = u if raw[u] != latest else changed, raw[u]
+            seen = u + 1
+        if min(tested, changed) < t - half * step:  # nothing here could change
+            continue
+        midnight = t - t % MINUTES_PER_DAY
         n = n_overcast = n_cloudless = 0
         total = 0.0
         for u in range(t - half * step, min(t + half * step + 1, raw.size), step):
@@ -85,3 +97,4 @@ def _smooth(
                 deviation += abs(y[i] - mean) / n
             if abs(raw[t] - mean) > min(deviation, p.smooth_deviation):
                 cover[t] = min(max(lad_line(x[:n], y[:n], ones)[0], 0.0), 1.0)
+        changed = max(changed, t) if cover[t] != raw[t] else changed

@@ -1,8 +1,10 @@
 """The compiled parser of the fixed-width rows in a BSRN data record."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
 from radflux_xr.io.source import Source
@@ -19,10 +21,11 @@ _CAUSES = {
     _BAD_NUMBER: "a field is no number, or is out of its columns",
 }
 _NEWLINE, _SPACE, _MINUS = b"\n -"
+_memchr: Any = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
 _LEAST_WIDTH = 54  # two radiometers; what follows them may be left blank
 
 # A number is read by looking bytes up in tables, because branches on them cannot be predicted.
-_BLANK, _SIGN, _WHOLE, _BARE_POINT, _POINT, _DECIMALS, _STARS, _JUNK = range(8)
+_BLANK, _STARS, _SIGN, _WHOLE, _BARE_POINT, _POINT, _DECIMALS, _JUNK = range(8)
 _DIGITS = b"0123456789"
 _NEXT = np.full((8, 256), _JUNK, np.int64)
 for _state, _moves in {
@@ -74,12 +77,12 @@ def _parse(
     """Fill `minute` and `values`. Returns the rows read, a status and the line that it is about."""
     row = part = opened = 0
     line = stop = -1
-    width = other_width = 0  # of the last two lines, one of which the next will be like
+    origin = np.intp(text.ctypes.data)
     while stop < text.size:
         line, begin = line + 1, stop + 1
-        stop = end = _line_end(text, begin, other_width)
-        width, other_width = end - begin, width
-        while end > begin and text[end - 1] <= _SPACE:
+        found = _memchr(origin + begin, _NEWLINE, text.size - begin)
+        stop = end = found - origin if found else text.size
+        while end > begin and _byte(text, end - 1) <= _SPACE:
             end -= 1
         if end == begin:
             continue
@@ -122,23 +125,6 @@ def _byte(text: NDArray[np.uint8], position: int) -> int:
 
 
 @lean_kernel
-def _line_end(text: NDArray[np.uint8], begin: int, likely_width: int) -> int:
-    """Where the next newline is, or else the end of the text."""
-    end = begin + likely_width
-    breaks = np.uint8(likely_width < 16 or end >= text.size)
-    if not breaks:
-        for i in range(likely_width // 16):  # runs of one length become single instructions
-            for j in range(16):
-                breaks |= np.uint8(_byte(text, begin + 16 * i + j) == _NEWLINE)
-        for j in range(16):
-            breaks |= np.uint8(_byte(text, end - 16 + j) == _NEWLINE)
-    end = begin if breaks else end
-    while end < text.size and text[end] != _NEWLINE:
-        end += 1
-    return end
-
-
-@lean_kernel
 def _number(text: NDArray[np.uint8], right: int, width: int) -> float:
     """A right-aligned decimal. Blanks and Fortran's overflow stars are NaN; junk is inf."""
     if _byte(text, right - width - 1) != _SPACE or (
@@ -156,4 +142,4 @@ def _number(text: NDArray[np.uint8], right: int, width: int) -> float:
         return float(whole * (1 - 2 * negative))
     if _POINT <= state <= _DECIMALS:
         return whole * (1 - 2 * negative) / _POWERS[decimals]
-    return np.nan if state in (_BLANK, _STARS) else np.inf
+    return np.nan if state <= _STARS else np.inf

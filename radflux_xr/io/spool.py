@@ -16,7 +16,6 @@ from typing import Any
 
 import dask
 import numpy as np
-import zict
 from numcodecs import blosc
 
 from radflux_xr.io.lease import has_ended, process_name
@@ -38,37 +37,59 @@ def spool() -> Iterator[MutableMapping[Any, Any]]:
         _remove_abandoned(parent)
         folder = tempfile.mkdtemp(prefix=f"{_PREFIX}{process_name()}-", dir=parent)
     try:
-        disk = zict.Func(_pack, _unpack, _Files(folder))
-        yield zict.Buffer({}, disk, MEMORY_BYTES, weight=lambda key, value: _weight(value))
+        yield _Room(Path(folder))
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-class _Files(MutableMapping[Any, bytes]):
-    """Bytes in a folder, under any hashable keys."""
+class _Room(MutableMapping[Any, Any]):
+    """A value is written to disk at most once. Dask's own buffer would write it at each pass."""
 
-    def __init__(self, folder: str) -> None:
-        self.folder, self.numbers = Path(folder), count()
-        self.paths: dict[Any, Path] = {}
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.numbers, self.held = folder, count(), 0
+        self.memory: dict[Any, tuple[Any, int]] = {}  # least recently used first
+        self.disk: dict[Any, Path] = {}
 
-    def __setitem__(self, key: Any, value: bytes) -> None:
-        with writing_to(f"the temporary folder {self.folder.parent}"):
-            self.paths.setdefault(key, self.folder / str(next(self.numbers))).write_bytes(value)
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if key in self:
+            del self[key]
+        self._hold(key, value)
 
-    def __getitem__(self, key: Any) -> bytes:
-        return self.paths[key].read_bytes()
+    def __getitem__(self, key: Any) -> Any:
+        if key in self.memory:
+            entry = self.memory[key] = self.memory.pop(key)
+            return entry[0]
+        value = _unpack(self.disk[key].read_bytes())
+        self._hold(key, value)
+        return value
 
     def __delitem__(self, key: Any) -> None:
-        self.paths.pop(key).unlink(missing_ok=True)
+        if key not in self:
+            raise KeyError(key)
+        self.held -= self.memory.pop(key, (None, 0))[1]
+        if key in self.disk:
+            self.disk.pop(key).unlink()
 
     def __contains__(self, key: object) -> bool:
-        return key in self.paths
+        return key in self.memory or key in self.disk
 
     def __iter__(self) -> Iterator[Any]:
-        return iter(self.paths)
+        return iter([*self.memory.keys() | self.disk.keys()])
 
     def __len__(self) -> int:
-        return len(self.paths)
+        return len(self.memory.keys() | self.disk.keys())
+
+    def _hold(self, key: Any, value: Any) -> None:
+        weight = _weight(value)
+        while self.memory and self.held + weight > MEMORY_BYTES:
+            oldest = next(iter(self.memory))
+            if oldest not in self.disk:
+                self.disk[oldest] = self.folder / str(next(self.numbers))
+                with writing_to(f"the temporary folder {self.folder.parent}"):
+                    self.disk[oldest].write_bytes(_pack(self.memory[oldest][0]))
+            self.held -= self.memory.pop(oldest)[1]
+        self.memory[key] = value, weight
+        self.held += weight
 
 
 @cache

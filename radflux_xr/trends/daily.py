@@ -83,7 +83,7 @@ def prepared(daily: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
     if np.unique(numbers).size < numbers.size:
         raise RadfluxError("the daily data hold a date twice")
     first, last = dates([numbers.min(), numbers.max()]).astype("datetime64[Y]")
-    days = dates(np.arange(*day_numbers([first, last + 1])))
+    days = dates(np.arange(*day_numbers([first, last + np.timedelta64(1, "Y")])))
     if not np.array_equal(daily["day"].values, days):
         daily = daily.drop_vars(["toa_irradiance", "transmittance"], errors="ignore")
         daily = daily.assign_coords(day=dates(numbers))
