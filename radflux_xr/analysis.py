@@ -6,7 +6,7 @@ import xarray as xr
 from radflux_xr import clouds, longwave, quality, shortwave
 from radflux_xr._version import __version__
 from radflux_xr.errors import RadfluxError
-from radflux_xr.layout import dates, day_numbers
+from radflux_xr.layout import check_grid, dates, day_numbers
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.shortwave.detection import Pass
 from radflux_xr.variables import INPUTS, VARIABLES, WORKING
@@ -20,7 +20,9 @@ def analyze(stations: xr.Dataset, settings: Settings | None = None) -> xr.Datase
     Lazy data stay lazy. The result holds the measurements and every variable of
     `radflux_xr.variables.VARIABLES`, missing where the inputs do not allow it.
     """
-    settings = settings or DEFAULTS
+    if not isinstance(settings := settings or DEFAULTS, Settings):
+        raise RadfluxError("give the settings as rx.Settings(...)")
+    check_grid(stations)
     if "site" not in stations.dims:
         return analyze(stations.expand_dims("site"), settings).squeeze("site")
     ds = quality.check(_measurements(stations), settings)
@@ -51,14 +53,8 @@ def _passes(count: int) -> list[Pass]:
 
 def _measurements(stations: xr.Dataset) -> xr.Dataset:
     """The Dataset without earlier results, on a day axis without holes."""
-    absent = [n for n in ("day", "minute", "latitude", "longitude") if n not in stations.variables]
-    if absent or not any(name in stations for name in INPUTS):
-        raise RadfluxError(
-            f"the Dataset lacks {', '.join(absent) or 'measurements such as ghi'}: "
-            "make it with open_stations or from_dataframe"
-        )
-    if 0 in stations.sizes.values():
-        raise RadfluxError("the Dataset is empty")
+    if not any(name in stations for name in INPUTS):
+        raise RadfluxError(f"the Dataset holds none of {', '.join(INPUTS)}")
     stations = stations.drop_vars((VARIABLES | WORKING).keys() - {*_READ}, errors="ignore")
     if "day" not in stations.dims:
         stations = stations.expand_dims("day")

@@ -50,6 +50,8 @@ class Correction(BaseModel):
     def _ordered(self) -> "Correction":
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"start {self.start} is after end {self.end}")
+        if (self.shift, self.scale, self.offset, self.drop) == (0, 1, 0, False):
+            raise ValueError("it changes nothing: give shift, scale, offset or drop")
         return self
 
 

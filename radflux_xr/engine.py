@@ -2,14 +2,16 @@
 
 import logging
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from radflux_xr.errors import RadfluxError
@@ -19,13 +21,7 @@ Job = TypeVar("Job", bound=Callable[[Callable[[], None]], Any])
 """Called with a function that it calls between its steps, and that raises to stop it."""
 
 _LOOPBACK = "127.0.0.1"
-# Ctrl-C reaches every process of the job. Only the first answers it, by closing the cluster.
-_IGNORE_INTERRUPT = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 _MOST_THREADS = 8  # beyond this they mostly wait for each other; a cluster does not
-
-
-class Stopped(BaseException):
-    """Ends a job in a thread when the run is interrupted."""
 
 
 @dataclass
@@ -40,40 +36,38 @@ class Engine:
         if self.client is not None:
             yield from self._on_cluster(iter(jobs))
         elif self.width == 1:
-            yield from ((job, job(_carry_on)) for job in jobs)
+            yield from ((job, job(partial(_pause, ""))) for job in jobs)
         else:
             yield from self._in_threads(iter(jobs))
 
     def _in_threads(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
-        stopping = threading.Event()
-
-        def pause() -> None:
-            if stopping.is_set():
-                raise Stopped
-
+        run = os.urandom(8).hex()
         running: dict[Future[Any], Job] = {}
         with ThreadPoolExecutor(self.width) as pool:
             try:
                 while True:
                     for job in islice(jobs, self.width - len(running)):
-                        running[pool.submit(job, pause)] = job
+                        running[pool.submit(job, partial(_pause, run))] = job
                     if not running:
                         return
                     for future in wait(running, return_when=FIRST_COMPLETED).done:
                         yield running.pop(future), future.exception() or future.result()
             finally:
-                stopping.set()
+                _stop(run)
 
     def _on_cluster(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
         from distributed import as_completed
 
         running: dict[Any, Job] = {}
         finished = as_completed(loop=self.client.loop)
+        run = os.urandom(8).hex()
         try:
             while True:
                 for job in islice(jobs, self.width - len(running)):
                     future = self.client.submit(
-                        partial(job, _carry_on), key=f"radflux-{os.urandom(8).hex()}", pure=False
+                        partial(job, partial(_pause, run)),
+                        key=f"radflux-{os.urandom(8).hex()}",
+                        pure=False,
                     )
                     running[future] = job
                     finished.add(future)
@@ -87,11 +81,46 @@ class Engine:
                 yield running.pop(future), result
         finally:
             if running and self.client.status == "running":
-                self.client.cancel(list(running))
+                with suppress(Exception):
+                    self.client.cancel(list(running))
+                    self.client.run(_stop, run, on_error="ignore")
 
 
-def _carry_on() -> None:
-    pass
+_stopped: set[str] = set()  # runs whose jobs in this process are to end
+
+
+def _stop(run: str) -> None:
+    _stopped.add(run)
+
+
+def _pause(run: str) -> None:
+    if run in _stopped:
+        raise RadfluxError("the run was interrupted")
+
+
+@contextmanager
+def _shielded() -> Iterator[None]:
+    """Hold Ctrl-C back until the end. Threads and processes started here never receive it.
+
+    So a cluster is whole before it is closed, and only this process answers the signal.
+    """
+    if (
+        not hasattr(signal, "pthread_sigmask")
+        or threading.current_thread() is not threading.main_thread()
+    ):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the mask
+    held: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, frame: held.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+    if held:
+        raise KeyboardInterrupt
 
 
 def current_engine() -> Engine:
@@ -130,16 +159,16 @@ def start_engine(
                 tell("the scheduler has no workers yet: waiting for some")
             yield Engine(sys.maxsize, client)
             return
-        cluster = LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            worker_dashboard_address=None,
-            memory_limit=None,
-            preload=[_IGNORE_INTERRUPT],
-            silence_logs=logging.CRITICAL,
-        )
-        client = stack.enter_context(Client(stack.enter_context(cluster)))
+        with _shielded():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                dashboard_address=f"{_LOOPBACK}:0",
+                worker_dashboard_address=None,
+                memory_limit=None,
+                silence_logs=logging.CRITICAL,
+            )
+            client = stack.enter_context(Client(stack.enter_context(cluster)))
         tell(f"dashboard: {client.dashboard_link}")
         yield Engine(workers or 1, client)

@@ -1,6 +1,7 @@
 """The (site, day, minute) grid: its coordinates, and the way back to one time axis."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import dask.array as da
@@ -59,18 +60,53 @@ def site_values(ds: xr.Dataset, name: str) -> NDArray[Any]:
     """A site coordinate as an array. `Dataset.chunk` wraps these in Dask: unwrapping is no work."""
     data = ds.variables[name].data
     if isinstance(data, da.Array):
-        blocks = dask.core.get(dict(data.dask), list(flatten(data.__dask_keys__())))
-        return np.concatenate([np.ravel(block) for block in blocks])
-    return np.ravel(data)
+        with suppress(KeyError):  # it lies on a cluster
+            blocks = dask.core.get(dict(data.dask), list(flatten(data.__dask_keys__())))
+            return np.concatenate([np.ravel(block) for block in blocks])
+    return np.ravel(np.asarray(data))
 
 
 def within_record(ds: xr.Dataset) -> NDArray[np.bool_]:
-    """Which (site, day) lie in the site's own period. The rest pads it to the other sites'."""
-    day = ds.variables["day"].values
-    if "first_day" not in ds.coords or "last_day" not in ds.coords:
-        return np.ones((ds.sizes["site"], day.size), bool)
+    """Which (site, day) lie in the site's own period. The rest pads it to the other sites'.
+
+    Once a user has joined or moved days, `first_day` and `last_day` no longer speak for them.
+    """
+    day, sites = ds.variables["day"].values, ds.sizes.get("site", 1)
+    bounds = [ds.variables.get(name) for name in ("first_day", "last_day")]
+    if bounds[0] is None or bounds[1] is None or "day" in bounds[0].dims + bounds[1].dims:
+        return np.ones((sites, day.size), bool)
     first, last = (site_values(ds, name)[:, None] for name in ("first_day", "last_day"))
-    return np.broadcast_to((day >= first) & (day <= last), (ds.sizes["site"], day.size))
+    made_for = np.array(bounds[0].encoding.get("day_axis", "NaT NaT").split(), "datetime64[D]")
+    beyond = np.any((day < made_for[0]) | (day > made_for[1]))
+    if beyond and np.any((day < first.min()) | (day > last.max())):
+        return np.ones((sites, day.size), bool)
+    return np.broadcast_to((day >= first) & (day <= last), (sites, day.size))
+
+
+def check_grid(ds: Any) -> None:
+    """Raise unless this is a Dataset whose coordinates mean what the stages take them to."""
+    if not isinstance(ds, xr.Dataset):
+        raise RadfluxError(f"a Dataset is needed, not a {type(ds).__name__}")
+    if absent := [n for n in ("day", "minute", "latitude", "longitude") if n not in ds.variables]:
+        raise RadfluxError(
+            f"the Dataset lacks {', '.join(absent)}: make it with open_stations or from_dataframe"
+        )
+    if 0 in ds.sizes.values():
+        raise RadfluxError("the Dataset is empty")
+    if not np.array_equal(ds.variables["minute"].values, np.arange(MINUTES_PER_DAY)):
+        raise RadfluxError("the Dataset must hold whole days, with minutes 0 to 1439 in order")
+    if ds.variables["day"].dtype.kind != "M":
+        raise RadfluxError("day must hold dates")
+    latitude, longitude = (site_values(ds, name) for name in ("latitude", "longitude"))
+    if not (np.all(np.abs(latitude) <= 90) and np.all(np.abs(longitude) <= 180)):
+        raise RadfluxError("latitude must be from -90 to 90, and longitude from -180 to 180")
+    if "solar_offset" in ds.coords and np.any(
+        site_values(ds, "solar_offset") != solar_offset(longitude)
+    ):
+        raise RadfluxError(
+            "the longitude is not the one that placed the samples on their solar days: give it "
+            "when opening, as sites={code: {'longitude': ...}}"
+        )
 
 
 def lazy_array(
@@ -102,11 +138,16 @@ def grid_coordinates(
     coords: dict[str, tuple[Any, Any]] = {
         **{key: ("site", np.asarray(values)) for key, values in sites.items()},
         **{key: ("site", dates(sites[key])) for key in ("first_day", "last_day")},
+        "solar_offset": ("site", solar_offset(sites["longitude"])),
         "day": ("day", dates(day)),
         "minute": ("minute", np.arange(MINUTES_PER_DAY)),
         "time": (DIMS, time),
     }
-    return xr.Dataset(coords={k: (*v, COORDINATES[k].attrs) for k, v in coords.items()})
+    ds = xr.Dataset(coords={k: (*v, COORDINATES[k].attrs) for k, v in coords.items()})
+    ds.variables["first_day"].encoding["day_axis"] = " ".join(
+        day[[0, -1]].astype("datetime64[D]").astype(str)
+    )
+    return ds
 
 
 def _time_block(day: NDArray[np.int64], longitude: float) -> NDArray[np.datetime64]:
@@ -120,9 +161,11 @@ def single_site(ds: xr.Dataset) -> xr.Dataset:
         raise RadfluxError(f"choose one site with .sel(site=...): there are {sites}")
     if "site" in ds.dims:
         ds = ds.isel(site=0)
-    if "first_day" in ds.coords and "day" in ds.dims:
-        ds = ds.sel(day=slice(site_values(ds, "first_day")[0], site_values(ds, "last_day")[0]))
-    return ds
+    if "day" not in ds.dims or (inside := within_record(ds)[0]).all():
+        return ds
+    own = np.flatnonzero(inside)
+    unbroken = own.size and np.all(np.diff(own) == 1)
+    return ds.isel(day=slice(own[0], own[-1] + 1) if unbroken else own)
 
 
 def to_timeseries(results: xr.Dataset) -> xr.Dataset:
@@ -134,15 +177,18 @@ def to_timeseries(results: xr.Dataset) -> xr.Dataset:
         name = results.name or "values"
         return to_timeseries(results.to_dataset(name=name))[name]
     ds = single_site(results)
-    if "day" not in ds.dims:
-        ds = ds.expand_dims("day")
+    if "day" not in ds.coords or "longitude" not in ds.coords:
+        raise RadfluxError("to_timeseries needs the coordinates day and longitude")
+    ds = ds.expand_dims(
+        [dim for dim in ("day", "minute") if dim in ds.coords and dim not in ds.dims]
+    )
     minute = ds["minute"].values if "minute" in ds.dims else np.arange(MINUTES_PER_DAY)
     minutes = utc_minutes(day_numbers(ds["day"]), site_values(ds, "longitude")[0])[:, minute]
     time = pd.DatetimeIndex(minutes.ravel().astype("datetime64[m]").astype("datetime64[ns]"))
     shape = {"day": ds.sizes["day"], "minute": minute.size}
-    series = ds.drop_vars(["time", "first_day", "last_day"], errors="ignore").drop_dims(
-        ["day", "minute"], errors="ignore"
-    )
+    series = ds.drop_vars(
+        ["time", "first_day", "last_day", "solar_offset"], errors="ignore"
+    ).drop_dims(["day", "minute"], errors="ignore")
     series = series.assign_coords(time=("time", time, COORDINATES["time"].attrs))
     return series.assign(
         {

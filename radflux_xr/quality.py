@@ -119,9 +119,9 @@ def _test_samples(
             elif abs(g - s) > p.closure:
                 f = s = np.nan
             elif np.isnan(f):
-                f = g - b
+                f = _possible(g - b, p.lowest_offset, most_d)
             elif np.isnan(b):
-                b = g - f if cosine > 0 else 0.0
+                b = _possible(g - f, p.lowest_offset, most_g) if cosine > 0 else 0.0
             total[d, m] = g if np.isnan(s) else s
             global_[d, m], diffuse[d, m], direct[d, m], up[d, m] = g, f, b, u
 
@@ -170,6 +170,8 @@ def _tracker(*arrays: Fluxes, limits: QualitySettings) -> tuple[Fluxes, ...]:
             (brightness > limits.tracker_off_ratio)
             & (diffuse > limits.tracker_off_ratio * global_)
             & (mu > limits.tracker_off_mu)
+            # Thin cloud over snow is as bright and as diffuse, but lets a measured beam through.
+            & (np.isnan(qc_dni) | ~(direct > limits.tracker_off_beam * mu))
         )
     )
     flag = np.float32(_TRACKER)

@@ -58,6 +58,12 @@ class SiteJob:
                 if outcome := self._unchanged(draft.previous):
                     return outcome
                 summary = self.work(draft, self.key, pause, skipped)
+            old = json.loads(draft.previous["attributes"]["summary"]) if draft.previous else summary
+            if old["first_day"] < summary["first_day"] or old["last_day"] > summary["last_day"]:
+                summary["notes"].append(
+                    f"this replaces a result for {old['first_day']} to {old['last_day']}: a store "
+                    "holds only the files of its last run, so always give all of a site's files"
+                )
             return Outcome(self.store.site, "computed", summary, skipped=skipped)
         except Exception as error:  # whatever befalls one site, the others go on
             return Outcome(self.store.site, "failed", error=error, skipped=skipped)
@@ -71,6 +77,8 @@ class SiteJob:
 
     def _unchanged(self, root: Json | None) -> Outcome | None:
         if self.overwrite or root is None or root["attributes"].get("resume_key") != self.key:
+            return None
+        if self.store.damage(root):
             return None
         summary = json.loads(root["attributes"]["summary"])
         # A file that could not be read may be readable now.
@@ -153,6 +161,8 @@ def write(
     folder, engine = Folder(out, storage_options), current_engine()
     sites = {folder.store(str(ds["site"].item())): ds for ds in each_site(results)}
     key = content_key(results)
+    if not sites:
+        raise RadfluxError("no site has any of these days")
     folder.prepare()
 
     def jobs() -> Iterator[SiteJob]:

@@ -56,6 +56,7 @@ class QualitySettings(_Group):
     tracker_low_mismatch: float = _set(0.16, "The limit for a lower sun", "RFA")
     tracker_low_mu: float = _set(0.09, "That limit holds above this μ", "RFA")
     tracker_off_ratio: float = _set(0.9, "Global/clear and diffuse/global, tracker off", "RFA")
+    tracker_off_beam: float = _set(20.0, "A larger direct normal shows that it is on", "Ours")
     tracker_off_mu: float = _set(0.12, "That test holds above this μ", "RFA")
 
 
@@ -119,6 +120,7 @@ class FitSettings(_Group):
     ratio_a_limit: float = _set(1.0, "Largest a of the diffuse ratio", "RFA")
     ratio_b_min: float = _set(-1.0, "Least b of the diffuse ratio", "RFA; LA00 -0.95", lt=0)
     ratio_b_max: float = _set(-0.25, "Largest b of the diffuse ratio", "RFA; LA00 -0.4", lt=0)
+    flat_ratio_first: bool = _set(False, "A flat ratio rejects its a in any case", "RFA; LA00 true")
     joint_rejection: bool = _set(True, "Faults in both fits reject the day", "RFA; LA00 false")
     initial_a_limit: float = _set(2000.0, "First pass: largest a of the total", "RFA")
     initial_ratio_b_min: float = _set(-2.0, "First pass: least b of the ratio", "RFA", lt=0)
@@ -176,6 +178,7 @@ class UpwellingSettings(_Group):
     anchors: int = _set(12, "Fit: least number of points added at noon", "RFA")
     anchor_share: float = _set(0.05, "Fit: points added at noon for each sample", "RFA")
     fit_reach: float = _set(0.9, "Fit: a μ below this of μn is needed", "RFA")
+    reach_days: int = _set(15, "No albedo is given farther from a measured day", "Ours")
     snow_jump: float = _set(0.2, "Snow: change of albedo from morning to afternoon", "RFA")
     snow_noisy_jump: float = _set(0.06, "Snow: the change needed with a poor fit", "RFA")
     snow_residual: float = _set(0.025, "Snow: residual sd of a poor fit", "RFA")
@@ -192,7 +195,7 @@ class LongwaveSettings(_Group):
     saturated_below: float = _set(
         -30.0, "Without a humidity, air below this °C is saturated over ice", "Ours", le=0
     )
-    humidity_min: float = _set(10.0, "Lower humidities are missing, in %", "RFA", ge=0)
+    humidity_min: float = _set(1.5, "Lower humidities are missing, in %", "Ours; RFA 10", ge=0)
     humidity_max: float = _set(110.0, "Higher ones are missing; from 100 they count as 100", "RFA")
     vapour_limit: float = _set(60.0, "Higher vapour pressures are missing, in hPa", "RFA")
     longwave_limit: float = _set(600.0, "Higher longwave is not analysed", "RFA")
@@ -318,6 +321,7 @@ PAPER: dict[str, dict[str, Any]] = {
         "ratio_a_limit": math.inf,
         "ratio_b_min": -0.95,
         "ratio_b_max": -0.4,
+        "flat_ratio_first": True,
         "joint_rejection": False,
         "initial_a_limit": math.inf,
         "initial_ratio_b_min": -math.inf,

@@ -16,6 +16,7 @@ from radflux_xr.io.reader import collect_cautions
 from radflux_xr.io.spool import spool
 from radflux_xr.io.store import Draft
 from radflux_xr.settings import Settings
+from radflux_xr.variables import INPUTS, VARIABLES
 
 Room = MutableMapping[Any, Any]
 Pause = Callable[[], None]  # called between steps, so that a run can be stopped
@@ -45,7 +46,8 @@ def analyse_station(
 
 
 def plan_results(results: xr.Dataset) -> writer.Plan:
-    return writer.plan(add_statistics(results))
+    whole = {*VARIABLES} - {*INPUTS, "conflicting_samples"} <= {*results.data_vars}
+    return writer.plan(add_statistics(results) if whole else results)
 
 
 def write_plan(

@@ -22,13 +22,13 @@ _PARALLAX = 4.2635e-5  # the Earth's radius in au
 def add_sun(stations: xr.Dataset) -> xr.Dataset:
     """Add `cosine_zenith`, unrefracted and at mid-interval, and `earth_sun_distance` in au."""
     if "interval" not in stations:
-        stations = each_day(_intervals, stations, RADIOMETERS, ["interval"])
+        stations = each_day(sampling_step, stations, RADIOMETERS, ["interval"])
     inputs = ["day", "latitude", "longitude", "interval"]
     outputs = ["cosine_zenith", "earth_sun_distance", "noon_cosine", "midnight_cosine"]
     return each_day(sun, stations, inputs, outputs)
 
 
-def _intervals(*radiometers: Fluxes) -> Fluxes:
+def sampling_step(*radiometers: Fluxes) -> Fluxes:
     """For data that do not state it: each day's smallest spacing of samples, if 5 or less."""
     sampled = ~np.isnan(np.fmax.reduce(radiometers))
     step = np.ones(len(sampled), np.float32)

@@ -11,7 +11,7 @@ import xarray as xr
 
 import radflux_xr as rx
 from radflux_xr.diagnostics import add_statistics, summarise
-from radflux_xr.layout import DIMS, grid_coordinates
+from radflux_xr.layout import DIMS, grid_coordinates, single_site
 from radflux_xr.solar import add_sun
 from radflux_xr.variables import INPUTS, RADIOMETERS
 
@@ -89,7 +89,7 @@ def minutes(ds, value):
 
 def summary(results):
     """What `write` would keep in the store of one site."""
-    ds = add_statistics(results).squeeze().compute()
+    ds = add_statistics(single_site(results)).compute()
     settings = rx.Settings(**json.loads(results.attrs["settings"]))
     return summarise({name: ds[name].values for name in ds.variables}, settings)
 

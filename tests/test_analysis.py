@@ -147,3 +147,43 @@ def test_physical_bounds_hold_on_damaged_data(seed, latitude, damage, mode, mont
             assert not (array < 0).any(), name
         if "flag_values" in array.attrs:
             assert (array.isin(array.attrs["flag_values"]) | array.isnull()).all(), name
+
+
+@pytest.mark.parametrize(
+    "options", [{"coords": "different"}, {"coords": "minimal", "compat": "override"}]
+)
+def test_days_that_a_user_joins_are_all_analysed_and_written(archive, tmp_path, options):
+    months = [rx.open_stations(archive / "mid*", start=m, end=m) for m in ("2021-05", "2021-06")]
+    joined = rx.analyze(
+        xr.concat(months, "day", data_vars="minimal", **{"compat": "equals"} | options)
+    )
+    whole = rx.analyze(rx.open_stations(archive / "mid*", start="2021-05-01", end="2021-06-30"))
+    rx.write(joined, tmp_path)
+    np.testing.assert_array_equal(rx.open_results(tmp_path).cloud_type, whole.cloud_type)
+    assert rx.to_timeseries(joined).sizes["time"] == 61 * 1440
+
+
+def test_selections_keep_their_own_times(archive):
+    ds = rx.open_stations(archive / "mid*").compute()
+    for part in (ds.sel(minute=720), ds.isel(day=[40, 30]), ds.isel(day=40)):
+        series = rx.to_timeseries(part)
+        np.testing.assert_array_equal(series.time, part.time.values.ravel())
+        np.testing.assert_array_equal(series.ghi, part.ghi.values.ravel())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda ds: ds.roll(minute=60, roll_coords=True), "in order"),
+        (lambda ds: ds.assign_coords(day=np.arange(ds.sizes["day"])), "dates"),
+        (lambda ds: ds.assign_coords(latitude=ds.latitude + 100), "from -90 to 90"),
+        (lambda ds: ds.assign_coords(longitude=ds.longitude + 3), "not the one that placed"),
+        (lambda ds: ds.ghi, "not a DataArray"),
+        (lambda ds: ds.sel(day=slice("2030", "2031")), "empty"),
+    ],
+)
+def test_coordinates_that_would_mislead_are_refused(archive, tmp_path, change, message):
+    ds = change(rx.open_stations(archive / "mid*"))
+    for call in (lambda: rx.analyze(ds), lambda: rx.write(ds, tmp_path)):
+        with pytest.raises(rx.RadfluxError, match=message):
+            call()

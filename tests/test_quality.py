@@ -4,7 +4,7 @@ import pytest
 import radflux_xr as rx
 from radflux_xr.quality import check
 from radflux_xr.variables import Quality
-from tests.support import empty_days, minutes, power_law_sky
+from tests.support import empty_days, minutes, power_law_sky, summary, with_sky
 
 DAY = empty_days(days=1)
 NOON, MIDNIGHT = 720, 0
@@ -86,3 +86,15 @@ def test_a_stopped_tracker_loses_its_components_and_keeps_the_total():
     )
     np.testing.assert_array_equal(noon.diffuse_downwelling_shortwave.isnull(), [False, True, False])
     np.testing.assert_allclose(noon.downwelling_shortwave, noon.ghi, rtol=1e-5)
+
+
+def test_an_impossible_difference_is_no_estimate():
+    assert np.isnan(checked(NOON, ghi=400, dni=800).diffuse_downwelling_shortwave)
+
+
+def test_thin_cloud_over_snow_is_no_stopped_tracker():
+    ds = power_law_sky()
+    veiled = with_sky(ds, 0.95 * ds.ghi, 0.95 * 0.93 * ds.ghi)
+    results = rx.analyze(ds.where(ds.day != ds.day[1], veiled))
+    assert results.qc_dni[1, NOON] == Quality.PASSED
+    assert summary(results)["warnings"] == []

@@ -186,7 +186,9 @@ def test_a_separately_started_scheduler_and_the_current_client(archive, stores, 
                 rx.write(results, tmp_path / "python")
                 time.sleep(0.5)  # workers report their tasks in batches
             assert sum(str(task["key"]).startswith("radflux-") for task in stream.data) == 3
-            rx.write(results.sel(site=["mon"])[["ghi"]].persist(), tmp_path / "persisted")
+            rx.write(
+                results.sel(site=["mon"])[["ghi"]].chunk(day=99).persist(), tmp_path / "persisted"
+            )
     finally:
         for daemon in daemons:
             daemon.kill()

@@ -82,6 +82,8 @@ def _columns(mappings: Sequence[str]) -> dict[str, str]:
 def carry_out(recipe: "Recipe") -> int:
     """Run a recipe, print how it went, and return the exit status."""
     from radflux_xr import runner
+    from radflux_xr.io.catalog import READERS
+    from radflux_xr.io.reader import ReadOptions
 
     outcomes: list[Outcome] = []
     status = terminal.DONE
@@ -96,6 +98,12 @@ def carry_out(recipe: "Recipe") -> int:
             raise RadfluxError(f"no usable station data{period}")
         for code in recipe.sites.keys() - {station.site for station in catalog.stations}:
             terminal.tell(f"note: the recipe's [sites.{code}] matches none of the inputs")
+        tables = any(f.reader == READERS[-1] for s in catalog.stations for f in s.files)
+        if not tables and any(options != ReadOptions() for _, options in recipe.readings()):
+            terminal.tell(
+                "note: the options for tables are not used, since these files state their own "
+                "site and times; a recipe's [sites.<code>] table can correct those"
+            )
         with terminal.progress(len(catalog.stations), "sites") as advance:
             for outcome in runner.run(catalog.stations, recipe, terminal.tell):
                 outcomes.append(outcome)

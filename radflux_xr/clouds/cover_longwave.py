@@ -18,7 +18,7 @@ _STEPS = (0.12, 0.21, 0.38)
 def longwave_cover(cleared: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
     """Add `cloudfraction_longwave`, from 0 to 1. High, thin cloud hardly shows in it."""
     inputs = ["downwelling_longwave", "cloud_effect_longwave", "clearsky_emissivity_longwave"]
-    inputs += ["air_kelvin", "longwave_flag_sd", "clearsky_status", "interval"]
+    inputs += ["air_kelvin", "longwave_flag_sd", "clearsky_status", "longwave_interval"]
     outputs = ["cloudfraction_longwave"]
     return each_day(_cover, cleared, inputs, outputs, halo=True, rules=settings.clouds)
 
@@ -28,7 +28,7 @@ def _cover(*arrays: Fluxes, rules: CloudSettings) -> Fluxes:
     index = longwave / (emissivity * black_body(kelvin))
     cover = np.empty_like(index)
     _look_up(index.ravel(), sd.ravel(), emissivity.ravel(), cover.ravel())
-    cover[((status > 0) | (effect < rules.longwave_excess)) & ~np.isnan(effect)] = 0
+    cover[((status > 0) | (effect < rules.longwave_excess)) & ~np.isnan(effect + sd)] = 0
     return np.clip(running(cover, interval, rules.longwave_window, 0.0)[0], 0, 1)
 
 

@@ -31,8 +31,14 @@ def find_faults(days: pd.DataFrame, site: str, longitude: float) -> list[dict[st
     clock = list(_clock(days, longitude))
     units, tracker = list(_units(days)), list(_tracker(days))
     findings = [*units, *clock, *_phase(days, bool(clock)), *tracker]
-    if not (units or clock or tracker):  # each of which would pass for a step
-        findings += _calibration(days)
+    # Each of these faults would pass for a step in calibration, so their days are left out.
+    faulty = (days["sunless_minutes"] >= TRACKER_MINUTES).rolling(
+        9, center=True, min_periods=1
+    ).max() > 0
+    if clock:
+        faulty |= ~(days["noon_offset"].abs().interpolate(limit_direction="both") <= CLOCK_MINUTES)
+    if not any(name in remedy for *_, remedy in units for name in ("ghi", "dhi", "dni")):
+        findings += _calibration(days[~faulty])
     return [
         {"kind": kind, "evidence": evidence, "remedy": f"{table}\n{remedy}"}
         for kind, evidence, remedy in findings
@@ -137,6 +143,8 @@ def _phase(days: pd.DataFrame, clock_is_off: bool) -> Iterator[Finding]:
         wrong = cycle[judged & (np.abs(np.angle(mean)) * 12 / np.pi > WARMEST_WITHIN)]
         if len(wrong) >= min(max(judged.sum() / 2, 1), 75):
             found[name] = (wrong, judged[judged].index)
+        elif judged.any():
+            break  # the temperature is in phase; upslope winds make afternoons the dampest
     if found:
         wrong, judged = next(iter(found.values()))
         late = float(np.angle(wrong.sum())) * 12 / np.pi
@@ -263,5 +271,7 @@ def _units(days: pd.DataFrame) -> Iterator[Finding]:
                     evidence += f": the values may be in {unit}"
                     change = {"scale": round(scale, 6), "offset": round(offset, 6)}
                     break
+            if name == "ghi" and value > high:
+                evidence += ", unless the latitude or the date is wrong"
             fix = _correction([name], _period(wrong.index, typical.index), **change)
             yield "units", evidence, _corrections(fix)

@@ -49,6 +49,8 @@ def _statistics(*arrays: Fluxes) -> Floats:
 
     only_too_diffuse = given["clearsky_tests"] == int(FailedTest.DIFFUSE_MAGNITUDE)
     found["hazy_minutes"] = given["interval"].sum(axis=1, where=only_too_diffuse)
+    whole_window = given["clearsky_tests"] < int(FailedTest.INCOMPLETE_WINDOW)
+    found["tested_minutes"] = np.count_nonzero(whole_window, axis=1)
 
     offsets = np.full((days, 2), np.nan)
     lit = np.where(np.isnan(given["ghi"]), given["downwelling_shortwave"], given["ghi"])
@@ -86,7 +88,8 @@ def _sum_days(radiometers: Any, results: Any, sums: Floats) -> None:
             g, summed = ghi[d, m], dhi[d, m] + dni[d, m] * mu[d, m]
             # A tracker that never worked leaves no fit, so a usual clear sky stands in.
             usual = 1100 * mu[d, m] ** 1.2 if np.isnan(clear[d, m]) else clear[d, m]
-            sunless = g > 0.9 * usual and (dhi[d, m] > 0.9 * g or dni[d, m] < 20)
+            beamless = dhi[d, m] > 0.9 * g if np.isnan(dni[d, m]) else dni[d, m] < 20
+            sunless = g > 0.9 * usual and beamless
             out[6] += w * sunless
             out[10] += w * (g > 0.9 * usual)
             if g > 100 and summed > 100:

@@ -20,6 +20,14 @@ HAZY_SHARE = 0.1
 def summarise(values: Mapping[str, NDArray[Any]], settings: Settings) -> dict[str, Any]:
     """From one site's coordinates, daily results and `statistics`. Holds only JSON's types."""
     index = pd.DatetimeIndex(values["day"])
+    period: dict[str, Any] = {
+        "first_day": f"{index[0]:%Y-%m-%d}",
+        "last_day": f"{index[-1]:%Y-%m-%d}",
+    }
+    period |= {"days": len(index)}
+    if "statistics" not in values:
+        note = "the store holds only some variables, so there is no summary of the analysis"
+        return period | {"missing": [], "notes": [note], "warnings": []}
     columns = {name: values.get(name, np.nan) for name, v in VARIABLES.items() if v.daily}
     columns |= dict(zip(STATISTICS, values["statistics"].T, strict=True))
     table = np.column_stack(np.broadcast_arrays(*columns.values())).astype(float)
@@ -34,10 +42,7 @@ def summarise(values: Mapping[str, NDArray[Any]], settings: Settings) -> dict[st
         scored = totals["scored_minutes"]
         return round(float(np.sqrt(totals[f"{name}_squares"] / scored)), 2) if scored else None
 
-    return {
-        "first_day": f"{index[0]:%Y-%m-%d}",
-        "last_day": f"{index[-1]:%Y-%m-%d}",
-        "days": len(days),
+    return period | {
         "coverage": round(float(totals["shortwave_minutes"] / len(days) / MINUTES_PER_DAY), 4),
         "clear_minutes": int(totals["clear_minutes"]),
         "fitted_days": int((source == FitSource.FITTED).sum()),
@@ -88,7 +93,12 @@ def _missing(days: pd.DataFrame, settings: Settings) -> Iterator[str]:
     elif not totals["shortwave_minutes"]:
         yield f"cloud types, {what}: no shortwave measurements"
     elif not totals["diffuse_minutes"]:
-        yield f"{what}: no diffuse or direct measurements (cloud types come from the model)"
+        yield f"{what}: no diffuse or direct measurements"
+    elif (
+        not _has(days, "total_a")
+        and totals["diffuse_minutes"] > 600 > 60 * totals["tested_minutes"]
+    ):
+        yield f"{what}: the shortwave has no unbroken run; is it logged less often than the rows?"
     elif not _has(days, "total_a"):
         hint = "; fit mode auto can pool days" * (settings.fit_mode == "daily")
         yield (
@@ -117,6 +127,13 @@ def _notes(days: pd.DataFrame, settings: Settings) -> Iterator[str]:
     rules = settings.longwave
     if conflicts := days["conflicting_samples"].sum():
         yield f"overlapping rows or files disagree on {conflicts:.0f} values"
+    if not _has(days, "total_a") and (days["shortwave_minutes"] * days["sunlit_minutes"]).any():
+        yield (
+            "cloud types come from the model, whose clear sky is too dim for high, snowy or very "
+            "clean sites: cloudless minutes are typed 'other' there"
+        )
+    if _has(days, "noon_albedo") and (lacking := days["noon_albedo"].isna().sum()):
+        yield f"{lacking} days far from any upwelling shortwave measurement have no albedo"
     hazy, clear = days["hazy_minutes"].sum(), days["clear_minutes"].sum()
     if hazy > max(HAZY_SHARE * clear, settings.fit.least_minutes):
         yield (

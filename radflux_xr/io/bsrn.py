@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from radflux_xr.io.reader import Header, ReadOptions, Samples, infer_intervals
+from radflux_xr.io.reader import Header, ReadOptions, Samples, caution, infer_intervals
 from radflux_xr.io.source import HEAD_BYTES, Source
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -65,7 +65,11 @@ def read(source: Source, options: ReadOptions) -> Samples:
     data = source.buffer()
     header = _header(source, data)
     days = (header.end - header.start) // MINUTES_PER_DAY
-    records = [(number, begin, end) for number, begin, end in _records(data) if number in LAYOUTS]
+    every = list(_records(data))
+    if again := [begin for number, begin, _ in every if number == "0001"][1:]:
+        cause = "a second file starts here: keep each month in a file of its own"
+        raise source.error(cause, data.count(b"\n", 0, again[0]))
+    records = [(number, begin, end) for number, begin, end in every if number in LAYOUTS]
     tables = []
     for number, begin, end in sorted(records):
         minute, columns = parse_record(source, data, begin, end, LAYOUTS[number], days)
@@ -73,6 +77,10 @@ def read(source: Source, options: ReadOptions) -> Samples:
             tables.append((header.start + minute, columns))
     if not tables or "ghi" not in tables[0][1]:
         raise source.error("has no measurements in record 0100: it may be truncated")
+    # Gzip proves that a file is whole. Plain text can be cut between two rows without a trace.
+    short = header.end - tables[-1][0].max() > MINUTES_PER_DAY
+    if short and every[-1][0] in LAYOUTS and len(data) == source.size:
+        caution(source.error("its rows end before the month does: it may be truncated"))
     for _, columns in tables:
         if "pressure" in columns:
             columns["pressure"] *= 100

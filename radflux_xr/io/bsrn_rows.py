@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numba import types
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from radflux_xr.io.source import Source
@@ -77,11 +78,9 @@ def _parse(
     """Fill `minute` and `values`. Returns the rows read, a status and the line that it is about."""
     row = part = opened = 0
     line = stop = -1
-    origin = np.intp(text.ctypes.data)
     while stop < text.size:
         line, begin = line + 1, stop + 1
-        found = _memchr(origin + begin, _NEWLINE, text.size - begin)
-        stop = end = found - origin if found else text.size
+        stop = end = _line_end(text, begin)
         while end > begin and _byte(text, end - 1) <= _SPACE:
             end -= 1
         if end == begin:
@@ -117,6 +116,21 @@ def _parse(
             part = 0
             row += 1
     return row, _NO_SECOND_LINE if part else _OK, opened
+
+
+def _line_end(text: NDArray[np.uint8], begin: int) -> int:
+    """Where the next newline is, or else the end of the text."""
+    return begin + len(text[begin:].tobytes().partition(b"\n")[0])
+
+
+@overload(_line_end, jit_options={"_nrt": False})  # type: ignore[typeddict-unknown-key]
+def _compiled_line_end(text: Any, begin: Any) -> Any:
+    def by_memchr(text: Any, begin: Any) -> Any:
+        origin = np.intp(text.ctypes.data)
+        found = _memchr(origin + begin, _NEWLINE, text.size - begin)
+        return found - origin if found else text.size
+
+    return by_memchr
 
 
 @lean_kernel

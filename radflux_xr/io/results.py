@@ -93,6 +93,8 @@ class _Site:
     def open(cls, store: Store) -> "_Site | None":
         if (root := store.root()) is None:
             return None
+        if damage := store.damage(root):
+            raise InputError(store.name, f"{damage}; run it again")
         arrays = store.arrays(root)
         site = cls(store, root["attributes"], arrays, _stamp(store, arrays), {})
         day = day_numbers(site.read("day", ()))

@@ -220,7 +220,7 @@ def find_sources(
     return [sources[name] for name in sorted(sources)], problems
 
 
-def _list(fs: Any, path: str) -> dict[str, dict[str, Any]]:
+def _list(fs: Any, path: str, seen: frozenset[str] = frozenset()) -> dict[str, dict[str, Any]]:
     fs.invalidate_cache()
     if fs.isfile(path):
         return {path: fs.info(path)}
@@ -230,13 +230,17 @@ def _list(fs: Any, path: str) -> dict[str, dict[str, Any]]:
         matches = fs.glob(path, detail=True) if glob.has_magic(path) else {}
         fixed = posixpath.dirname(re.split(r"[*?\[]", path)[0])
         matches = {name: info for name, info in matches.items() if not _hidden(name[len(fixed) :])}
-    files = {}
+    files: dict[str, dict[str, Any]] = {}
     for match, info in matches.items():
         inside = fs.find(match, detail=True) if info["type"] == "directory" else {match: info}
         for name, entry in inside.items():
             if not _hidden(name[len(match) :]) and not name.endswith("/"):
                 linked = entry.get("islink") and fs.isfile(name)
-                files[name] = fs.info(os.path.realpath(name)) if linked else entry
+                if entry.get("islink") and fs.isdir(name):
+                    target = os.path.realpath(name)
+                    files |= {} if target in seen else _list(fs, target, seen | {target})
+                else:
+                    files[name] = fs.info(os.path.realpath(name)) if linked else entry
     return files
 
 

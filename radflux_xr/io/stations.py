@@ -3,6 +3,7 @@
 import datetime as dt
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import Any, Literal
 
 import pandas as pd
@@ -36,7 +37,7 @@ def open_stations(
     inputs
         A path, folder, glob or fsspec URL, or a list of them. Formats are told by content.
     start, end
-        The first and last local solar day to keep.
+        The first and last local solar day to keep. "2016" and "2016-06" stand for all their days.
     sites
         For each site code, what a recipe's ``[sites.<code>]`` table holds: ``shift``,
         ``corrections``, ``latitude``, ``longitude`` and ``elevation``.
@@ -53,6 +54,8 @@ def open_stations(
     """
     if on_error not in ("raise", "warn") or chunk_days < 1:
         raise RadfluxError("on_error is 'raise' or 'warn', and chunk_days is at least 1")
+    if unknown := table.keys() - (known := [field.name for field in fields(ReadOptions)]):
+        raise TypeError(f"open_stations has no option {min(unknown)!r}: tables take {known}")
     overrides = {
         code.lower(): validated(SiteOptions, values, f"sites.{code}: ")
         for code, values in (sites or {}).items()
@@ -60,8 +63,8 @@ def open_stations(
     catalog = build_catalog(
         [(inputs, ReadOptions(**table))],
         overrides,
-        start=None if start is None else pd.Timestamp(start).date(),
-        end=None if end is None else pd.Timestamp(end).date(),
+        start=_day(start, "start"),
+        end=_day(end, "end"),
         storage_options=storage_options,
     )
     if catalog.problems and (on_error == "raise" or not catalog.stations):
@@ -78,6 +81,16 @@ def open_stations(
         warnings.warn(note, stacklevel=2)
     loader = load if on_error == "raise" else _load_or_warn
     return grid_stations(catalog.stations, loader, chunk_days)
+
+
+def _day(when: Any, edge: Literal["start", "end"]) -> dt.date | None:
+    """A year or a month stands for its first day as a start, and for its last as an end."""
+    if not isinstance(when, str | int):
+        return None if when is None else pd.Timestamp(when).date()
+    try:
+        return pd.Period(str(when)).to_timestamp(how=edge).date()
+    except ValueError:
+        raise RadfluxError(f"{edge}: {when!r} is no date") from None
 
 
 def _load_or_warn(

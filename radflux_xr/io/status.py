@@ -16,6 +16,8 @@ def _state(store: Store) -> Json | None:
         root, cause = store.root(), store.failure()
     except InputError as error:
         root, cause = None, error.cause
+    if root and (damage := store.damage(root)):
+        root, cause = None, cause or damage
     unfinished = store.is_unfinished()
     if not (root or cause or unfinished or store.fs.exists(f"{store.path}/clearsky_detected")):
         return None  # somebody else's store

@@ -79,6 +79,26 @@ class Store:
         """The metadata of each array."""
         return root["consolidated_metadata"]["metadata"]
 
+    def damage(self, root: Json) -> str | None:
+        """What shows that a published store has since lost or changed files."""
+        arrays = self.arrays(root)
+        self.fs.invalidate_cache()
+        sizes = [
+            size
+            for path, size in self.fs.du(self.path, total=False).items()
+            if _OURS.fullmatch(key := path[len(self.path) + 1 :])
+            and _is_live(key, arrays)
+            and not key.endswith(_ROOT)
+        ]
+        files, size = root["attributes"]["chunk_files_and_bytes"]
+        if len(sizes) >= files and sum(sizes) >= size:
+            return None
+        if self.root() != root:  # it has just been replaced
+            return None
+        return (
+            f"it is damaged, with {len(sizes)} of {files} chunks and {sum(sizes)} of {size} bytes"
+        )
+
     def is_unfinished(self) -> bool:
         """Whether a run is writing here, or was killed while it did."""
         return bool(leases(self.fs, self.path))
@@ -147,9 +167,16 @@ class Store:
         for _ in range(2):  # a listing can miss the lease of a run that is just starting
             keys = self._keys()
             ours = any(key.startswith(PREFIX) for key in keys) or self.root() is not None
+            if ours and (added := {key.partition("/")[0] for key in keys if "/c/" in key}):
+                raise OutputError(
+                    f"{self.name} holds {', '.join(sorted(added))}, which somebody added and a "
+                    "new result would not keep: move or remove the store"
+                )
             if ours or not (keys or self.fs.isfile(self.path)):
                 return
-        raise OutputError(f"{self.name} exists and is not a radflux store, so it is left alone")
+        raise OutputError(
+            f"{self.name} exists and is not a radflux store, so it is left alone: move or remove it"
+        )
 
     def _tidy(self, lease: Lease) -> None:
         """Bring the files into line with the root metadata."""
@@ -205,8 +232,10 @@ class Draft:
         self._old = store.arrays(self.previous) if self.previous else {}
         self._prefixed = not (self._old and _is_prefixed(self._old["day"]))
         self._waiting: dict[str, bytes] = {}
+        self._chunks = [0, 0]  # files and bytes
 
     def put_chunk(self, name: str, index: tuple[int, ...], content: bytes) -> None:
+        self._chunks = [self._chunks[0] + 1, self._chunks[1] + len(content)]
         self._waiting[f"{name}/{chunk_key(self._prefixed, index)}"] = content
         if sum(map(len, self._waiting.values())) > _BATCH_BYTES:
             self.flush()
@@ -227,7 +256,11 @@ class Draft:
         root = {
             "zarr_format": 3,
             "node_type": "group",
-            "attributes": {**attributes, "format_version": FORMAT_VERSION},
+            "attributes": {
+                **attributes,
+                "format_version": FORMAT_VERSION,
+                "chunk_files_and_bytes": self._chunks,
+            },
             "consolidated_metadata": {
                 "kind": "inline",
                 "must_understand": False,
@@ -271,6 +304,8 @@ class Folder:
     def prepare(self) -> None:
         """Make the folder, and fail now if nothing can be written there."""
         try:
+            if self.fs.isfile(f"{self.path}/{_ROOT}"):
+                raise OSError("it is a store itself; name the folder that is to hold the stores")
             if isinstance(self.fs, LocalFileSystem):
                 os.makedirs(self.path, exist_ok=True)
             probe = f"{self.path}/.radflux-probe"

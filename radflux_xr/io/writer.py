@@ -17,15 +17,24 @@ from radflux_xr._version import __version__
 from radflux_xr.errors import RadfluxError
 from radflux_xr.io.encoding import Encoding, jsonable
 from radflux_xr.io.store import Draft
-from radflux_xr.layout import CHUNK_DAYS, DIMS, day_numbers, even_chunks, site_values, within_record
-from radflux_xr.variables import MINUTES_PER_DAY, WORKING
+from radflux_xr.layout import (
+    CHUNK_DAYS,
+    DIMS,
+    check_grid,
+    day_numbers,
+    even_chunks,
+    grid_coordinates,
+    site_values,
+    within_record,
+)
+from radflux_xr.variables import WORKING
 
 _SOURCES = (
     "Long and Ackerman (2000), doi:10.1029/2000JD900077; Riihimaki, Gaustad and Long (2019), "
     "DOE/SC-ARM-TR-228; Duchon and O'Malley (1999), Estimating cloud type from pyranometer "
     "observations"
 )
-_NOT_STORED = ("first_day", "last_day", "input_fingerprint")
+_NOT_STORED = ("first_day", "last_day", "solar_offset", "input_fingerprint")
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,15 +51,12 @@ class Plan:
 
 def each_site(results: xr.Dataset) -> Iterator[xr.Dataset]:
     """Each site that has any day, over its own period. The site dimension stays."""
-    needed = ("site", "day", "minute", "latitude", "longitude")
-    if absent := [name for name in needed if name not in results.coords]:
-        raise RadfluxError(f"the Dataset lacks the coordinates {', '.join(absent)}")
-    if "site" not in results.dims:
-        results = results.expand_dims("site")
-    if "day" not in results.dims or np.any(np.diff(day_numbers(results["day"])) != 1):
+    check_grid(results)
+    if "site" not in results.coords:
+        raise RadfluxError("the Dataset lacks the coordinate site, which names its store")
+    results = results.expand_dims([dim for dim in ("site", "day") if dim not in results.dims])
+    if np.any(np.diff(day_numbers(results["day"])) != 1):
         raise RadfluxError("a store holds a run of days without holes: select days by a slice")
-    if results.sizes.get("minute") != MINUTES_PER_DAY:
-        raise RadfluxError("a store holds whole days: it needs all their minutes")
     if len({str(site).lower() for site in results["site"].values}) < results.sizes["site"]:
         raise RadfluxError("two sites have the same code, and would share a store")
     for i, inside in enumerate(within_record(results)):
@@ -69,8 +75,25 @@ def content_key(results: xr.Dataset) -> str:
     return tokenize(parts, results.attrs, __version__)
 
 
+def _with_own_coordinates(ds: xr.Dataset) -> xr.Dataset:
+    """The site's place and `time` as `open_results` will give them, whatever was done to them."""
+    first, last = day_numbers(ds["day"])[[0, -1]]
+    site: dict[str, Any] = {
+        "site": [str(ds["site"].item())],
+        "first_day": [first],
+        "last_day": [last],
+    }
+    for name in ("latitude", "longitude", "elevation"):
+        site[name] = [float(site_values(ds, name)[0]) if name in ds.variables else np.nan]
+    grid = grid_coordinates(site).variables
+    return ds.assign_coords(
+        {name: grid[name] for name in ("latitude", "longitude", "elevation", "time")}
+    )
+
+
 def plan(ds: xr.Dataset) -> Plan:
     """Lay out the writing of a Dataset with one site."""
+    ds = _with_own_coordinates(ds)
     chunks = even_chunks(ds.sizes["day"], CHUNK_DAYS)
     coordinates = " ".join(str(n) for n in ds.coords if n not in (*_NOT_STORED, "day", "minute"))
     keys, known, encodings, layers = {}, {}, {}, {}

@@ -9,7 +9,7 @@ from radflux_xr.blocks import each_day
 from radflux_xr.quality import SIGMA
 from radflux_xr.series import missing_unless, running
 from radflux_xr.settings import LongwaveSettings, Settings
-from radflux_xr.solar import power
+from radflux_xr.solar import power, sampling_step
 
 WINDOW_SHARE = 0.5
 """A running standard deviation of the longwave needs more than half of its window."""
@@ -19,6 +19,7 @@ def add_terms(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Add `brightness_temperature`, and what the fits need of each minute."""
     inputs = ["downwelling_longwave", "air_kelvin", "vapour_pressure", "interval"]
     outputs = ["brightness_temperature", "sky_deficit", "brutsaert_flux", "longwave_sd"]
+    outputs += ["longwave_interval"]
     ds = add_air(checked, settings)
     return each_day(_terms, ds, inputs, outputs, halo=True, rules=settings.longwave)
 
@@ -45,4 +46,10 @@ def _terms(
     brightness = temperature_of(longwave)
     deficit = missing_unless(longwave <= rules.longwave_limit, kelvin - brightness)
     flux = black_body(kelvin) * power(vapour / kelvin, 1 / 7)
-    return brightness, deficit, flux, running(longwave, interval, rules.fit_window, WINDOW_SHARE)[1]
+    # The longwave may be logged less often than the rows are.
+    sparse = 3 * (longwave > 0).sum(axis=1) < 2 * (interval > 0).sum(axis=1)
+    if (sparse := sparse & (np.fmax.reduce(longwave, axis=1) > 0)).any():
+        interval = interval.copy()
+        interval[sparse] = np.fmax(interval[sparse], sampling_step(longwave[sparse]))
+    sd = running(longwave, interval, rules.fit_window, WINDOW_SHARE)[1]
+    return brightness, deficit, flux, sd, interval

@@ -10,7 +10,7 @@ from radflux_xr.blocks import each_day, whole_record
 from radflux_xr.jit import kernel
 from radflux_xr.longwave.brutsaert import add_terms, humidity_term
 from radflux_xr.longwave.humidity import HUMIDITY_TERM, add_humidity_term
-from radflux_xr.longwave.limits import LIMITS, add_limits
+from radflux_xr.longwave.limits import LIMITS, add_limits, is_dark
 from radflux_xr.robust import EVEN_TRIM, trimmed_mean
 from radflux_xr.series import across_days, missing_unless
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
@@ -33,11 +33,19 @@ def fit(detected: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
     inputs = ["downwelling_longwave", "brutsaert_flux", "air_humidity", *HUMIDITY_TERM]
     ds = each_day(_implied, ds, inputs, ["k_implied"], rules=rules)
     ds = ds.drop_vars(COEFFICIENTS, errors="ignore")
-    minutes = ["longwave_sd", "sky_deficit", "clearsky_detected", "cosine_zenith", "interval"]
+    minutes = [
+        "longwave_sd",
+        "sky_deficit",
+        "clearsky_detected",
+        "cosine_zenith",
+        "longwave_interval",
+    ]
     for second in (False, True):
         inputs = ["k_implied", *minutes, *LIMITS, *COEFFICIENTS]
         ds = each_day(_fit_round, ds, inputs, ["k_fit"], rules=rules, second=second)
-        ds = whole_record(_fill, ds, ["day", "k_fit"], [*COEFFICIENTS, "k_nearby"], rules=rules)
+        ds = whole_record(
+            _fill, ds, ["day", "k_fit", "noon_cosine"], [*COEFFICIENTS, "k_nearby"], rules=rules
+        )
     return ds
 
 
@@ -112,11 +120,12 @@ def _fit_days(
             fits[d, part] = trimmed_mean(values, below, above)
 
 
-def _fill(day: Days, fits: Fluxes, *, rules: LongwaveSettings) -> tuple[Floats, ...]:
+def _fill(day: Days, fits: Fluxes, noon: Fluxes, *, rules: LongwaveSettings) -> tuple[Floats, ...]:
     """Interpolate daylight across days, then the nights between their neighbours of any kind."""
     k = fits.astype(float)
     fitted = ~np.isnan(k)
-    k[:, _DAYLIGHT] = across_days(day, k[:, _DAYLIGHT])
+    # Polar night is all night: the sunlit months on either side say nothing of its inversions.
+    k[:, _DAYLIGHT] = np.where(is_dark(noon), k[:, _DAYLIGHT], across_days(day, k[:, _DAYLIGHT]))
     sequence = (3 * day[:, None] + np.arange(3)).ravel()
     k = across_days(sequence, k.ravel()).reshape(-1, 3)
     for part in (_MORNING, _EVENING):
@@ -124,6 +133,6 @@ def _fill(day: Days, fits: Fluxes, *, rules: LongwaveSettings) -> tuple[Floats, 
         if own.size > 2:
             reach = rules.fill_sd * own.std()
             limited = np.clip(k[:, part], own.mean() - reach, own.mean() + reach)
-            k[:, part] = np.where(fitted[:, part], k[:, part], limited)
+            k[:, part] = np.where(fitted[:, part] | is_dark(noon), k[:, part], limited)
     before, after = np.vstack([k[:1], k[:-1]]), np.vstack([k[1:], k[-1:]])
     return *k.T, np.hstack([before[:, 1:], after[:, :2]])

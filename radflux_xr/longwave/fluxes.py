@@ -29,7 +29,13 @@ def clear_sky(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
     inputs += [*COEFFICIENTS, "k_nearby"]
     ds = each_day(_emissivity, fitted, inputs, ["clearsky_emissivity_longwave"], rules=rules)
     inputs = ["downwelling_longwave", "upwelling_longwave", "clearsky_emissivity_longwave"]
-    inputs += ["air_kelvin", "sky_deficit", "clearsky_detected", "cosine_zenith", "interval"]
+    inputs += [
+        "air_kelvin",
+        "sky_deficit",
+        "clearsky_detected",
+        "cosine_zenith",
+        "longwave_interval",
+    ]
     outputs = ["clearsky_downwelling_longwave", "clearsky_upwelling_longwave"]
     outputs += ["cloud_effect_longwave", "clearsky_status", "longwave_flag_sd"]
     return each_day(_clear_sky, ds, [*inputs, *LIMITS], outputs, halo=True, rules=rules)

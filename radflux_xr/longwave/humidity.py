@@ -25,7 +25,7 @@ def add_humidity_term(ds: xr.Dataset, rules: LongwaveSettings) -> xr.Dataset:
     same days. With too few such minutes they are the built-in pair.
     """
     inputs = ["downwelling_longwave", "brutsaert_flux", "air_humidity"]
-    inputs += ["clearsky_detected", "interval"]
+    inputs += ["clearsky_detected", "longwave_interval"]
     ds = each_day(_dry_coefficient, ds, inputs, ["k_dry"], rules=rules)
     ds = whole_record(across_days, ds, ["day", "k_dry"], ["k_dry"])
     ds = each_day(_humid_points, ds, [*inputs, "k_dry"], ["humid_points"], rules=rules)

@@ -20,12 +20,12 @@ _LEAST_DEFICIT = 5.0  # K: a low overcast can be this much colder than the air
 
 def add_limits(ds: xr.Dataset, rules: LongwaveSettings) -> xr.Dataset:
     """Add `longwave_sd_limit` in W m-2 and `longwave_deficit_limit` in K."""
-    inputs = ["longwave_sd", "sky_deficit", "clearsky_detected", "interval", "noon_cosine"]
+    inputs = ["longwave_sd", "sky_deficit", "clearsky_detected", "longwave_interval", "noon_cosine"]
     ds = each_day(_statistics, ds, inputs, ["clear_longwave"], rules=rules)
     return whole_record(_limits, ds, ["clear_longwave", "noon_cosine"], LIMITS, rules=rules)
 
 
-def _dark(noon: Fluxes) -> Mask:
+def is_dark(noon: Fluxes) -> Mask:
     """Days with too little sun for the shortwave detector."""
     return noon < 0.1
 
@@ -43,7 +43,7 @@ def _statistics(
 
     They are of the shortwave-clear minutes, or on a dark day of those with a steady longwave.
     """
-    chosen = (detected == 1) | (_dark(noon)[:, None] & (sd <= rules.usual_sd_limit))
+    chosen = (detected == 1) | (is_dark(noon)[:, None] & (sd <= rules.usual_sd_limit))
     index = np.flatnonzero(chosen & ~np.isnan(sd + deficit))
     day, weight = index // MINUTES_PER_DAY, interval.take(index).astype(float)
     columns = [np.bincount(day, weight, noon.size)]
@@ -63,7 +63,7 @@ def _quantile(minutes: Floats, mean: Floats, spread: Floats, share: float) -> fl
 
 def _limits(statistics: Fluxes, noon: Fluxes, *, rules: LongwaveSettings) -> tuple[Floats, Floats]:
     minutes, *moments = statistics.astype(float).T
-    sd, deficit, dark = moments[:2], moments[2:], _dark(noon)
+    sd, deficit, dark = moments[:2], moments[2:], is_dark(noon)
     sd_limit = np.full(noon.size, rules.usual_sd_limit)
     deficit_limit = np.full(noon.size, rules.usual_deficit_limit)
     if rules.derive_limits and (clear := minutes * ~dark).sum() >= rules.limit_minutes:

@@ -98,7 +98,8 @@ def _accept(
         return lines
     bad_total = ~(sound & (a <= rules.a_limit) & covers_noon)
     bad_exponent = ~covers_low_sun | (ratio_b < rules.ratio_b_min)
-    bad_ratio = ~bad_exponent & (ratio_b > rules.ratio_b_max) | (ratio_a > rules.ratio_a_limit)
+    flat = (ratio_b > rules.ratio_b_max) & (~bad_exponent | rules.flat_ratio_first)
+    bad_ratio = flat | (ratio_a > rules.ratio_a_limit)
     lines[bad_total, :4] = np.nan
     lines[bad_exponent, 5] = np.nan
     lines[bad_ratio, 4:] = np.nan

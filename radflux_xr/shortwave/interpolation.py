@@ -19,6 +19,8 @@ from radflux_xr.shortwave.pooling import follow_haze, pool
 from radflux_xr.variables import FitSource
 
 _A, _B = slice(0, 4, 2), slice(1, 4, 2)  # the columns of the total and the global
+_SAME_SUN = 0.1  # in log μ at noon
+_BEYOND_ERROR = 0.15  # an uncertainty of b, for a sun that no clear minute has reached
 
 
 def interpolate(
@@ -87,6 +89,19 @@ def _interpolate(
         level, kriged_error = kriging.krige(day, coefficients[:, _B], evidence, vapour, shape)
         coefficients[~fitted, _A] = np.exp(level - evidence.to_1_au[:, None])[~fitted]
         error = np.where(fitted, np.minimum(error, kriged_error.min()), kriged_error)
+
+    # An exponent from a low sun says little of a much higher one. Towards that, the law turns
+    # to the usual exponent, about the sun that was seen.
+    seen = fitted | (evidence.minutes.any(axis=1) & (settings.fit_mode != "daily"))
+    seen_noon = across_days(day, np.where(seen, evidence.noon, np.nan))
+    beyond = np.fmax(np.log(noon / seen_noon) - _SAME_SUN, 0)
+    error = np.hypot(error, _BEYOND_ERROR * beyond)
+    if settings.fit_mode != "daily" and beyond.any():
+        turn = np.minimum(beyond / _SAME_SUN / 3, 1)[:, None] * (
+            settings.detection.first_b - coefficients[:, _B]
+        )
+        coefficients[:, _B] += turn
+        coefficients[:, _A] *= (kriging.TYPICAL_SUN * seen_noon[:, None]) ** -turn
 
     # A total without any accepted exponent for the ratio takes the paper's mean.
     no_exponent = np.isnan(coefficients[:, 5]) & ~np.isnan(coefficients[:, 4])

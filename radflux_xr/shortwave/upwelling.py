@@ -8,7 +8,7 @@ import xarray as xr
 from radflux_xr.arrays import Days, Floats, Fluxes
 from radflux_xr.blocks import each_day, whole_record
 from radflux_xr.jit import kernel
-from radflux_xr.series import across_days
+from radflux_xr.series import across_days, distances, missing_unless
 from radflux_xr.settings import DEFAULTS, Settings, UpwellingSettings
 from radflux_xr.shortwave.fluxes import power_law
 from radflux_xr.variables import MINUTES_PER_DAY
@@ -26,7 +26,9 @@ def clear_sky_upwelling(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr
     albedo = ["noon_albedo", "albedo_p", "albedo_s"]
     inputs = [*measured, "direct_downwelling_shortwave", "interval", "noon_cosine"]
     ds = each_day(_albedo, fitted, inputs, ["albedo_fit", "snow_changed"], rules=settings.upwelling)
-    ds = whole_record(_every_day, ds, ["day", "albedo_fit"], albedo)
+    ds = whole_record(
+        _every_day, ds, ["day", "albedo_fit", "snow_changed"], albedo, rules=settings.upwelling
+    )
     inputs = [*measured, *albedo, "snow_changed", "global_a", "global_b"]
     return each_day(_upwelling, ds, inputs, ["clearsky_upwelling_shortwave"], settings=settings)
 
@@ -35,7 +37,7 @@ def _albedo(*arrays: Fluxes, rules: UpwellingSettings) -> tuple[Fluxes, Fluxes]:
     fits = np.full((len(arrays[0]), 3), np.nan, np.float32)
     snow = np.zeros(len(fits), np.float32)
     _fit_days(*arrays, rules.record, fits, snow)  # type: ignore[call-arg]
-    return fits, snow
+    return fits, missing_unless(~np.isnan(np.fmax.reduce(arrays[0], axis=1)), snow)
 
 
 @kernel
@@ -87,9 +89,15 @@ def _fit_days(
             fits[d, 1], fits[d, 2] = max(intercept, 0.0) - at_noon, slope
 
 
-def _every_day(day: Days, fits: Fluxes) -> tuple[Floats, ...]:
-    """Without a single fit to the sun's height, the noon albedo holds all day."""
+def _every_day(
+    day: Days, fits: Fluxes, snow: Fluxes, *, rules: UpwellingSettings
+) -> tuple[Floats, ...]:
+    """The ground changes with the season, so nothing is carried far beyond the sensor's record.
+
+    Without a single fit to the sun's height, the noon albedo holds all day.
+    """
     at_noon, p, s = across_days(day, fits).T
+    at_noon[np.minimum(*distances(day, ~np.isnan(snow))) > rules.reach_days] = np.nan
     return at_noon, np.nan_to_num(p) + 0 * at_noon, np.nan_to_num(s) + 0 * at_noon
 
 

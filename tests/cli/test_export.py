@@ -166,7 +166,7 @@ def test_a_bad_store_does_not_stop_the_rest(export, stores, tmp_path, damage, ou
         shutil.copytree(stores / "aaa.zarr", tmp_path / "in/aaa.zarr")
         for file in (tmp_path / "in/aaa.zarr/lwd").glob("*[0-9]"):
             if file.is_file():
-                file.write_bytes(file.read_bytes()[:40])
+                file.write_bytes(bytes(file.stat().st_size))
     done = export(f"--out {out} --every hour --variable lwd", "in")
     assert done.status == 1
     cause = "it is incomplete" if damage == "empty" else "lwd cannot be read"

@@ -2,10 +2,12 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import xarray as xr
 
+import radflux_xr as rx
 from radflux_xr.cli import main
 from radflux_xr.recipe import load_recipe
 from tests.support import radflux, same_stores
@@ -162,3 +164,24 @@ def test_the_demo_is_close_to_its_truth(tmp_path):
         assert float(rms) < 15  # the accuracy that Long and Ackerman expect of a pyranometer
         assert float(effect) == pytest.approx(float(true), abs=4)
     assert (tmp_path / "report/index.html").exists()
+
+
+@pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(b"cut")])
+def test_a_store_that_lost_a_chunk_is_known_and_mended(call, archive, stores, tmp_path, damage):
+    out = shutil.copytree(stores, tmp_path / "out")
+    damage(out / "mid.zarr/cloud_effect_shortwave/c.0.0")
+    status, text, _ = call("status", out)
+    assert (status, "mid: failed: it is damaged" in text) == (1, True)
+    with pytest.raises(rx.InputError, match="damaged"):
+        rx.open_results(out)
+    assert call("run", archive, "--out", out)[1].count("  computed  ") == 1
+    same_stores(out, stores)
+
+
+def test_easy_mistakes_are_pointed_out(call, archive, stores, tmp_path):
+    out = shutil.copytree(stores, tmp_path / "out")
+    status, _, log = call("run", archive / "mid06*", "--out", out / "mid.zarr")
+    assert (status, "it is a store itself" in log) == (2, True)
+    _, table, log = call("run", archive / "mid06*", "--out", out, "--lat", 3)
+    assert "replaces a result for 2021-05-01 to 2021-07-01" in table
+    assert "options for tables are not used" in log

@@ -54,7 +54,7 @@ def test_precipitable_water_by_latitude_and_season():
 def test_a_lone_pyranometer_gets_types_from_the_model():
     results = rx.analyze(power_law_sky().drop_vars(["dhi", "dni"]))
     assert (results.cloud_type[:, 600:840] == CloudType.CLEAR).all()
-    assert "cloud types come from the model" in summary(results)["missing"][0]
+    assert "cloud types come from the model" in summary(results)["notes"][0]
 
 
 def test_the_fitted_scale_does_not_take_haze_for_cirrus():

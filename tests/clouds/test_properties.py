@@ -64,6 +64,7 @@ def test_longwave_cover_is_the_reports_table(excess, sd, oktas):
         air_kelvin=280,
         longwave_flag_sd=sd,
         clearsky_status=0,
+        longwave_interval=1,
     )
     assert clouds.longwave_cover(ds).cloudfraction_longwave[0, 0] == oktas / 8
 

@@ -111,3 +111,13 @@ def test_the_real_stations_as_they_are(shared):
     assert warnings(shared / "data/bsrn/pay*", "pay") == []
     for code in ("asp", "lyu", "spo"):
         assert warnings(shared / f"data/pangaea/{code.upper()}*", code) == []
+
+
+def test_one_fault_does_not_hide_another(desert):
+    tracker = {"variables": ["dni"], "start": "2022-03-03", "end": "2022-03-08", "scale": 0}
+    found = warnings(desert, "des", corrections=[tracker, *SIMULATED["new global"][1]])
+    assert [warning["kind"] for warning in found] == ["tracker", "calibration"]
+
+
+def test_damp_afternoons_on_a_mountain_are_no_fault(desert):
+    assert warnings(desert, "des", shift={"relative_humidity": "12h"}) == []

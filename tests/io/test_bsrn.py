@@ -11,6 +11,8 @@ from radflux_xr.io import source
 from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
 from radflux_xr.variables import INPUTS
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*rows end before the month")
+
 SITE = SimulatedSite("pay", -46.815, -6.944, 491, number=21)
 
 
@@ -86,6 +88,7 @@ def edited(number, change):
         (lambda text: gzip.compress(text)[:20000], "truncated"),
         (lambda text: gzip.compress(text)[:-8] + bytes(8), "damaged"),
         (lambda text: text[:20000], r"line \d+: .*truncated"),
+        (lambda text: text + text, r"line \d+: a second file starts here"),
         (lambda text: text[:150], "no record 0004"),
         (lambda text: text[: text.index(b"*U0100")], "no measurements"),
         (edited(100, lambda line: []), "line 100: the lines do not pair up"),
@@ -145,3 +148,14 @@ def test_the_day_is_the_local_solar_day_and_absent_months_are_missing(tmp_path):
     assert ds.time[0, 0] == np.datetime64("1999-10-31T10:00")
     assert ds.ghi.count() == ds.interval.sum() / 3 == 960
     assert ds.ghi.sel(day=slice("1999-12-01", "2000-01-30")).isnull().all()
+
+
+def test_plain_text_that_ends_early_is_pointed_out(text, tmp_path):
+    with pytest.warns(UserWarning, match="may be truncated"):
+        read(tmp_path, text)
+
+
+def test_linked_folders_are_followed_once(month, tmp_path):
+    (tmp_path / "more").symlink_to(month.parent)
+    (tmp_path / "loop").symlink_to(tmp_path)
+    assert rx.open_stations(tmp_path).ghi.count().compute() == 2876

@@ -179,3 +179,19 @@ def test_a_stalled_writer_is_replaced_and_can_then_change_nothing(results, tmp_p
     with pytest.raises(rx.OutputError, match="took this store over"):
         stall()
     np.testing.assert_array_equal(rx.open_results(tmp_path).ghi[0], results.ghi)
+
+
+def test_a_variable_that_a_user_added_is_not_thrown_away(results, tmp_path):
+    rx.write(results, tmp_path)
+    stored = xr.open_zarr(tmp_path / "abc.zarr")
+    with pytest.warns(UserWarning, match="Consolidated"):
+        stored.assign(mine=stored.ghi * 2)[["mine"]].to_zarr(tmp_path / "abc.zarr", mode="a")
+    with pytest.raises(rx.OutputError, match="holds mine"):
+        rx.write(results, tmp_path, overwrite=True)
+
+
+def test_a_part_of_the_results_gets_no_false_summary(results, tmp_path):
+    rx.write(results[["ghi"]].drop_vars(["elevation", "time"]).isel(day=1), tmp_path)
+    stored = rx.open_results(tmp_path)
+    assert "only some variables" in stored.attrs["summary"]
+    np.testing.assert_array_equal(xr.open_zarr(tmp_path / "abc.zarr").time[0], results.time[1])

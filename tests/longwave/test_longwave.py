@@ -119,3 +119,25 @@ def test_without_an_input_the_rest_goes_on(absent, reason):
     assert results.cloudfraction_shortwave[:, 720].notnull().all()
     assert (results.clearsky_status[:, 720] == 1).all()
     assert any(reason in line for line in summary(results)["missing"])
+
+
+def test_cloudy_days_of_the_polar_night_take_after_its_clear_ones():
+    def by_season(ds):
+        return xr.where(ds.cosine_zenith.max("minute") < 0.1, 1.3, 1.15)
+
+    clear = station(by_season, celsius=-15, latitude=79, start="2021-09-10", days=70)
+    results = rx.analyze(overcast(clear, clear.day.isin(clear.day[55:60]), excess=80))
+    np.testing.assert_allclose(results.clearsky_downwelling_longwave[57], clear.lwd[57], atol=0.1)
+
+
+@pytest.mark.parametrize("step", [2, 5])
+def test_a_longwave_that_is_logged_less_often_than_the_rest(step):
+    clear = station()
+    ds = overcast(clear, clear.day == clear.day[1], excess=80)
+    results = rx.analyze(ds.assign(lwd=ds.lwd.where(ds.minute % step == 0)))
+    np.testing.assert_array_equal(results.cloudfraction_longwave[:, 100], [0, 1, 0])
+    assert results.clearsky_status[0, 100] == 2
+
+
+def test_desert_air_is_analysed():
+    assert rx.analyze(station(humidity=6)).clearsky_downwelling_longwave.notnull().all()

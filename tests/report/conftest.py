@@ -39,7 +39,8 @@ def report(stores, tmp_path_factory):
     root["attributes"]["summary"] = json.dumps(summary | {"clear_minutes": 99})
     path.write_text(json.dumps(root))
     shutil.copytree(out / "drk.zarr", out / "hurt.zarr")
-    (out / "hurt.zarr/cloudfraction_longwave/c.0.0").write_bytes(b"damaged")
+    chunk = out / "hurt.zarr/cloudfraction_longwave/c.0.0"
+    chunk.write_bytes(bytes(chunk.stat().st_size))
     cause = "ftp://user:secret@host/private/lost0121.dat.gz: is empty"
     (out / "lost.failed.json").write_text(json.dumps({"radflux_failure": cause}))
 

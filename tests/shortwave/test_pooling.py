@@ -94,3 +94,15 @@ def test_coarser_and_changing_steps_give_the_same_clear_sky(steps):
         assert coarse[name].weighted(coarse.interval.fillna(0)).mean().item() == pytest.approx(
             fine[name].mean().item(), abs=0.04
         )
+
+
+def test_a_winters_exponent_is_not_carried_into_summer():
+    site = SimulatedSite(latitude=58, cloudiness=0.4)
+    truth = simulate(site, "2022-11-01", "2023-06-30")
+    measured = truth.copy()
+    measured.loc["2023-02-01":, ["dni", "dhi"]] = np.nan
+    for fit_mode, most in (("auto", 0.08), ("daily", 0.4)):
+        results = rx.analyze(grid(measured, site), rx.Settings(fit_mode=fit_mode))
+        june = table(results, truth).loc["2023-06"].mean()
+        error = abs(june.clearsky_downwelling_shortwave / truth.clear_ghi["2023-06"].mean() - 1)
+        assert error < min(most, 2 * june.clearsky_relative_uncertainty)

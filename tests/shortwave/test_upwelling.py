@@ -2,7 +2,7 @@ import numpy as np
 import xarray as xr
 
 import radflux_xr as rx
-from tests.support import power_law_sky, with_sky
+from tests.support import power_law_sky, summary, with_sky
 
 DAYLIGHT = slice(420, 1020)
 
@@ -25,3 +25,11 @@ def test_on_the_day_of_a_snowfall_the_measured_albedo_stands():
     up = sky.ghi * xr.where(sky.time > sky.time[1, 720], 0.8, 0.2)
     found = rx.analyze(sky.assign(gri=up)).clearsky_upwelling_shortwave
     np.testing.assert_allclose(found[:, DAYLIGHT], up[:, DAYLIGHT], rtol=1e-3)
+
+
+def test_an_albedo_is_not_carried_far_beyond_the_sensor():
+    sky = power_law_sky(days=30)
+    results = rx.analyze(sky.assign(gri=0.8 * sky.ghi.where(sky.day >= sky.day[25])))
+    given = results.clearsky_upwelling_shortwave.notnull().any("minute")
+    np.testing.assert_array_equal(given, np.arange(30) >= 10)
+    assert "10 days far from any upwelling" in summary(results)["notes"][0]
