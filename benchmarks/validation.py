@@ -5,6 +5,7 @@ RADFLUX_TEST_DATA names the folder that holds data/, reference/ and tools/compar
 
 import os
 import runpy
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 import radflux_xr as rx
+from radflux_xr.simulate import DEMO_SITES, SimulatedSite, simulate
 
 FILES = {"pay": "bsrn/pay*", "qiq": "bsrn/qiq*", "asp": "pangaea/ASP*", "lyu": "pangaea/LYU*"}
 SHIFT = {"qiq": {"shift": {"temp_air": "8h", "relative_humidity": "8h"}}}
@@ -179,6 +181,33 @@ def coarser_step(code: str, step: int) -> float:
     return float((months.coarse / months.fine - 1).abs().max())
 
 
+CLIMATES = {
+    "90 S": SimulatedSite(
+        "spo", -90, 0, 2800, aerosol=0.015, temperature=-48, temperature_swing=16, albedo=0.83
+    ),
+    "79 N": SimulatedSite(
+        "arc", 79, 12, 10, cloudiness=0.8, aerosol=0.06, temperature=-4, albedo=0.6
+    ),
+    "date line": SimulatedSite(
+        "dat", -16, 180, 5, cloudiness=0.92, temperature=26, temperature_swing=1
+    ),
+    "monsoon": DEMO_SITES[2],
+}
+
+
+def against_truth(site: SimulatedSite) -> dict[str, float]:
+    """Relative errors of the monthly mean clear sky, where the noon sun is above 15°."""
+    truth = simulate(site, "2023-01-01", "2023-12-31")
+    place = {name: getattr(site, name) for name in ("latitude", "longitude", "elevation")}
+    measured = truth.iloc[:, :9].round(dict.fromkeys(truth.columns[:6], 0))
+    clear = minutes(rx.from_dataframe(measured, site=site.code, **place).compute())[CLEAR]
+    clear = clear.tz_localize("UTC").reindex(truth.index)
+    error = clear.resample("MS").mean() / truth.clear_ghi.resample("MS").mean() - 1
+    noon = truth.cosine_zenith.resample("D").max().resample("MS").mean()
+    error = error[noon > np.sin(np.radians(15))]
+    return {"mean": error.mean(), "worst": error.abs().max()}
+
+
 def show(title: str, rows: dict) -> None:
     print(f"\n{title}\n{pd.DataFrame(rows).T.to_string(float_format='{:.4g}'.format)}")
 
@@ -196,6 +225,15 @@ def main() -> None:
     choices = [(i, m) for m in ("auto", "daily") for i in ("linear", "humidity")]
     show("Cross-validation", {f"{m} {i}": cross_validation("qiq", i, m) for i, m in choices})
     show("Coarser steps", {c: {s: coarser_step(c, s) for s in (2, 3, 5)} for c in FILES})
+    climates = CLIMATES | {"hazy monsoon": replace(DEMO_SITES[2], aerosol=0.35)}
+    years = {
+        n: pd.DataFrame(against_truth(replace(s, seed=i)) for i in range(5))
+        for n, s in climates.items()
+    }
+    show(
+        "Simulated, five years each",
+        {n: y.agg({"mean": "mean", "worst": "max"}) for n, y in years.items()},
+    )
 
 
 if __name__ == "__main__":

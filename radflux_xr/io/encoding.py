@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numcodecs import VLenUTF8, blosc
+from numcodecs import CRC32C, VLenUTF8, blosc
 from numpy.typing import NDArray
 
 from radflux_xr.errors import RadfluxError
@@ -74,7 +74,7 @@ class Encoding:
             sharding = {
                 "chunk_shape": [PIECE_DAYS, self.shape[1]],
                 "codecs": codecs,
-                "index_codecs": [_BYTES],
+                "index_codecs": [_BYTES, {"name": "crc32c"}],
                 "index_location": "end",
             }
             codecs = [{"name": "sharding_indexed", "configuration": sharding}]
@@ -110,7 +110,7 @@ class Encoding:
             pieces.append(_compress(piece))
             index[i] = offset, len(pieces[-1])
             offset += len(pieces[-1])
-        return b"".join([*pieces, index.tobytes()]) if pieces else None
+        return b"".join([*pieces, bytes(CRC32C(location="end").encode(index))]) if pieces else None
 
     def _stored(self, values: NDArray[Any]) -> NDArray[Any]:
         if self.time_unit:

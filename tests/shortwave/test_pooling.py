@@ -2,18 +2,10 @@ import numpy as np
 import pytest
 
 import radflux_xr as rx
+from benchmarks.validation import CLIMATES
 from radflux_xr.simulate import DEMO_SITES, SimulatedSite, simulate
 from radflux_xr.variables import FitSource
 from tests.support import empty_days, grid, power_law_sky, summary, table, with_sky
-
-CLIMATES = [
-    SimulatedSite(
-        "spo", -90, 0, 2800, aerosol=0.015, temperature=-48, temperature_swing=16, albedo=0.83
-    ),
-    SimulatedSite("arc", 79, 12, 10, cloudiness=0.8, aerosol=0.06, temperature=-4, albedo=0.6),
-    DEMO_SITES[2],
-    SimulatedSite("dat", -16, 180, 5, cloudiness=0.92, temperature=26, temperature_swing=1),
-]
 
 
 def glimpses(sky, cloudy_days=True):
@@ -54,7 +46,7 @@ def test_auto_pools_the_cloudy_season_and_joins_it_without_a_jump():
     assert np.abs(np.diff(np.log(clear))).max() < 0.012  # the seasons differ by 0.056
 
 
-@pytest.mark.parametrize("site", CLIMATES, ids=lambda site: site.code)
+@pytest.mark.parametrize("site", CLIMATES.values(), ids=lambda site: site.code)
 def test_every_climate_runs_unattended(site):
     truth = simulate(site, "2023-01-01", "2023-12-31")
     results = rx.analyze(grid(truth, site))
