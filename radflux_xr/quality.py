@@ -117,7 +117,7 @@ def _test_samples(
             if np.isnan(g):
                 g = s
             elif abs(g - s) > p.closure:
-                f = s = np.nan
+                f = b = s = np.nan
             elif np.isnan(f):
                 f = _possible(g - b, p.lowest_offset, most_d)
             elif np.isnan(b):

@@ -50,7 +50,7 @@ class _Group(BaseModel):
 class QualitySettings(_Group):
     solar_constant: float = _set(1368.0, "Solar constant in the limits", "QCRad")
     lowest_offset: float = _set(-20.0, "Shortwave at or below this is discarded", "RFA", le=0)
-    closure: float = _set(100.0, "Diffuse is discarded when global and sum differ by more", "RFA")
+    closure: float = _set(100.0, "Diffuse and direct go if their sum misses by more", "RFA")
     tracker_mismatch: float = _set(0.08, "Largest gap between global/clear and sum/clear", "RFA")
     tracker_mu: float = _set(0.25, "That limit holds above this μ", "RFA")
     tracker_low_mismatch: float = _set(0.16, "The limit for a lower sun", "RFA")

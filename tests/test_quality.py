@@ -75,6 +75,7 @@ def test_best_estimates():
     unclosed = checked(NOON, ghi=880, dhi=700, dni=800)
     assert unclosed.downwelling_shortwave == 880
     assert np.isnan(unclosed.diffuse_downwelling_shortwave)
+    assert np.isnan(unclosed.direct_downwelling_shortwave)
 
 
 def test_a_stopped_tracker_loses_its_components_and_keeps_the_total():

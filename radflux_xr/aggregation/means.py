@@ -1,0 +1,205 @@
+"""`aggregate`, and the graph in which each chunk's sums add up to its periods."""
+
+from functools import partial
+from operator import getitem
+from typing import Any, get_args
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+
+from radflux_xr.aggregation.rules import (
+    MIN_COVERAGE,
+    Every,
+    Kind,
+    Rule,
+    describe,
+    own_periods,
+    period_number,
+    period_start,
+    rule_for,
+)
+from radflux_xr.aggregation.sums import block_means, block_sums, no_sums
+from radflux_xr.errors import RadfluxError
+from radflux_xr.layout import (
+    CHUNK_DAYS,
+    DIMS,
+    blank,
+    day_numbers,
+    day_slices,
+    even_chunks,
+    lazy_array,
+    solar_offset,
+    within_record,
+)
+from radflux_xr.variables import MINUTES_PER_DAY
+
+
+def aggregate(
+    results: xr.Dataset | xr.DataArray, every: Every, *, min_coverage: float = MIN_COVERAGE
+) -> xr.Dataset:
+    """Average over UTC periods, so that gaps do not bias the means. Lazy data stay lazy.
+
+    Parameters
+    ----------
+    results
+        Results or stations on the (site, day, minute) grid, with or without the site dimension.
+        Keep `interval` in a selection of variables: without it, a sample counts as one minute.
+    every
+        "15min", "hour", "day", "month" or "year".
+    min_coverage
+        A mean is missing where less than this share of the minutes at which the variable is due
+        have a value. Whatever it is, a day or month needs its whole diurnal cycle, bar gaps of
+        up to an hour, and a year needs all its months.
+
+    Returns
+    -------
+    A Dataset along `time`, the start of each period, with `time_bounds`. It holds each mean
+    under the variable's name, ``<flag>_<meaning>`` for the share of time of each meaning of a
+    flag, and ``<name>_coverage``. Per-day variables are left out below a day.
+    """
+    if every not in get_args(Every):
+        raise RadfluxError(f"every is one of {', '.join(get_args(Every))}, not {every!r}")
+    if not 0 <= min_coverage <= 1:
+        raise RadfluxError(f"min_coverage is a share from 0 to 1, not {min_coverage}")
+    if isinstance(results, xr.DataArray):
+        results = results.to_dataset(name=results.name or "values")
+    ds = _on_grid(results)
+    rules = {
+        str(name): rule_for(str(name), ds.variables[name], every, min_coverage)
+        for name in ds.data_vars
+        if name != "interval" and _averageable(ds.variables[name], every)
+    }
+    if not rules:
+        raise RadfluxError(f"none of the variables can be averaged by {every}")
+    plan = Plan(ds, every)
+    variables = {}
+    for name, rule in rules.items():
+        described = describe(name, ds.variables[name], rule)
+        arrays = plan.arrays(name, rule, len(described))
+        for (output, attrs), array in zip(described.items(), arrays, strict=True):
+            variables[output] = (("site", "time"), array, attrs)
+    edges = period_start(np.arange(plan.edges[0], plan.edges[-1] + 1), every)
+    edges = edges.astype("datetime64[m]").astype("datetime64[ns]")
+    about = {"standard_name": "time", "long_name": "UTC start of the period"}
+    encoding = {"units": "minutes since 1970-01-01"}
+    coords = {
+        **{name: ds.variables[name] for name in ds.coords if ds[name].dims in (("site",), ())},
+        "time": xr.Variable("time", edges[:-1], about | {"bounds": "time_bounds"}, encoding),
+        "time_bounds": (("time", "bounds"), np.stack([edges[:-1], edges[1:]], axis=1)),
+    }
+    means = xr.Dataset(variables, coords, ds.attrs | {"every": every, "min_coverage": min_coverage})
+    if not any(ds.variables[name].chunks for name in ds.data_vars):
+        means = means.compute(scheduler="synchronous")
+    return means if "site" in results.dims else means.isel(site=0)
+
+
+def _on_grid(ds: xr.Dataset) -> xr.Dataset:
+    """The same data with site and day dimensions, and any minute dimension whole."""
+    if absent := [name for name in ("day", "latitude", "longitude") if name not in ds.coords]:
+        raise RadfluxError(f"not on the (site, day, minute) grid: no {' or '.join(absent)}")
+    ds = ds.drop_vars("time", errors="ignore")
+    for dim in DIMS:
+        if dim not in ds.dims and (dim != "minute" or dim in ds.coords):
+            ds = ds.expand_dims(dim)
+    if not within_record(ds).any():
+        raise RadfluxError("there is no day to average")
+    if np.any(np.diff(day_numbers(ds["day"])) <= 0):
+        raise RadfluxError("the days are not in order: use .sortby('day')")
+    minutes = np.arange(MINUTES_PER_DAY)
+    if "minute" in ds.dims and not np.array_equal(ds["minute"], minutes):
+        ds = ds.reindex(minute=minutes)
+    return ds
+
+
+def _averageable(variable: xr.Variable, every: str) -> bool:
+    dims = set(variable.dims)
+    daily = dims == {"site", "day"} and every in ("day", "month", "year")
+    return variable.dtype.kind in "biuf" and (daily or dims == set(DIMS))
+
+
+class Plan:
+    """Which chunks of days feed which chunks of periods. It is the same for all variables.
+
+    A task has one chunk of one variable to read, and only its sums wait for other tasks.
+    """
+
+    def __init__(self, ds: xr.Dataset, every: str) -> None:
+        self.ds = ds
+        lazy = (ds.variables[name] for name in ds.data_vars if ds.variables[name].chunks)
+        self.chunks = next(
+            (v.chunksizes["day"] for v in lazy if "day" in v.dims),
+            even_chunks(ds.sizes["day"], CHUNK_DAYS),
+        )
+        self.interval = self._blocks("interval") if "interval" in ds.data_vars else None
+        day, inside = day_numbers(ds["day"]), within_record(ds)
+        places = np.stack(
+            [np.broadcast_to(ds[key].values, len(inside)) for key in ("latitude", "longitude")], 1
+        )
+        self.token = tokenize(day, inside, places, self.chunks, getattr(self.interval, "name", ""))
+        self.sums: dict[tuple[int, int], Any] = {}
+        reach: dict[int, dict[int, list[int]]] = {}
+        own = {}
+        for i in np.flatnonzero(inside.any(axis=1)).tolist():
+            place = tuple(places[i].tolist())
+            begin = day * MINUTES_PER_DAY - solar_offset(place[1])
+            first, last = begin[inside[i]][[0, -1]].tolist()
+            own[i], reach[i] = own_periods(first, last + MINUTES_PER_DAY, every), {}
+            for j, days in enumerate(day_slices(self.chunks)):
+                if (used := np.flatnonzero(inside[i, days])).size:
+                    rows = slice(used[0], used[-1] + 1)
+                    self.sums[i, j] = partial(block_sums, place, day[days][rows], rows)
+                    ends = begin[days][rows][[0, -1]] + [0, 2 * MINUTES_PER_DAY]
+                    reach[i][j] = period_number(ends, every).tolist()
+        low, high = min(p.start for p in own.values()), max(p.stop for p in own.values())
+        size = high - low
+        if every not in ("month", "year"):
+            size = CHUNK_DAYS * MINUTES_PER_DAY // int(period_start(1, every))
+        self.edges = [*range(low, high, size), high]
+        self.means: dict[tuple[int, int], Any] = {}
+        for i, periods in own.items():
+            for k, (start, stop) in enumerate(zip(self.edges, self.edges[1:], strict=False)):
+                if wanted := range(max(start, periods.start), min(stop, periods.stop)):
+                    parts = [j for j, (a, b) in reach[i].items() if a < stop and b >= start]
+                    place = tuple(places[i].tolist())
+                    self.means[i, k] = partial(block_means, place, wanted, start, stop), parts
+
+    def _blocks(self, name: str) -> da.Array:
+        data = self.ds.variables[name].transpose(*DIMS, missing_dims="ignore").data
+        chunks = ((1,) * len(data), self.chunks, (MINUTES_PER_DAY,))[: data.ndim]
+        if not isinstance(data, da.Array):
+            return da.from_array(data, chunks, name=False)
+        return data if data.chunks == chunks else data.rechunk(chunks)
+
+    def arrays(self, variable: str, rule: Rule, count: int) -> list[da.Array]:
+        """The means of a variable and then its coverage, each shaped (site, time)."""
+        inputs: list[Any] = [self._blocks(variable)]
+        if self.interval is not None and rule.kind is not Kind.DAILY:
+            inputs.append(self.interval)
+        token = tokenize(self.token, inputs[0].name, repr(rule))
+        sums, means = f"sums-{token}", f"means-{token}"
+        names, core = [array.name for array in inputs], (0,) * (inputs[0].ndim - 2)
+        tasks: dict[Any, Any] = {
+            (sums, *at): (run, rule, *[(name, *at, *core) for name in names])
+            for at, run in self.sums.items()
+        }
+        for (i, k), (run, parts) in self.means.items():
+            tasks[means, i, k] = (run, rule, [(sums, i, j) for j in parts])
+        graph = HighLevelGraph.from_collections(means, tasks, inputs)
+        sites, sizes = len(inputs[0]), tuple(np.diff(self.edges).tolist())
+        arrays = []
+        for row in range(count):
+            name, padding = f"mean-{row}-{token}", blank if row < count - 1 else no_sums
+            picks = {
+                (name, i, k): (
+                    (getitem, (means, i, k), row) if (i, k) in self.means else (padding, (1, size))
+                )
+                for i in range(sites)
+                for k, size in enumerate(sizes)
+            }
+            layers = {**graph.layers, name: MaterializedLayer(picks)}
+            extended = HighLevelGraph(layers, {**graph.dependencies, name: {means}})
+            arrays.append(lazy_array(extended, name, sites, sizes, ()))
+        return arrays

@@ -1,0 +1,147 @@
+"""When each variable is due, what its mean is called, and where the periods lie."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES
+
+Array = NDArray[Any]
+Every = Literal["15min", "hour", "day", "month", "year"]
+
+MIN_COVERAGE = 0.8
+UNITS = {"minute": "m", "15min": "15m", "hour": "h", "day": "D", "month": "M", "year": "Y"}
+SLOT = 15  # minutes in a slot of the diurnal cycle (Roesch et al. 2011, method M7)
+BRIDGED_SLOTS = 4
+HIGH_SUN = 0.21  # a cosine of the zenith angle safely above 0.2, where shortwave sky cover ends
+
+
+class Kind(Enum):
+    """When a variable is due, that is, expected to have a value."""
+
+    ALWAYS = auto()
+    SHORTWAVE = auto()  # while the sun is up, and zero otherwise
+    DETECTOR = auto()  # while the sun is up, and meaningless otherwise
+    DAYTIME = auto()  # under a high sun, and undefined otherwise
+    DAILY = auto()
+
+
+_DETECTOR = {"clearsky_detected", "clearsky_tests"}
+_DAYTIME = {
+    "cloud_transmissivity_shortwave",
+    "cloud_type",
+    "cloud_type_ratio",
+    "cloud_type_sd",
+    "cloudfraction_shortwave",
+    "visible_cloud_optical_depth",
+}
+_SHORTWAVE = {"ghi", "dhi", "dni", "gri", "cloud_effect_diffuse", "cloud_effect_direct"} | {
+    name for name, v in VARIABLES.items() if name.endswith("_shortwave") and v.units == "W m-2"
+}
+_CONDITIONAL = {
+    "clearsky_upwelling_longwave",
+    "cloud_radiating_temperature",
+    "visible_cloud_optical_depth",
+}
+"""Defined only under some skies, so that a missing value is no gap."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How one variable is averaged. With `codes` it is a flag, and each code gets a share."""
+
+    every: str
+    kind: Kind
+    conditional: bool
+    min_coverage: float
+    codes: tuple[int, ...] = ()
+    masks: bool = False
+
+    @property
+    def step(self) -> str:
+        """The periods that are averaged from samples. Years are averaged from months."""
+        return "month" if self.every == "year" else self.every
+
+    @property
+    def slots(self) -> int:
+        cyclic = self.step in ("day", "month") and not self.conditional
+        return MINUTES_PER_DAY // SLOT if cyclic and self.kind is not Kind.DAILY else 1
+
+
+def attrs_of(name: str, variable: xr.Variable) -> Mapping[str, Any]:
+    return (VARIABLES[name].attrs if name in VARIABLES else {"long_name": name}) | variable.attrs
+
+
+def rule_for(name: str, variable: xr.Variable, every: str, min_coverage: float) -> Rule:
+    if "minute" not in variable.dims:
+        kind = Kind.DAILY
+    elif name in _DETECTOR:
+        kind = Kind.DETECTOR
+    elif name in _DAYTIME:
+        kind = Kind.DAYTIME
+    else:
+        kind = Kind.SHORTWAVE if name in _SHORTWAVE else Kind.ALWAYS
+    attrs, conditional = attrs_of(name, variable), name in _CONDITIONAL
+    codes = tuple(map(int, np.ravel(attrs.get("flag_masks", attrs.get("flag_values", [])))))
+    minimum = 0 if conditional else min_coverage
+    return Rule(every, kind, conditional, minimum, codes, "flag_masks" in attrs)
+
+
+def describe(name: str, variable: xr.Variable, rule: Rule) -> dict[str, dict[str, Any]]:
+    """The names and attributes of a variable's results, in the order of `means_of`."""
+    attrs = attrs_of(name, variable)
+    common = {"cell_methods": "time: mean", "ancillary_variables": f"{name}_coverage"}
+    if rule.codes:
+        meanings = attrs.get("flag_meanings", "").split() or rule.codes
+        of = {Kind.DETECTOR: "daylight", Kind.DAILY: "days"}.get(rule.kind, "time")
+        outputs = {
+            f"{name}_{meaning}": {
+                "long_name": f"{attrs['long_name']}: share of {of} {meaning}".replace("_", " "),
+                "units": "1",
+                **common,
+            }
+            for meaning in meanings
+        }
+    else:
+        outputs = {name: {**attrs, **common}}
+    due = {
+        Kind.ALWAYS: "minutes",
+        Kind.SHORTWAVE: "daylight minutes",
+        Kind.DETECTOR: "daylight minutes",
+        Kind.DAYTIME: f"minutes with cosine_zenith above {HIGH_SUN}",
+        Kind.DAILY: "days",
+    }
+    coverage = {
+        "long_name": f"share of the {due[rule.kind]} that have a value of {name}",
+        "units": "1",
+        "comment": f"The mean is missing below a coverage of {rule.min_coverage:g}.",
+    }
+    return outputs | {f"{name}_coverage": coverage}
+
+
+def period_number(minutes: Any, every: str) -> Array:
+    """The number of the period that holds each UTC minute, both counted from 1970."""
+    stamps = np.asarray(minutes, np.int64).astype("datetime64[m]")
+    return stamps.astype(f"datetime64[{UNITS[every]}]").astype(np.int64)
+
+
+def period_start(periods: Any, every: str) -> Array:
+    """The first minute of each period."""
+    stamps = np.asarray(periods, np.int64).astype(f"datetime64[{UNITS[every]}]")
+    return stamps.astype("datetime64[m]").astype(np.int64)
+
+
+def own_periods(begin: int, end: int, every: str) -> range:
+    """The periods of a record that spans these UTC minutes.
+
+    Whole solar days reach hours past a file of one UTC month, which adds no month or year.
+    """
+    if every in ("month", "year") and end - begin >= 2 * MINUTES_PER_DAY:
+        begin, end = begin + MINUTES_PER_DAY - 1, end - MINUTES_PER_DAY + 1
+    first, last = period_number([begin, end - 1], every).tolist()
+    return range(first, last + 1)
