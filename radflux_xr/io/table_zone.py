@@ -67,7 +67,7 @@ def to_utc(
         if back.size == 1 and np.ptp(rows) == rows.size - 1:
             early[rows[back[0] + 1 :]] = late[rows[back[0] + 1 :]]
         else:
-            early[rows] = np.datetime64("NaT")
+            early[rows] = np.datetime64("NaT", "s")
             cause = f"{rows.size} rows are left out: their hour occurs twice in {zone}"
             note = error(f"{cause}, and their order does not tell which is meant", int(rows[0]))
             caution(note)

@@ -144,7 +144,7 @@ def _seasonal_maximum(
     complete = count(seasons) >= settings.min_day_share * sunlit
     highest = np.where(complete, np.fmax.reduce(seasons, -1), np.nan)
     lit = sunlit.min(0) > 0
-    annual = mean(highest[chosen][:, lit], least=lit.sum())
+    annual = mean(highest[chosen][:, lit], least=int(lit.sum()))
     nothing = np.full((years.size, 12), np.nan)
     anomaly = (annual - mean(annual)) * mean(toa[chosen].ravel())
     return nothing, nothing, anomaly, nothing[:, 0], annual

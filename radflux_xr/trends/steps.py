@@ -93,7 +93,7 @@ def likeliest_step(anomaly: Floats, margin: int) -> tuple[float, ...]:
     size = overlap[best] / norm[best]
     residual -= size * ((np.arange(n) >= first[best]) - basis @ shared[best])
 
-    squares = max(residual @ residual, 1e-12)
+    squares = max(float(residual @ residual), 1e-12)
     rho = np.clip(residual[1:] @ residual[:-1] / squares, 0, 0.95)
     ratios = gain / (squares / (n - terms - 1) * (1 + rho) / (1 - rho))
     plausible = time[first[ratios >= ratios[best] - _DATE_BOUND]]
