@@ -2,21 +2,18 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from radflux_xr.cli import terminal
-from radflux_xr.cli.status import figures, print_findings
+from radflux_xr.cli.options import option
+from radflux_xr.cli.status import print_findings, print_sites
 from radflux_xr.errors import RadfluxError
 
 if TYPE_CHECKING:
     from radflux_xr.recipe import Recipe
     from radflux_xr.runner import Outcome
-
-
-def _option(name: str, metavar: str, help: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help, show_default=False)
 
 
 Text = str | None
@@ -26,42 +23,32 @@ def run(
     inputs: Annotated[
         list[str] | None, typer.Argument(metavar="INPUT...", help="Files, folders, globs or URLs.")
     ] = None,
-    out: Annotated[
-        Text, _option("--out", "DIR", "Folder or URL of the stores; default out.")
-    ] = None,
-    recipe: Annotated[Path | None, _option("--recipe", "FILE", "TOML; flags win over it.")] = None,
-    method: Annotated[Text, _option("--method", "M", "operational (default) or paper.")] = None,
-    fit_mode: Annotated[
-        Text, _option("--fit-mode", "M", "auto (default), daily or pooled.")
-    ] = None,
-    interpolation: Annotated[
-        Text, _option("--interpolation", "M", "linear (default) or humidity.")
-    ] = None,
-    start: Annotated[Text, _option("--start", "DATE", "First day, as YYYY-MM-DD.")] = None,
-    end: Annotated[Text, _option("--end", "DATE", "Last day, included.")] = None,
-    workers: Annotated[int | None, _option("--workers", "N", "Start a local cluster.")] = None,
-    scheduler: Annotated[Text, _option("--scheduler", "ADDRESS", "Join a Dask cluster.")] = None,
+    out: Annotated[Text, option("DIR", "Folder or URL of the stores; default out.")] = None,
+    recipe: Annotated[Path | None, option("FILE", "TOML; flags win over it.")] = None,
+    method: Annotated[Text, option("M", "operational (default) or paper.")] = None,
+    fit_mode: Annotated[Text, option("M", "auto (default), daily or pooled.")] = None,
+    interpolation: Annotated[Text, option("M", "linear (default) or humidity.")] = None,
+    start: Annotated[Text, option("DATE", "First day, as YYYY-MM-DD.")] = None,
+    end: Annotated[Text, option("DATE", "Last day, included.")] = None,
+    workers: Annotated[int | None, option("N", "Start a local cluster.")] = None,
+    scheduler: Annotated[Text, option("ADDRESS", "Join a Dask cluster.")] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Recompute sites that have not changed too.")
     ] = False,
-    site: Annotated[Text, _option("--site", "CODE", "For tables: the station's code.")] = None,
-    lat: Annotated[float | None, _option("--lat", "DEG", "For tables: degrees north.")] = None,
-    lon: Annotated[float | None, _option("--lon", "DEG", "For tables: degrees east.")] = None,
-    elevation: Annotated[float | None, _option("--elevation", "M", "For tables: metres.")] = None,
-    timezone: Annotated[
-        Text, _option("--timezone", "TZ", "For tables: UTC, +01:00 or Europe/Berlin.")
-    ] = None,
+    site: Annotated[Text, option("CODE", "For tables: the station's code.")] = None,
+    lat: Annotated[float | None, option("DEG", "For tables: degrees north.")] = None,
+    lon: Annotated[float | None, option("DEG", "For tables: degrees east.")] = None,
+    elevation: Annotated[float | None, option("M", "For tables: metres.")] = None,
+    timezone: Annotated[Text, option("TZ", "For tables: UTC, +01:00 or Europe/Berlin.")] = None,
     label: Annotated[
-        Text, _option("--label", "start|middle|end", "For tables: what a time stamp marks.")
+        Text, option("start|middle|end", "For tables: what a time stamp marks.")
     ] = None,
     column: Annotated[
-        list[str] | None, _option("--column", "NAME=SOURCE[:UNIT]", "For tables: map a column.")
+        list[str] | None, option("NAME=SOURCE[:UNIT]", "For tables: map a column.")
     ] = None,
-    date_order: Annotated[
-        Text, _option("--date-order", "dmy|mdy", "For tables: how to read 01/02/2024.")
-    ] = None,
-    decimal: Annotated[Text, _option("--decimal", ".|,", "For tables: the decimal mark.")] = None,
-    encoding: Annotated[Text, _option("--encoding", "NAME", "For tables: a code page.")] = None,
+    date_order: Annotated[Text, option("dmy|mdy", "For tables: how to read 01/02/2024.")] = None,
+    decimal: Annotated[Text, option(".|,", "For tables: the decimal mark.")] = None,
+    encoding: Annotated[Text, option("NAME", "For tables: a code page.")] = None,
 ) -> None:
     """Analyse station files into one Zarr store for each site."""
     flags = dict(locals())
@@ -130,7 +117,6 @@ def _print(outcomes: Sequence["Outcome"]) -> None:
         if outcome.error:
             terminal.complain(f"{outcome.site}: {outcome.cause}")
     if outcomes:
-        rows = [{"site": o.site, "state": o.state, **figures(o.summary)} for o in outcomes]
-        terminal.print_table(list(rows[0]), [list(row.values()) for row in rows])
+        print_sites((o.site, o.state, o.summary or {}) for o in outcomes)
     for outcome in outcomes:
         print_findings(outcome.site, outcome.summary or {})

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -38,8 +38,7 @@ def status(
     if as_json:
         print(json.dumps(states, indent=2))
     else:
-        rows = [{"site": s["site"], "state": s["state"], **figures(s)} for s in states]
-        terminal.print_table(list(rows[0]), [list(row.values()) for row in rows])
+        print_sites((s["site"], s["state"], s) for s in states)
         for state in states:
             print_findings(state["site"], state)
             lines = [f"skipped {problem}" for problem in state.get("skipped_files", [])]
@@ -54,9 +53,15 @@ def status(
     raise typer.Exit(terminal.DONE if complete else terminal.PARTLY_DONE)
 
 
-def figures(summary: Mapping[str, Any] | None) -> dict[str, str]:
-    values = {heading: (summary or {}).get(key) for heading, (key, _) in _FIGURES.items()}
-    return {h: "-" if v is None else _FIGURES[h][1].format(v) for h, v in values.items()}
+def print_sites(sites: Iterable[tuple[str, str, Mapping[str, Any]]]) -> None:
+    """A row for each site, from its code, state and summary."""
+
+    def figures(summary: Mapping[str, Any]) -> Iterator[str]:
+        for key, pattern in _FIGURES.values():
+            yield "-" if summary.get(key) is None else pattern.format(summary[key])
+
+    rows = ([site, state, *figures(summary)] for site, state, summary in sites)
+    terminal.print_table(["site", "state", *_FIGURES], rows)
 
 
 def print_findings(site: str, summary: Mapping[str, Any]) -> None:

@@ -6,12 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from radflux_xr.cli.options import option
 from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, complain, print_table, tell
 from radflux_xr.errors import RadfluxError
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def trends(
@@ -19,38 +16,38 @@ def trends(
         list[str] | None,
         typer.Argument(metavar="DIR|FILE...", help="Results of `radflux run`, or daily files."),
     ] = None,
-    out: Annotated[str | None, _option("DIR", "Where the tables and the series go.")] = None,
-    recipe: Annotated[Path | None, _option("FILE", "TOML with options; flags win.")] = None,
-    start: Annotated[int | None, _option("YEAR", "First year of the trends.")] = None,
-    end: Annotated[int | None, _option("YEAR", "Last year of the trends.")] = None,
+    out: Annotated[str | None, option("DIR", "Where the tables and the series go.")] = None,
+    recipe: Annotated[Path | None, option("FILE", "TOML with options; flags win.")] = None,
+    start: Annotated[int | None, option("YEAR", "First year of the trends.")] = None,
+    end: Annotated[int | None, option("YEAR", "Last year of the trends.")] = None,
     calibration: Annotated[
-        str | None, _option("YEAR:YEAR", "Years that set Correa's thresholds; by default all.")
+        str | None, option("YEAR:YEAR", "Years that set Correa's thresholds; by default all.")
     ] = None,
     thresholds: Annotated[
-        str | None, _option("FILE", "A saved thresholds.csv, in place of a calibration.")
+        str | None, option("FILE", "A saved thresholds.csv, in place of a calibration.")
     ] = None,
     cloud_cover: Annotated[
-        list[str] | None, _option("FILE", "Daily cloud cover: tables or NetCDF grids.")
+        list[str] | None, option("FILE", "Daily cloud cover: tables or NetCDF grids.")
     ] = None,
     bias_correction: Annotated[
-        str | None, _option("KIND", "Correa's factor: average (default), sunny, cloudy or auto.")
+        str | None, option("KIND", "Correa's factor: average (default), sunny, cloudy or auto.")
     ] = None,
-    lat: Annotated[float | None, _option("DEG", "Latitude of a daily file's site.")] = None,
-    lon: Annotated[float | None, _option("DEG", "Its longitude, east positive.")] = None,
-    site: Annotated[str | None, _option("CODE", "Its name; by default the file's.")] = None,
+    lat: Annotated[float | None, option("DEG", "Latitude of a daily file's site.")] = None,
+    lon: Annotated[float | None, option("DEG", "Its longitude, east positive.")] = None,
+    site: Annotated[str | None, option("CODE", "Its name; by default the file's.")] = None,
     unit: Annotated[
-        str | None, _option("NAME", "Of the irradiance: W/m2, J/cm2, MJ/m2 or kWh/m2.")
+        str | None, option("NAME", "Of the irradiance: W/m2, J/cm2, MJ/m2 or kWh/m2.")
     ] = None,
     cloud_unit: Annotated[
-        str | None, _option("NAME", "Of the cloud cover: fraction, percent, oktas or tenths.")
+        str | None, option("NAME", "Of the cloud cover: fraction, percent, oktas or tenths.")
     ] = None,
     column: Annotated[
         list[str] | None,
-        _option("NAME=SOURCE[:UNIT]", "The column that holds time, ghi or cloud_fraction."),
+        option("NAME=SOURCE[:UNIT]", "The column that holds time, ghi or cloud_fraction."),
     ] = None,
-    date_order: Annotated[str | None, _option("dmy|mdy", "For dates such as 01/02/03.")] = None,
-    decimal: Annotated[str | None, _option(".|,", "The decimal mark, if in doubt.")] = None,
-    encoding: Annotated[str | None, _option("NAME", "Of text that is not Unicode.")] = None,
+    date_order: Annotated[str | None, option("dmy|mdy", "For dates such as 01/02/03.")] = None,
+    decimal: Annotated[str | None, option(".|,", "The decimal mark, if in doubt.")] = None,
+    encoding: Annotated[str | None, option("NAME", "Of text that is not Unicode.")] = None,
 ) -> None:
     """Dimming and brightening: trends of all-sky, clear-sky and cloud-effect irradiance."""
     from radflux_xr import trends as science

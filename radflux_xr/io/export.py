@@ -24,10 +24,7 @@ _FORMATS: dict[str, Any] = {"netcdf": export_netcdf, "csv": export_csv}
 def find_stores(results: str) -> dict[str, str]:
     """The address of each site's store, finished or not, in a folder or at a store's own path."""
     folder = Folder(results)
-    stores = {
-        store.site: results.rstrip("/") + store.path.removeprefix(folder.path)
-        for store in folder.stores()
-    }
+    stores = folder.locations()
     if not stores:
         raise RadfluxError(f"{folder.name}: holds no results: make them with radflux run")
     return stores

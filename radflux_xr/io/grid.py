@@ -83,11 +83,11 @@ def place(
     whole = np.array_equal(samples.start, np.arange(*span))  # a row for every minute, in order
     for variable, column in present.items():
         own = [correction for correction in corrections if variable in correction.variables]
-        start, column = _corrected(samples.start, column, own)
-        index = start - span[0]
         if whole and not own and variable != leading:
             values[variable] = np.where(np.isinf(column), np.float32(np.nan), column)
             continue
+        start, column = _corrected(samples.start, column, own)
+        index = start - span[0]
         dense = values[variable] = np.full(span[1] - span[0], np.nan, np.float32)
         if variable == leading:
             values["interval"] = dense.copy()

@@ -125,8 +125,6 @@ def infer_intervals(start: NDArray[np.int64]) -> NDArray[np.int64]:
     """
     if np.all(np.abs(np.diff(start)) == 1):
         return np.ones(start.size, np.int64)
-    if start.size > 1 and np.all(np.diff(start) == start[1] - start[0]) and start[1] > start[0]:
-        return np.full(start.size, start[1] - start[0])
     unique, position = np.unique(start, return_inverse=True)
     spacing = np.diff(unique)
     if spacing.size == 0:

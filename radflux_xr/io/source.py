@@ -234,13 +234,13 @@ def _list(fs: Any, path: str, seen: frozenset[str] = frozenset()) -> dict[str, d
     for match, info in matches.items():
         inside = fs.find(match, detail=True) if info["type"] == "directory" else {match: info}
         for name, entry in inside.items():
-            if not _hidden(name[len(match) :]) and not name.endswith("/"):
-                linked = entry.get("islink") and fs.isfile(name)
-                if entry.get("islink") and fs.isdir(name):
-                    target = os.path.realpath(name)
-                    files |= {} if target in seen else _list(fs, target, seen | {target})
-                else:
-                    files[name] = fs.info(os.path.realpath(name)) if linked else entry
+            if _hidden(name[len(match) :]) or name.endswith("/"):
+                continue
+            target = os.path.realpath(name) if entry.get("islink") else None
+            if target and fs.isdir(target):
+                files |= {} if target in seen else _list(fs, target, seen | {target})
+            else:
+                files[name] = fs.info(target) if target and fs.isfile(target) else entry
     return files
 
 

@@ -277,6 +277,7 @@ class Folder:
     def __init__(self, location: Location, storage_options: StorageOptions = None) -> None:
         self.fs, path = locate(location, storage_options)
         self.path, self.name = path.rstrip("/"), redact(location).rstrip("/")
+        self._location = os.fspath(location).rstrip("/")
 
     def store(self, site: str) -> Store:
         file = f"{site_code(site)}.zarr"
@@ -300,6 +301,10 @@ class Folder:
             for file in sorted(files)
             if file.endswith(".zarr")
         ]
+
+    def locations(self) -> dict[str, str]:
+        """Where each of `stores` is, by site, as the user wrote it. These may hold credentials."""
+        return {s.site: self._location + s.path.removeprefix(self.path) for s in self.stores()}
 
     def prepare(self) -> None:
         """Make the folder, and fail now if nothing can be written there."""

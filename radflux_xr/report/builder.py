@@ -29,8 +29,8 @@ class Report:
             raise RadfluxError(f"{redact(out)}: a report is written to a local folder")
         self.out = Path(out).expanduser()
         self.index = self.out / pages.INDEX
-        folder, base = Folder(results), os.fspath(results).rstrip("/")
-        places = {s.site: base + s.path.removeprefix(folder.path) for s in folder.stores()}
+        folder = Folder(results)
+        places = folder.locations()
         self.sites = [Site(state, places[state["site"]]) for state in site_states(folder)]
         if not self.sites:
             raise RadfluxError(f"{folder.name} holds no results")
