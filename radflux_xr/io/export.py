@@ -68,7 +68,7 @@ def export(
             try:
                 results = _open(stores[site])
                 if len(stores) > 1 and (own := results["site"].item()) != site and own in stores:
-                    raise InputError(redact(stores[site]), f"is a second store of {own}")
+                    raise UnreadableStore(redact(stores[site]), f"is a second store of {own}")
                 group[site] = Series(stores[site], results, every, min_coverage, variables)
             except UnreadableStore as error:
                 yield site, error

@@ -219,3 +219,14 @@ def test_wrong_calls(export, stores, source, options, message):
     done = export(f"--format csv {options}", source or stores)
     assert (done.status, done.files) == (2, [])
     assert message in done.text
+
+
+def test_a_copy_of_a_store_is_named_and_the_rest_are_exported(export, stores, tmp_path):
+    for source, name in (("aaa", "aaa"), ("aaa", "aaa_old"), ("bbb", "bbb")):
+        shutil.copytree(stores / f"{source}.zarr", tmp_path / f"in/{name}.zarr")
+    done = export("--out x.csv --format csv --every year --variable lwd", "in")
+    assert done.status == 1
+    assert "error: in/aaa_old.zarr: is a second store of aaa" in done.text
+    table = pd.read_csv(next(tmp_path.rglob("x.csv")))
+    assert set(table["site"]) == {"aaa", "bbb"}
+    assert not table.duplicated(["site", "time"]).any()
