@@ -1,0 +1,66 @@
+"""A program written against a release keeps working. Releases are never removed from here."""
+
+import json
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from tests.released.surface import describe, surface
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=RELEASES, ids=lambda release: release.name)
+def released(request):
+    return json.loads((request.param / "surface.json").read_text())
+
+
+def assert_accepts(now, then, name):
+    """Every call that `then` allowed means the same to `now`."""
+    positional = [[p[0] for p in each if p[1] in POSITIONAL] for each in (now, then)]
+    assert positional[0][: len(positional[1])] == positional[1], name
+    current = {parameter: (kind, default) for parameter, kind, default in now}
+    for parameter, kind, default in then:
+        assert parameter in current, f"{name} has lost {parameter}"
+        kind_now, default_now = current.pop(parameter)
+        assert kind_now == kind or kind_now == "POSITIONAL_OR_KEYWORD", f"{name}: {parameter}"
+        # A default may be spelled None, as long as it stands for the default settings.
+        settings = default.endswith("Settings>") and default_now == "None"
+        assert default in ("required", default_now) or settings, f"{name}: {parameter}"
+    for parameter, (kind, default) in current.items():
+        assert default != "required" or kind.startswith("VAR_"), f"{name} now needs {parameter}"
+
+
+def test_there_is_a_release():
+    assert "0.1.0" in [release.name for release in RELEASES]
+
+
+def test_names_arguments_and_settings_remain(released):
+    for name, then in released["names"].items():
+        module, _, attribute = name.rpartition(".")
+        now = describe(getattr(import_module(module), attribute))
+        for aspect, expected in then.items():
+            if aspect == "parameters":
+                assert_accepts(now[aspect], expected, name)
+            else:
+                assert {key: now[aspect].get(key, "lost") for key in expected} == expected, name
+
+
+@pytest.mark.parametrize("part", ["paper", "variables"])
+def test_the_papers_settings_and_the_variables_remain(released, part):
+    now = surface()[part]
+    assert {key: now.get(key, "lost") for key in released[part]} == released[part]
+
+
+def test_commands_and_flags_remain(released):
+    commands = surface()["commands"]
+    for command, flags in released["commands"].items():
+        now = dict(commands[command])
+        for flag, then in flags.items():
+            own = now.pop(flag)
+            assert own["switch"] == then["switch"], (command, flag)
+            assert own["repeats"] >= then["repeats"], (command, flag)
+            assert own["required"] <= then["required"], (command, flag)
+        assert not any(added["required"] for added in now.values()), command
