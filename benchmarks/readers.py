@@ -15,8 +15,8 @@ from pathlib import Path
 import pandas as pd
 import pvlib
 
-from radflux_xr.io.catalog import build_catalog
-from radflux_xr.io.reader import ReadOptions
+from radflux_xr.readers.catalog import build_catalog
+from radflux_xr.readers.protocol import ReadOptions
 
 DTU = ReadOptions(site="dtu", latitude=55.7906, longitude=12.5251, timezone="UTC")
 

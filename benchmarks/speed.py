@@ -20,9 +20,15 @@ import dask
 import pvlib
 
 import radflux_xr as rx
-from radflux_xr import blocks, runner, site_job
-from radflux_xr.io import bsrn_rows, encoding, grid, source, store
-from radflux_xr.recipe import Recipe
+from radflux_xr.core import blocks
+from radflux_xr.jobs import runner
+from radflux_xr.jobs import site as site_job
+from radflux_xr.jobs.recipe import Recipe
+from radflux_xr.readers import gridding as grid
+from radflux_xr.readers import source
+from radflux_xr.readers.formats.bsrn import rows as bsrn_rows
+from radflux_xr.store import encoding
+from radflux_xr.store import format as store
 
 FILES = sorted(Path(os.environ["RADFLUX_TEST_DATA"], "data/bsrn").glob("qiq*"))
 REPEATS = 7

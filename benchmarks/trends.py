@@ -15,7 +15,7 @@ import xarray as xr
 
 import radflux_xr as rx
 from radflux_xr import trends
-from radflux_xr.io.trend_files import write_outputs
+from radflux_xr.export.trends import write_outputs
 from tests.trends.records import frame, noisy_lines, record
 from tests.trends.stations import CLEARING, arrays_read, write_years
 

@@ -8,14 +8,14 @@ from radflux_xr._version import __version__
 if TYPE_CHECKING:
     from radflux_xr.aggregation import aggregate
     from radflux_xr.analysis import analyze
+    from radflux_xr.core.grid import to_timeseries
     from radflux_xr.errors import InputError, OutputError, RadfluxError
-    from radflux_xr.io.daily import open_daily
-    from radflux_xr.io.frame import from_dataframe
-    from radflux_xr.io.results import open_results
-    from radflux_xr.io.stations import open_stations
-    from radflux_xr.layout import to_timeseries
-    from radflux_xr.runner import write
+    from radflux_xr.jobs.runner import write
+    from radflux_xr.readers.daily.opening import open_daily
+    from radflux_xr.readers.frame import from_dataframe
+    from radflux_xr.readers.stations import open_stations
     from radflux_xr.settings import Settings
+    from radflux_xr.store.opening import open_results
 
 # Names resolve on first use, so that the command line starts without xarray or Numba.
 _HOMES = {
@@ -25,12 +25,12 @@ _HOMES = {
     "Settings": "settings",
     "aggregate": "aggregation",
     "analyze": "analysis",
-    "from_dataframe": "io.frame",
-    "open_daily": "io.daily",
-    "open_results": "io.results",
-    "open_stations": "io.stations",
-    "to_timeseries": "layout",
-    "write": "runner",
+    "from_dataframe": "readers.frame",
+    "open_daily": "readers.daily.opening",
+    "open_results": "store.opening",
+    "open_stations": "readers.stations",
+    "to_timeseries": "core.grid",
+    "write": "jobs.runner",
 }
 _SUBPACKAGES = ("clouds", "longwave", "plot", "quality", "shortwave", "trends")
 

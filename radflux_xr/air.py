@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Fluxes
-from radflux_xr.blocks import each_day
+from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.windows import bridge, daily_mean, missing_unless
 from radflux_xr.quality import ZERO_CELSIUS
-from radflux_xr.series import bridge, daily_mean, missing_unless
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.variables import Quality
 

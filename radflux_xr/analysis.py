@@ -5,8 +5,8 @@ import xarray as xr
 
 from radflux_xr import clouds, longwave, quality, shortwave
 from radflux_xr._version import __version__
+from radflux_xr.core.grid import check_grid, dates, day_numbers
 from radflux_xr.errors import RadfluxError
-from radflux_xr.layout import check_grid, dates, day_numbers
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.shortwave.detection import Pass
 from radflux_xr.variables import INPUTS, VARIABLES, WORKING

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Fluxes
-from radflux_xr.blocks import each_day
-from radflux_xr.jit import lean_kernel
-from radflux_xr.series import first_known, missing_unless
+from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.jit import lean_kernel
+from radflux_xr.core.windows import first_known, missing_unless
 from radflux_xr.settings import DEFAULTS, QualitySettings, Settings
 from radflux_xr.solar import add_sun, power
 from radflux_xr.variables import INPUTS, Quality

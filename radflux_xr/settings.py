@@ -12,8 +12,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from radflux_xr.core.validation import describe
 from radflux_xr.errors import RadfluxError
-from radflux_xr.validation import describe
 
 Method = Literal["operational", "paper"]
 FitMode = Literal["auto", "daily", "pooled"]

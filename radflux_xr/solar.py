@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from pvlib import spa
 
-from radflux_xr.arrays import Days, Floats, Fluxes
-from radflux_xr.blocks import each_day
-from radflux_xr.jit import kernel
-from radflux_xr.layout import solar_offset
+from radflux_xr.core.arrays import Days, Floats, Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.grid import solar_offset
+from radflux_xr.core.jit import kernel
 from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
 
 _DELTA_T = 67.0  # s; its whole range since 1900 moves the sun by under 0.001°

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from radflux_xr.cli.run import carry_out
-from radflux_xr.recipe import Recipe
+from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)

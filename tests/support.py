@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 import radflux_xr as rx
+from radflux_xr.core.grid import DIMS, grid_coordinates, single_site
 from radflux_xr.diagnostics import add_statistics, summarise
-from radflux_xr.layout import DIMS, grid_coordinates, single_site
 from radflux_xr.solar import add_sun
 from radflux_xr.variables import INPUTS, RADIOMETERS
 

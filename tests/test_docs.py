@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import radflux_xr as rx
-from radflux_xr.recipe import load_recipe
+from radflux_xr.jobs.recipe import load_recipe
 from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
 from tests.trends import records
 

@@ -22,8 +22,7 @@ from radflux_xr.aggregation.rules import (
     rule_for,
 )
 from radflux_xr.aggregation.sums import block_means, block_sums, no_sums
-from radflux_xr.errors import RadfluxError
-from radflux_xr.layout import (
+from radflux_xr.core.grid import (
     CHUNK_DAYS,
     DIMS,
     blank,
@@ -34,6 +33,7 @@ from radflux_xr.layout import (
     solar_offset,
     within_record,
 )
+from radflux_xr.errors import RadfluxError
 from radflux_xr.variables import MINUTES_PER_DAY
 
 

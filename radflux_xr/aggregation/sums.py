@@ -15,7 +15,7 @@ from radflux_xr.aggregation.rules import (
     period_number,
     period_start,
 )
-from radflux_xr.layout import (
+from radflux_xr.core.grid import (
     solar_offset,
 )
 from radflux_xr.solar import ephemeris

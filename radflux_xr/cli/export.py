@@ -45,7 +45,7 @@ def export(
 ) -> None:
     """Write minutes or means as CF NetCDF or CSV."""
     from radflux_xr.aggregation import MIN_COVERAGE
-    from radflux_xr.io import export as exporting
+    from radflux_xr.export import results as exporting
 
     if min_coverage is not None and (every is Every.MINUTE or not 0 <= min_coverage <= 1):
         raise RadfluxError("--min-coverage is a share from 0 to 1, for means chosen with --every")

@@ -43,7 +43,7 @@ def fetch(
 
     BSRN needs an account, in RADFLUX_BSRN_USER and RADFLUX_BSRN_PASSWORD.
     """
-    from radflux_xr.io import fetch as archives
+    from radflux_xr import fetch as archives
 
     archive = archives.ARCHIVES[network]
     files = archives.wanted_files(archive, sites, _days(start)[0], _days(end)[1])

@@ -12,8 +12,8 @@ from radflux_xr.cli.status import print_findings, print_sites
 from radflux_xr.errors import RadfluxError
 
 if TYPE_CHECKING:
-    from radflux_xr.recipe import Recipe
-    from radflux_xr.runner import Outcome
+    from radflux_xr.jobs.recipe import Recipe
+    from radflux_xr.jobs.runner import Outcome
 
 
 Text = str | None
@@ -52,7 +52,7 @@ def run(
 ) -> None:
     """Analyse station files into one Zarr store for each site."""
     flags = dict(locals())
-    from radflux_xr.recipe import load_recipe
+    from radflux_xr.jobs.recipe import load_recipe
 
     del flags["recipe"], flags["column"]
     flags |= {"columns": _columns(column or []), "overwrite": overwrite or None}
@@ -68,9 +68,9 @@ def _columns(mappings: Sequence[str]) -> dict[str, str]:
 
 def carry_out(recipe: "Recipe") -> int:
     """Run a recipe, print how it went, and return the exit status."""
-    from radflux_xr import runner
-    from radflux_xr.io.catalog import READERS
-    from radflux_xr.io.reader import ReadOptions
+    from radflux_xr.jobs import runner
+    from radflux_xr.readers.catalog import READERS
+    from radflux_xr.readers.protocol import ReadOptions
 
     outcomes: list[Outcome] = []
     status = terminal.DONE

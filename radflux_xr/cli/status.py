@@ -28,8 +28,8 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
 ) -> None:
     """Show each site's state, period, coverage, fits and warnings."""
-    from radflux_xr.io.status import site_states
-    from radflux_xr.io.store import Folder
+    from radflux_xr.store.format import Folder
+    from radflux_xr.store.status import site_states
 
     out = Folder(folder)
     states = site_states(out)

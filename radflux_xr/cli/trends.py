@@ -51,11 +51,11 @@ def trends(
 ) -> None:
     """Dimming and brightening: trends of all-sky, clear-sky and cloud-effect irradiance."""
     from radflux_xr import trends as science
-    from radflux_xr.io.daily_options import Log
-    from radflux_xr.io.trend_files import read_thresholds, write_outputs
-    from radflux_xr.io.trend_inputs import gather
-    from radflux_xr.io.trend_recipe import trend_recipe
-    from radflux_xr.recipe import read_toml
+    from radflux_xr.export.trends import read_thresholds, write_outputs
+    from radflux_xr.jobs.recipe import read_toml
+    from radflux_xr.jobs.trend_inputs import gather
+    from radflux_xr.jobs.trend_recipe import trend_recipe
+    from radflux_xr.readers.daily.options import Log
 
     if any("=" not in pair for pair in column or ()):
         raise RadfluxError("--column takes NAME=SOURCE[:UNIT], such as ghi=Q:J/cm2")

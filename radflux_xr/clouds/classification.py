@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.air import add_air, dew_point
-from radflux_xr.arrays import Fluxes
-from radflux_xr.blocks import each_day
 from radflux_xr.clouds import meyers_dale
+from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.windows import daily_mean, first_known, missing_unless, running, running_at
 from radflux_xr.quality import ZERO_CELSIUS
-from radflux_xr.series import daily_mean, first_known, missing_unless, running, running_at
 from radflux_xr.settings import DEFAULTS, CloudTypeSettings, Settings
 from radflux_xr.variables import CloudType, Quality
 

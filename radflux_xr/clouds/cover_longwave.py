@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Fluxes
-from radflux_xr.blocks import each_day
-from radflux_xr.jit import kernel
+from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.jit import kernel
+from radflux_xr.core.windows import running
 from radflux_xr.longwave.brutsaert import black_body
-from radflux_xr.series import running
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
 # Dürr and Philipona's (2004) table, with the operational 1.01 for 1 and 1 W m-2 for 0.5.

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Fluxes, Mask
-from radflux_xr.blocks import each_day
-from radflux_xr.jit import kernel
-from radflux_xr.robust import lad_line
-from radflux_xr.series import half_window, missing_unless, running
+from radflux_xr.core.arrays import Fluxes, Mask
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.jit import kernel
+from radflux_xr.core.robust import lad_line
+from radflux_xr.core.windows import half_window, missing_unless, running
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.shortwave.detection import COMPONENTS, diffuse_ratio
 from radflux_xr.solar import power

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.arrays import Days, Fluxes
+from radflux_xr.core.arrays import Days, Fluxes
 
 # Smith's (1966) λ by ten degrees of latitude, for winter, spring, summer and autumn.
 _LAMBDA = np.array(

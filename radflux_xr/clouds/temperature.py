@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Fluxes
-from radflux_xr.blocks import each_day
+from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.windows import missing_unless
 from radflux_xr.longwave.brutsaert import temperature_of
-from radflux_xr.series import missing_unless
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
 

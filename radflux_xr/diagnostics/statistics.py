@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Floats, Fluxes
-from radflux_xr.blocks import each_day
-from radflux_xr.jit import kernel
+from radflux_xr.core.arrays import Floats, Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.jit import kernel
 from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, STATISTICS, FailedTest
 
 _RESULTS = (

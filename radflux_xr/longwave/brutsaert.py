@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.air import add_air
-from radflux_xr.arrays import Fluxes
-from radflux_xr.blocks import each_day
+from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.windows import missing_unless, running
 from radflux_xr.quality import SIGMA
-from radflux_xr.series import missing_unless, running
 from radflux_xr.settings import LongwaveSettings, Settings
 from radflux_xr.solar import power, sampling_step
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Days, Floats, Fluxes
-from radflux_xr.blocks import each_day, whole_record
-from radflux_xr.jit import kernel
+from radflux_xr.core.arrays import Days, Floats, Fluxes
+from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.jit import kernel
+from radflux_xr.core.robust import EVEN_TRIM, trimmed_mean
+from radflux_xr.core.windows import across_days, missing_unless
 from radflux_xr.longwave.brutsaert import add_terms, humidity_term
 from radflux_xr.longwave.humidity import HUMIDITY_TERM, add_humidity_term
 from radflux_xr.longwave.limits import LIMITS, add_limits, is_dark
-from radflux_xr.robust import EVEN_TRIM, trimmed_mean
-from radflux_xr.series import across_days, missing_unless
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.variables import MINUTES_PER_DAY
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Fluxes
-from radflux_xr.blocks import each_day
-from radflux_xr.jit import kernel
+from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.jit import kernel
+from radflux_xr.core.windows import missing_unless, running
 from radflux_xr.longwave.brutsaert import WINDOW_SHARE, black_body, humidity_term
 from radflux_xr.longwave.coefficients import COEFFICIENTS
 from radflux_xr.longwave.humidity import HUMIDITY_TERM
 from radflux_xr.longwave.limits import LIMITS
-from radflux_xr.series import missing_unless, running
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.variables import MINUTES_PER_DAY, ClearskyStatus
 

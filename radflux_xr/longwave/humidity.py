@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Floats, Fluxes
-from radflux_xr.blocks import each_day, whole_record
-from radflux_xr.robust import EVEN_TRIM, lad_line, trimmed_mean, weighted_quantile
-from radflux_xr.series import across_days
+from radflux_xr.core.arrays import Floats, Fluxes
+from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.robust import EVEN_TRIM, lad_line, trimmed_mean, weighted_quantile
+from radflux_xr.core.windows import across_days
 from radflux_xr.settings import LongwaveSettings
 from radflux_xr.variables import HUMIDITY_BINS, MINUTES_PER_DAY
 

@@ -7,9 +7,9 @@ applied here wherever the usual limits would reject most of those minutes.
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Floats, Fluxes, Mask
-from radflux_xr.blocks import each_day, whole_record
-from radflux_xr.robust import weighted_quantile
+from radflux_xr.core.arrays import Floats, Fluxes, Mask
+from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.robust import weighted_quantile
 from radflux_xr.settings import LongwaveSettings
 from radflux_xr.variables import MINUTES_PER_DAY
 

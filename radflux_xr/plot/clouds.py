@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Rectangle
 
 from radflux_xr.aggregation import MIN_COVERAGE, aggregate
-from radflux_xr.layout import day_numbers
+from radflux_xr.core.grid import day_numbers
 from radflux_xr.plot import style
 from radflux_xr.plot.data import Array, NothingToPlotError, cells, duration, each_chunk, site_days
 from radflux_xr.settings import DEFAULTS

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from radflux_xr.core.grid import CHUNK_DAYS, day_numbers, day_slices, even_chunks, single_site
 from radflux_xr.errors import RadfluxError
-from radflux_xr.layout import CHUNK_DAYS, day_numbers, day_slices, even_chunks, single_site
 from radflux_xr.variables import MINUTES_PER_DAY
 
 Array = NDArray[Any]

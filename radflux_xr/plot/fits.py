@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from radflux_xr.core.grid import day_numbers
 from radflux_xr.errors import RadfluxError
-from radflux_xr.layout import day_numbers
 from radflux_xr.plot import style
 from radflux_xr.plot.data import Array, NothingToPlotError, cells, duration, each_chunk, site_days
 from radflux_xr.variables import FitSource

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
+from radflux_xr.core.grid import solar_offset
 from radflux_xr.errors import RadfluxError
-from radflux_xr.layout import solar_offset
 from radflux_xr.plot import style
 from radflux_xr.plot.data import (
     Array,

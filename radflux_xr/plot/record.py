@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from radflux_xr.layout import day_numbers
+from radflux_xr.core.grid import day_numbers
 from radflux_xr.plot import style
 from radflux_xr.plot.data import Array, NothingToPlotError, each_chunk, held, site_days
 from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES

@@ -11,11 +11,11 @@ from pathlib import Path
 from dask.system import CPU_COUNT
 
 from radflux_xr.errors import OutputError, RadfluxError
-from radflux_xr.io.source import redact
-from radflux_xr.io.status import site_states
-from radflux_xr.io.store import Folder, writing_to
+from radflux_xr.readers.source import redact
 from radflux_xr.report import pages
 from radflux_xr.report.site import Site, examine
+from radflux_xr.store.format import Folder, writing_to
+from radflux_xr.store.status import site_states
 
 _MARK, _DRAFT = ".radflux-report", ".radflux-draft"
 _MOST_WORKERS = 8

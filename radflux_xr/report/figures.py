@@ -13,8 +13,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from radflux_xr import plot
-from radflux_xr.io.store import writing_to
 from radflux_xr.report.survey import LEAST_YEARS, Trends, too_short
+from radflux_xr.store.format import writing_to
 
 _DPI = 100
 _WIDE, _TALL, _HALF = (10.4, 3.5), (10.4, 7.2), (5.1, 4.9)

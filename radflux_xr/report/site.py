@@ -11,14 +11,14 @@ from typing import Any
 import dask
 import xarray as xr
 
+from radflux_xr.core.grid import single_site
 from radflux_xr.errors import OutputError, RadfluxError
-from radflux_xr.io.results import open_results
-from radflux_xr.io.source import explain
-from radflux_xr.io.store import Json
-from radflux_xr.layout import single_site
+from radflux_xr.readers.source import explain
 from radflux_xr.report import figures, survey
 from radflux_xr.report.text import file_name, without_paths
 from radflux_xr.settings import DEFAULTS
+from radflux_xr.store.format import Json
+from radflux_xr.store.opening import open_results
 
 
 @dataclass

@@ -5,10 +5,10 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Fluxes
-from radflux_xr.blocks import each_day
-from radflux_xr.jit import lean_kernel
-from radflux_xr.series import first_known, half_window, missing_unless, running_at
+from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.jit import lean_kernel
+from radflux_xr.core.windows import first_known, half_window, missing_unless, running_at
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.solar import power
 from radflux_xr.variables import MINUTES_PER_DAY, FailedTest

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from radflux_xr.arrays import Floats, Fluxes
-from radflux_xr.jit import kernel
+from radflux_xr.core.arrays import Floats, Fluxes
+from radflux_xr.core.jit import kernel
 from radflux_xr.variables import POOL_POINTS
 
 

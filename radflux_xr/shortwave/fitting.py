@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from radflux_xr.arrays import Floats, Fluxes
-from radflux_xr.blocks import each_day
-from radflux_xr.jit import kernel
-from radflux_xr.robust import lad_line
+from radflux_xr.core.arrays import Floats, Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.jit import kernel
+from radflux_xr.core.robust import lad_line
 from radflux_xr.settings import DEFAULTS, FitSettings, Settings
 from radflux_xr.shortwave.detection import CLEAR, COMPONENTS, Pass, diffuse_ratio
 from radflux_xr.shortwave.evidence import condense

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Fluxes
-from radflux_xr.blocks import each_day
-from radflux_xr.series import missing_unless
+from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.windows import missing_unless
 from radflux_xr.settings import DEFAULTS, FitSettings, Settings
 from radflux_xr.shortwave.fitting import COEFFICIENTS
 from radflux_xr.solar import power

@@ -7,9 +7,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from radflux_xr.air import add_air
-from radflux_xr.arrays import Days, Floats, Fluxes, Mask
-from radflux_xr.blocks import whole_record
-from radflux_xr.series import across_days, distances
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
+from radflux_xr.core.blocks import whole_record
+from radflux_xr.core.windows import across_days, distances
 from radflux_xr.settings import DEFAULTS, PoolingSettings, Settings
 from radflux_xr.shortwave import kriging
 from radflux_xr.shortwave.detection import Pass

@@ -10,8 +10,8 @@ A "line" here is log a at 1 au and b, for the total and for the global: (day, 2)
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.arrays import Days, Floats, Mask
-from radflux_xr.series import across_days
+from radflux_xr.core.arrays import Days, Floats, Mask
+from radflux_xr.core.windows import across_days
 from radflux_xr.settings import UncertaintySettings
 from radflux_xr.shortwave.evidence import Evidence
 

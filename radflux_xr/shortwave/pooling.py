@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Days, Floats, Fluxes, Mask
-from radflux_xr.blocks import each_day, whole_record
-from radflux_xr.robust import lad_line, weighted_quantile
-from radflux_xr.series import across_days, distances
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
+from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.robust import lad_line, weighted_quantile
+from radflux_xr.core.windows import across_days, distances
 from radflux_xr.settings import PoolingSettings, Settings
 from radflux_xr.shortwave.detection import COMPONENTS, diffuse_ratio
 from radflux_xr.shortwave.evidence import Evidence

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radflux_xr.arrays import Days, Floats, Fluxes
-from radflux_xr.blocks import each_day, whole_record
-from radflux_xr.jit import kernel
-from radflux_xr.series import across_days, distances, missing_unless
+from radflux_xr.core.arrays import Days, Floats, Fluxes
+from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.jit import kernel
+from radflux_xr.core.windows import across_days, distances, missing_unless
 from radflux_xr.settings import DEFAULTS, Settings, UpwellingSettings
 from radflux_xr.shortwave.fluxes import power_law
 from radflux_xr.variables import MINUTES_PER_DAY

@@ -12,8 +12,8 @@ import pandas as pd
 from pvlib import atmosphere, clearsky
 from scipy import signal, special
 
-from radflux_xr.arrays import Floats
-from radflux_xr.layout import solar_offset
+from radflux_xr.core.arrays import Floats
+from radflux_xr.core.grid import solar_offset
 from radflux_xr.solar import sun
 from radflux_xr.variables import MINUTES_PER_DAY
 

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.aggregation import aggregate
+from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.errors import RadfluxError
-from radflux_xr.layout import dates, day_numbers
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.sun import toa_irradiance
 from radflux_xr.trends.variables import described, whole

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.jit import kernel
+from radflux_xr.core.jit import kernel
 
 Floats = NDArray[np.float64]
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from radflux_xr.core.validation import describe
 from radflux_xr.errors import RadfluxError
-from radflux_xr.validation import describe
 
 Share = Annotated[float, Field(gt=0, le=1)]
 BiasCorrection = Literal["average", "sunny", "cloudy", "auto"]

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from radflux_xr.core.grid import day_numbers
 from radflux_xr.errors import RadfluxError
-from radflux_xr.layout import day_numbers
 from radflux_xr.solar import ephemeris
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.variables import apply

@@ -9,7 +9,7 @@ import xarray as xr
 
 import radflux_xr as rx
 from radflux_xr.cli import main
-from radflux_xr.recipe import load_recipe
+from radflux_xr.jobs.recipe import load_recipe
 from tests.support import radflux, same_stores
 
 

@@ -8,8 +8,8 @@ from zarr.storage import LocalStore
 
 import radflux_xr as rx
 from radflux_xr import plot
-from radflux_xr.io.encoding import PIECE_DAYS
-from radflux_xr.layout import CHUNK_DAYS
+from radflux_xr.core.grid import CHUNK_DAYS
+from radflux_xr.store.encoding import PIECE_DAYS
 from tests.plot.support import built, draw, drawn, spans
 
 MINUTE = np.arange(1440)

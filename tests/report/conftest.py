@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from radflux_xr.cli.run import carry_out
-from radflux_xr.recipe import Recipe
+from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from tests.support import radflux
 

@@ -11,7 +11,7 @@ import radflux_xr as rx
 from radflux_xr import trends
 from radflux_xr.cli.report import build_report
 from radflux_xr.cli.run import carry_out
-from radflux_xr.recipe import Recipe
+from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.report import figures, pages, survey
 from radflux_xr.report.site import Site
 from radflux_xr.report.text import file_name, without_paths

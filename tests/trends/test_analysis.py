@@ -64,5 +64,5 @@ def test_science_imports_no_io():
     code = "import sys, radflux_xr.trends; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "radflux_xr.trends.correa" in modules
-    assert "radflux_xr.io" not in modules
+    assert "radflux_xr.readers" not in modules
     assert "radflux_xr.cli" not in modules

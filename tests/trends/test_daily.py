@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from radflux_xr import trends
-from radflux_xr.layout import DIMS, grid_coordinates
+from radflux_xr.core.grid import DIMS, grid_coordinates
 from radflux_xr.variables import FitSource
 from tests.support import nothing_computes
 

@@ -1,0 +1,1 @@
+"""The grid, the running of kernels over it, windows and robust estimators."""

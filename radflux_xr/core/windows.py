@@ -1,0 +1,151 @@
+"""Windows over minutes and interpolation over days, on plain arrays.
+
+Windows are stated in minutes and centred. They run over (day, minute) arrays as one series, so
+they cross midnight, and they hold the samples of a record's own step.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
+from radflux_xr.core.jit import kernel, lean_kernel
+
+
+@kernel
+def half_window(minutes: float, step: float) -> int:
+    """Samples on each side of the centre: the nearest number, and at least one."""
+    return max(int(minutes > 1), int((minutes - 1) / 2 / step + 0.5))
+
+
+def running(
+    values: Fluxes, interval: Fluxes, minutes: int, least_share: float
+) -> tuple[Fluxes, Fluxes]:
+    """Mean and standard deviation (over n) about each sample that has a value.
+
+    They are missing where less than `least_share` of the window has a value.
+    """
+    mean, sd = np.empty_like(values), np.empty_like(values)
+    _running(values.ravel(), interval.ravel(), minutes, least_share, mean.ravel(), sd.ravel())
+    return mean, sd
+
+
+@kernel
+def _running(
+    values: Fluxes, interval: Fluxes, minutes: int, least_share: float, mean: Fluxes, sd: Fluxes
+) -> None:
+    # The sums start afresh each day and after each gap, so that their rounding is the same
+    # wherever a chunk begins.
+    size = values.size
+    step, reach, needed = 0.0, 0, 0.0
+    n, total, squares, origin = 0, 0.0, 0.0, 0.0
+    low = high = midnight = 0
+    for t in range(size):
+        if t == midnight:
+            midnight, high = midnight + 1440, 0
+        if np.isnan(values[t]) or not interval[t] >= 1:
+            mean[t] = sd[t] = np.nan
+            continue
+        if interval[t] != step:
+            step, high = interval[t], 0
+            half = half_window(minutes, step)
+            reach, needed = int(half * step), least_share * (2 * half + 1)
+        first, end = max(t - reach, 0), min(t + reach + 1, size)
+        if high <= first:
+            n, total, squares, origin, low, high = 0, 0.0, 0.0, float(values[t]), first, first
+        while high < end:
+            if not np.isnan(values[high]):
+                value = values[high] - origin
+                n, total, squares = n + 1, total + value, squares + value * value
+            high += 1
+        while low < first:
+            if not np.isnan(values[low]):
+                value = values[low] - origin
+                n, total, squares = n - 1, total - value, squares - value * value
+            low += 1
+        share = 1.0 / n if n >= needed else np.nan
+        mean[t] = origin + total * share
+        sd[t] = np.sqrt(abs(squares * share - (total * share) ** 2))
+
+
+def running_at(
+    index: Days, values: Fluxes, interval: Fluxes, minutes: int, least_share: float
+) -> tuple[Fluxes, Fluxes]:
+    """As `running`, about a few samples only. `index` counts through the flattened arrays."""
+    mean, sd = np.empty((2, index.size), np.float32)
+    _running_at(index, values.ravel(), interval.ravel(), minutes, least_share, mean, sd)
+    return mean, sd
+
+
+@lean_kernel
+def _running_at(
+    index: Days,
+    values: Fluxes,
+    interval: Fluxes,
+    minutes: int,
+    least_share: float,
+    mean: Fluxes,
+    sd: Fluxes,
+) -> None:
+    for i in range(index.size):
+        t = index[i]
+        step = int(interval[t]) if interval[t] >= 1 else 1
+        half = half_window(minutes, step)
+        n, total, squares = 0, 0.0, 0.0
+        for u in range(max(t - half * step, 0), min(t + half * step + 1, values.size)):
+            departure = float(values[u]) - values[t]
+            if not np.isnan(departure):
+                n, total, squares = n + 1, total + departure, squares + departure * departure
+        share = 1.0 / n if n >= least_share * (2 * half + 1) else np.nan
+        mean[i] = values[t] + total * share
+        sd[i] = np.sqrt(abs(squares * share - (total * share) ** 2))
+
+
+def bridge(values: Fluxes, minutes: int) -> Fluxes:
+    """Fill linearly between readings that are at most `minutes` apart."""
+    bridged = values.copy()
+    _bridge(bridged.ravel(), minutes)
+    return bridged
+
+
+@kernel
+def _bridge(values: Fluxes, minutes: int) -> None:
+    last = -minutes - 1
+    for t in range(values.size):
+        if not np.isnan(values[t]):
+            if 1 < t - last <= minutes:
+                for u in range(last + 1, t):
+                    values[u] = values[last] + (values[t] - values[last]) * (u - last) / (t - last)
+            last = t
+
+
+def across_days(day: NDArray[Any], values: NDArray[Any]) -> Floats:
+    """Fill missing days linearly by date, holding the first and last value. Columns fill apart."""
+    if values.ndim > 1:
+        return np.stack([across_days(day, column) for column in values.T], axis=1)
+    known = ~np.isnan(values)
+    if not known.any():
+        return np.full(day.size, np.nan)
+    return np.interp(day, day[known], values[known])
+
+
+def distances(day: Days, known: Mask) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Days back to the last known day and on to the next: 0 on one, infinite without one."""
+    before = np.maximum.accumulate(np.where(known, day, -np.inf))
+    after = np.minimum.accumulate(np.where(known, day, np.inf)[::-1])[::-1]
+    return day - before, after - day
+
+
+def daily_mean(values: Fluxes, weight: Fluxes) -> NDArray[np.float32]:
+    """The weighted mean of each day's known values."""
+    weight = np.where(np.isnan(values), np.float32(0), weight)
+    return np.where(weight > 0, values * weight, np.float32(0)).sum(axis=1) / weight.sum(axis=1)
+
+
+def missing_unless(condition: Mask, values: Any) -> Fluxes:
+    return np.where(condition, values, np.float32(np.nan))
+
+
+def first_known(values: Fluxes, otherwise: Any) -> Fluxes:
+    return np.where(np.isnan(values), otherwise, values)

@@ -1,0 +1,1 @@
+"""Results as NetCDF and CSV files, and the tables of the trends."""

@@ -1,0 +1,130 @@
+"""NetCDF-4 that follows the CF conventions for time series at stations."""
+
+import datetime as dt
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from radflux_xr._version import __version__
+from radflux_xr.export.series import BLOCK_ROWS, POSITION, Series, all_variables, bounds
+from radflux_xr.variables import COORDINATES, FLAG_FILL
+
+SUFFIXES = (".nc", ".nc4", ".cdf")
+_MARK = "radflux_export"
+_CODES = ("flag_values", "flag_masks")
+_PACKING: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
+_TIME = {
+    "standard_name": "time",
+    "long_name": "UTC start of the period",
+    "units": "minutes since 1970-01-01 00:00:00",
+    "calendar": "standard",
+    "axis": "T",
+    "bounds": "time_bounds",
+}
+
+
+def is_export(file: Path) -> bool:
+    try:
+        with netCDF4.Dataset(file) as nc:
+            return _MARK in nc.ncattrs()
+    except OSError:
+        return False
+
+
+def write(file: Path, group: Sequence[Series], *, many: bool) -> None:
+    """Write variables along time, or for `many` sites along station and time."""
+    periods = range(min(s.periods.start for s in group), max(s.periods.stop for s in group))
+    try:
+        with netCDF4.Dataset(file, "w") as nc:
+            nc.setncatts(_about(group))
+            _write_time(nc, periods, group[0].every)
+            station = _write_sites(nc, group, many)
+            for name, attrs in all_variables(group).items():
+                _define(nc, name, attrs, station)
+            for i, series in enumerate(group):
+                for own, values in series.blocks():
+                    rows = slice(own.start - periods.start, own.stop - periods.start)
+                    for name, column in values.items():
+                        filled = np.where(np.isnan(column), nc[name]._FillValue, column)
+                        nc[name][(i, rows) if many else rows] = filled.astype(nc[name].dtype)
+    except RuntimeError as error:  # how the library reports a full disk
+        raise OSError(str(error)) from None
+
+
+def _about(group: Sequence[Series]) -> dict[str, Any]:
+    every = group[0].every
+    attrs = {
+        "Conventions": "CF-1.8",
+        "featureType": "timeSeries",
+        "title": f"Surface radiation, clear-sky fluxes and cloud properties by {every}",
+        "source": "surface radiometers, analysed with radflux-xr",
+        "history": f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ} radflux-xr {__version__} export",
+        "references": "Long and Ackerman (2000), J. Geophys. Res. 105(D12), 15609-15626",
+        _MARK: every,
+    }
+    if every == "minute":
+        attrs["comment"] = "A measurement is the mean over `interval` minutes from its time."
+    else:
+        attrs["min_coverage"] = group[0].attrs["min_coverage"]
+    return attrs
+
+
+def _write_time(nc: netCDF4.Dataset, periods: range, every: str) -> None:
+    nc.createDimension("time", len(periods))
+    nc.createDimension("bounds", 2)
+    chunk = min(len(periods), BLOCK_ROWS)
+    time = nc.createVariable("time", "i4", ("time",), chunksizes=(chunk,), **_PACKING)
+    edges = nc.createVariable(
+        "time_bounds", "i4", ("time", "bounds"), chunksizes=(chunk, 2), **_PACKING
+    )
+    time.setncatts(_TIME)
+    for start in range(0, len(periods), chunk):
+        block = bounds(periods[start : start + chunk], every)
+        time[start : start + len(block)], edges[start : start + len(block)] = block[:, 0], block
+
+
+def _write_sites(nc: netCDF4.Dataset, group: Sequence[Series], many: bool) -> tuple[str, ...]:
+    """Write what is known of each site, and return its dimensions."""
+    station = (nc.createDimension("station", len(group)).name,) if many else ()
+    texts = {
+        "site": [series.site for series in group],
+        "input_fingerprint": [series.fingerprint for series in group],
+        "settings": [str(series.attrs.get("settings", "")) for series in group],
+        "radflux_version": [str(series.attrs.get("radflux_version", "")) for series in group],
+    }
+    for name, values in texts.items():
+        if name != "site" and len(set(values)) == 1:
+            if values[0]:
+                nc.setncattr(name, values[0])
+            continue
+        encoded = np.array([value.encode() for value in values])
+        length = nc.createDimension(f"{name}_length", encoded.itemsize).name
+        text = nc.createVariable(name, "S1", (*station, length))
+        text[:] = encoded.view("S1").reshape(text.shape)
+        text.setncatts({"long_name": name.replace("_", " "), "_Encoding": "utf-8"})
+    nc["site"].setncatts(COORDINATES["site"].attrs | {"cf_role": "timeseries_id"})
+    for name in POSITION:
+        position = nc.createVariable(name, "f8", station)
+        position[...] = np.reshape([series.position[name] for series in group], position.shape)
+        position.setncatts(COORDINATES[name].attrs)
+    return station
+
+
+def _define(
+    nc: netCDF4.Dataset, name: str, attrs: dict[str, Any], station: tuple[str, ...]
+) -> None:
+    codes = {key: np.array(attrs[key], np.int8) for key in _CODES if key in attrs}
+    chunk = min(len(nc.dimensions["time"]), BLOCK_ROWS)
+    variable = nc.createVariable(
+        name,
+        "i1" if codes else "f4",
+        (*station, "time"),
+        fill_value=FLAG_FILL if codes else np.nan,
+        chunksizes=(*(1 for _ in station), chunk),
+        **_PACKING,
+    )
+    variable.set_var_chunk_cache(size=3 * 4 * chunk)  # the default would hoard megabytes for each
+    variable.setncatts(attrs | codes | {"coordinates": " ".join(("site", *POSITION))})

@@ -1,0 +1,108 @@
+"""Result stores as NetCDF or CSV files, a block of time at a time."""
+
+import os
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from radflux_xr.aggregation import MIN_COVERAGE
+from radflux_xr.errors import InputError, OutputError, RadfluxError
+from radflux_xr.export import csv as export_csv
+from radflux_xr.export import netcdf as export_netcdf
+from radflux_xr.export.series import Series, UnreadableStore, reading
+from radflux_xr.files import replacing
+from radflux_xr.readers.source import redact
+from radflux_xr.store.format import Folder, Store
+from radflux_xr.store.opening import open_results
+from radflux_xr.variables import VARIABLES
+
+_FORMATS: dict[str, Any] = {"netcdf": export_netcdf, "csv": export_csv}
+
+
+def find_stores(results: str) -> dict[str, str]:
+    """The address of each site's store, finished or not, in a folder or at a store's own path."""
+    folder = Folder(results)
+    stores = folder.locations()
+    if not stores:
+        raise RadfluxError(f"{folder.name}: holds no results: make them with radflux run")
+    return stores
+
+
+def _open(address: str) -> xr.Dataset:
+    with reading(address):
+        folder = Folder(address)
+        store = Store(folder.fs, folder.path, folder.name)
+        if store.root() is None:
+            raise RadfluxError(store.failure() or "it is incomplete, or not a radflux store")
+        return open_results(address)
+
+
+def export(
+    stores: dict[str, str],
+    out: Path,
+    file_format: str,
+    every: str = "minute",
+    *,
+    min_coverage: float = MIN_COVERAGE,
+    variables: Sequence[str] = (),
+    overwrite: bool = False,
+) -> Iterator[tuple[str, Path | InputError]]:
+    """Export stores, and yield for each site its file or why its store cannot be read.
+
+    An `out` with the format's suffix is one file for all sites. Otherwise it is a folder that
+    gets a file for each.
+    """
+    writer = _FORMATS[file_format]
+    for name in variables:
+        if name not in VARIABLES:
+            near = "".join(f": try {other}" for other in get_close_matches(name, VARIABLES, 1))
+            raise RadfluxError(f"there is no variable {name!r}{near}")
+    files = _files(list(stores), out, writer.SUFFIXES, every)
+    for file in files:
+        _check_target(file, overwrite)
+    for file, sites in files.items():
+        group = {}
+        for site in sites:
+            try:
+                results = _open(stores[site])
+                if len(stores) > 1 and (own := results["site"].item()) != site and own in stores:
+                    raise UnreadableStore(redact(stores[site]), f"is a second store of {own}")
+                group[site] = Series(stores[site], results, every, min_coverage, variables)
+            except UnreadableStore as error:
+                yield site, error
+        while group:
+            try:
+                with replacing(Path(os.path.realpath(file))) as partial:
+                    writer.write(partial, list(group.values()), many=len(sites) > 1)
+                break
+            except UnreadableStore as error:  # damage among the data: start again without it
+                site = next(site for site in group if redact(stores[site]) == error.name)
+                del group[site]
+                yield site, error
+        yield from ((site, file) for site in group)
+
+
+def _files(
+    sites: list[str], out: Path, suffixes: tuple[str, ...], every: str
+) -> dict[Path, list[str]]:
+    if not os.path.isdir(out):
+        if out.suffix.lower() in suffixes:
+            return {out: sites}
+        others = (".gz", ".txt", ".xlsx", *export_csv.SUFFIXES, *export_netcdf.SUFFIXES)
+        if out.suffix.lower() in others or os.path.exists(out):
+            raise OutputError(f"{out}: must be a folder, or a file that ends in {suffixes[0]}")
+    return {out / f"{site}-{every}{suffixes[0]}": [site] for site in sites}
+
+
+def _check_target(file: Path, overwrite: bool) -> None:
+    if any(folder.suffix == ".zarr" for folder in Path(os.path.realpath(file)).parents):
+        raise OutputError(f"{file}: lies inside a store")
+    if not os.path.exists(file):
+        return
+    if not file.is_file():
+        raise OutputError(f"{file}: exists, and is not a regular file")
+    if not (overwrite or any(writer.is_export(file) for writer in _FORMATS.values())):
+        raise OutputError(f"{file}: exists, and is not an export: --overwrite replaces it")

@@ -1,0 +1,98 @@
+"""One site's results along UTC time, in blocks that fit in memory."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from radflux_xr.aggregation import Every, aggregate, period_number, period_start
+from radflux_xr.core.grid import CHUNK_DAYS, day_numbers, single_site, solar_offset, to_timeseries
+from radflux_xr.errors import InputError
+from radflux_xr.readers.source import explain, redact
+from radflux_xr.variables import MINUTES_PER_DAY
+
+BLOCK_ROWS = 32 * MINUTES_PER_DAY
+POSITION = ("latitude", "longitude", "elevation")
+
+Block = tuple[range, dict[str, NDArray[np.float32]]]
+
+
+class UnreadableStore(InputError):
+    """A store that fails, which leaves the other sites to be exported."""
+
+
+@contextmanager
+def reading(store: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Zarr, its codecs and each fsspec backend raise their own kinds
+        cause = error.cause if isinstance(error, InputError) else explain(error)
+        raise UnreadableStore(redact(store), cause) from None
+
+
+class Series:
+    """A site's minutes or means. `periods` numbers its rows, as `period_number` does."""
+
+    def __init__(
+        self,
+        store: str,
+        results: xr.Dataset,
+        every: str,
+        min_coverage: float,
+        variables: Sequence[str],
+    ) -> None:
+        if absent := [name for name in variables if name not in results]:
+            raise UnreadableStore(redact(store), f"has no {absent[0]}")
+        ds = single_site(results).drop_vars("time", errors="ignore")
+        if variables:
+            ds = ds[list(dict.fromkeys([*variables, *{"interval"} & ds.keys()]))]
+        self.store, self.every, self.site = store, every, str(ds["site"].values)
+        self.position = {name: float(ds[name]) for name in POSITION}
+        if every == "minute":
+            first = day_numbers(ds["day"])[0] * MINUTES_PER_DAY - solar_offset(ds["longitude"])
+            self.periods = range(first, first + ds.sizes["day"] * MINUTES_PER_DAY)
+        else:
+            ds = aggregate(ds, cast(Every, every), min_coverage=min_coverage)
+            first = period_number(ds["time"].values[0].astype("datetime64[m]"), every).item()
+            self.periods = range(first, first + ds.sizes["time"])
+        self.attrs: dict[str, Any] = ds.attrs
+        self.fingerprint = str(ds["input_fingerprint"].values) if "input_fingerprint" in ds else ""
+        self.variables = {str(name): ds.variables[name].attrs for name in ds.data_vars}
+        self._ds = ds
+
+    def blocks(self) -> Iterator[Block]:
+        """Runs of at most BLOCK_ROWS periods with their values, in order."""
+        done = 0
+        for piece in self._pieces():
+            rows = piece.sizes["time"]
+            values = {name: piece.variables[name].values for name in self.variables}
+            yield self.periods[done : done + rows], values
+            done += rows
+
+    def _pieces(self) -> Iterator[xr.Dataset]:
+        ds, dim = self._ds, "day" if self.every == "minute" else "time"
+        size = CHUNK_DAYS if dim == "day" else max(ds.chunksizes[dim])
+        for start in range(0, ds.sizes[dim], size):
+            with reading(self.store):
+                loaded = ds.isel({dim: slice(start, start + size)}).compute()
+            if dim == "time":
+                yield loaded
+            else:
+                days = BLOCK_ROWS // MINUTES_PER_DAY
+                for first in range(0, loaded.sizes["day"], days):
+                    yield to_timeseries(loaded.isel(day=slice(first, first + days))).copy(deep=True)
+            del loaded  # before the next is read
+
+
+def bounds(periods: range, every: str) -> NDArray[np.int64]:
+    """The start and end of each period, in minutes since 1970."""
+    edges = period_start(np.arange(periods.start, periods.stop + 1), every)
+    return np.stack([edges[:-1], edges[1:]], axis=1)
+
+
+def all_variables(group: Sequence[Series]) -> dict[str, dict[str, Any]]:
+    """The attributes of each variable that any of the sites has."""
+    return {name: attrs for series in group for name, attrs in series.variables.items()}

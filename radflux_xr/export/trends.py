@@ -1,0 +1,98 @@
+"""The files that `radflux trends` writes, and saved thresholds read back."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import xarray as xr
+
+from radflux_xr.errors import InputError, OutputError
+from radflux_xr.export.csv import inert
+from radflux_xr.files import replacing
+from radflux_xr.readers.source import Source, StorageOptions, find_sources, redact
+from radflux_xr.readers.table.cells import Table
+from radflux_xr.readers.table.text import to_utf8
+from radflux_xr.trends.correa import SAVED
+
+
+def write_outputs(result: xr.Dataset, tables: Mapping[str, pd.DataFrame], out: Path) -> None:
+    """Write ``trends.nc`` and each table. One without rows replaces that of an earlier run too."""
+    with replacing(out / "trends.nc") as partial:
+        packed = {name: {"zlib": True, "complevel": 1} for name, v in result.items() if v.ndim > 2}
+        try:
+            result.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=packed)
+        except RuntimeError as error:  # how netCDF4 reports a full disk
+            raise OutputError(f"{out / 'trends.nc'}: cannot be written: {error}") from None
+    for name, table in tables.items():
+        if "site" in table:
+            table = table.assign(site=table["site"].map(inert))
+        # A threshold is often one day's own transmittance, so rounding it would change that day.
+        digits = None if name == "thresholds" else "%.6g"
+        with replacing(out / f"{name}.csv") as partial:
+            table.to_csv(partial, index=False, float_format=digits, lineterminator="\n")
+
+
+def read_thresholds(
+    location: str, sites: Sequence[str], notes: list[str], storage_options: StorageOptions = None
+) -> xr.Dataset:
+    """A table with the columns site, month and threshold, as (site, month).
+
+    A lone site's thresholds apply to a lone site of another name, with a note.
+    """
+    sources, problems = find_sources(location, storage_options)
+    if len(sources) != 1:
+        raise problems[0] if problems else InputError(redact(location), "is not one file")
+    table = _undated_table(sources[0])
+    for name in ("month", "threshold"):
+        table.require(name)
+    columns = {name: table.find(name) for name in ("month", *SAVED)}
+    frame = pd.DataFrame({name: table.numbers(k) for name, k in columns.items() if k is not None})
+    if (column := table.find("site")) is not None:
+        own = {inert(site): site for site in sites}
+        frame["site"] = [own.get(n.lower(), n.lower()) for n in table.text(column).to_pylist()]
+    elif len(sites) == 1:
+        frame["site"] = sites[0]
+    else:
+        raise table.error(f"has no column 'site', and there are {len(sites)} sites")
+    for wrong, cause in (
+        (~frame["month"].isin(range(1, 13)), "the month is no whole number from 1 to 12"),
+        (
+            (frame["threshold"] <= 0) | (frame["threshold"] > 1.5),
+            "the threshold is no transmittance",
+        ),
+        (frame.duplicated(["site", "month"]), "this site and month come twice"),
+    ):
+        if wrong.any():
+            raise table.error(cause, int(np.argmax(wrong)))
+    saved = list(frame["site"].unique())
+    if not {*saved} & {*sites}:
+        if len(saved) > 1 or len(sites) > 1:
+            raise table.error(f"has no thresholds for {', '.join(sites[:5])}")
+        notes.append(f"{sites[0]}: using the thresholds of site {saved[0]}")
+        frame["site"] = sites[0]
+    thresholds = frame.astype({"month": int}).set_index(["site", "month"]).to_xarray()
+    if "mean_cloud_fraction" in thresholds:
+        thresholds["mean_cloud_fraction"] = thresholds["mean_cloud_fraction"].max("month")
+    return thresholds.assign_coords(site=thresholds["site"].values.astype(str))
+
+
+def _undated_table(source: Source) -> Table:
+    """A table whose first line names the columns. `read_table` finds its rows by their dates."""
+    lines = to_utf8(source, source.read()).decode().split("\n")
+    delimiter = max(",;\t", key=lines[0].count)
+    try:
+        names, *rows = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    except csv.Error:
+        raise source.error("is not a table of thresholds") from None
+    data = {line: row for line, row in enumerate(rows, 2) if any(row)}
+    if not data:
+        raise source.error("holds no thresholds")
+    for line, row in data.items():
+        if len(row) != len(names):
+            raise source.error(f"the row has {len(row)} cells under {len(names)} names", line)
+    columns = [pa.array(cells) for cells in zip(*data.values(), strict=True)]
+    decimal = "." if delimiter == "," else None
+    return Table(source.name, names, columns, lines=np.array(list(data)), decimal=decimal)

@@ -1,0 +1,1 @@
+"""What to compute and where: recipes, the runner, its engine, and each job."""

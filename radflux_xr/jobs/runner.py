@@ -1,0 +1,181 @@
+"""Many sites at once: which need computing, on what, and how each of them ended.
+
+Nothing heavy is imported until a site needs computing, so a rerun with nothing to do is quick.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+from radflux_xr._version import __version__
+from radflux_xr.errors import RadfluxError
+from radflux_xr.jobs.engine import Engine, current_engine, start_engine
+from radflux_xr.jobs.recipe import Recipe
+from radflux_xr.readers.catalog import Catalog, Station, build_catalog
+from radflux_xr.readers.source import Location, StorageOptions, explain
+from radflux_xr.settings import Settings
+from radflux_xr.store.format import Folder, Json, OutputUnusableError, Store
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a site ended. `skipped` names its bad files."""
+
+    site: str
+    state: Literal["computed", "unchanged", "failed"]
+    summary: Json | None = None
+    error: BaseException | None = None
+    skipped: list[str] = field(default_factory=list)
+
+    @property
+    def cause(self) -> str:
+        if isinstance(self.error, RadfluxError) or self.error is None:
+            return str(self.error or "")
+        return f"{type(self.error).__name__}: {explain(self.error)}"
+
+
+@dataclass(frozen=True, repr=False)
+class SiteJob:
+    """Bring one store up to date. `key` stands for everything that its content depends on."""
+
+    store: Store
+    key: str
+    overwrite: bool
+    work: Callable[..., Json]
+
+    def __call__(self, pause: Callable[[], None]) -> Outcome:
+        skipped: list[str] = []
+        try:
+            with self.store.draft(pause) as draft:
+                # Another run may have done it while this one waited.
+                if outcome := self._unchanged(draft.previous):
+                    return outcome
+                summary = self.work(draft, self.key, pause, skipped)
+            old = json.loads(draft.previous["attributes"]["summary"]) if draft.previous else summary
+            if old["first_day"] < summary["first_day"] or old["last_day"] > summary["last_day"]:
+                summary["notes"].append(
+                    f"this replaces a result for {old['first_day']} to {old['last_day']}: a store "
+                    "holds only the files of its last run, so always give all of a site's files"
+                )
+            return Outcome(self.store.site, "computed", summary, skipped=skipped)
+        except Exception as error:  # whatever befalls one site, the others go on
+            return Outcome(self.store.site, "failed", error=error, skipped=skipped)
+
+    def already_done(self) -> Outcome | None:
+        """Without writing or waiting. Trouble is left for the job itself to report."""
+        with suppress(Exception):
+            if not self.store.is_unfinished() and self.store.failure() is None:
+                return self._unchanged(self.store.root())
+        return None
+
+    def _unchanged(self, root: Json | None) -> Outcome | None:
+        if self.overwrite or root is None or root["attributes"].get("resume_key") != self.key:
+            return None
+        if self.store.damage(root):
+            return None
+        summary = json.loads(root["attributes"]["summary"])
+        # A file that could not be read may be readable now.
+        return None if summary["skipped_files"] else Outcome(self.store.site, "unchanged", summary)
+
+
+def _run(jobs: Iterable[SiteJob], engine: Engine) -> Iterator[Outcome]:
+    with closing(engine.run(jobs)) as results:  # type: ignore[type-var]
+        for job, result in results:
+            lost = not isinstance(result, Outcome)
+            outcome = Outcome(job.store.site, "failed", error=result) if lost else result
+            if isinstance(outcome.error, OutputUnusableError):
+                raise outcome.error
+            with suppress(OSError):
+                causes = "; ".join([outcome.cause, *outcome.skipped[:3]])
+                job.store.record_failure(causes if outcome.error else None)
+            yield outcome
+
+
+def find_stations(recipe: Recipe) -> Catalog:
+    """Scan a recipe's inputs."""
+    if not recipe.readings():
+        raise RadfluxError("no input: name files, folders, globs or URLs, or a recipe that does")
+    return build_catalog(
+        recipe.readings(),
+        recipe.sites,
+        start=recipe.start,
+        end=recipe.end,
+        storage_options=recipe.storage_options,
+    )
+
+
+def run(stations: list[Station], recipe: Recipe, tell: Callable[[str], None]) -> Iterator[Outcome]:
+    """Bring each station's store up to date, yielding the sites as they end."""
+    options = recipe.out_storage_options
+    folder = Folder(recipe.out, recipe.storage_options if options is None else options)
+    jobs = []
+    # The longest go first, or the run would end with one worker busy and the rest idle.
+    for station in sorted(stations, key=lambda s: -sum(file.source.size for file in s.files)):
+        settings = recipe.settings_for(station.site)
+        text = station.fingerprint + settings.model_dump_json() + __version__
+        key = hashlib.sha256(text.encode()).hexdigest()[:32]
+        work = partial(_analyse, station, settings)
+        job = SiteJob(folder.store(station.site), key, recipe.overwrite, work)
+        if outcome := job.already_done():
+            yield outcome
+        else:
+            jobs.append(job)
+    if jobs:
+        folder.prepare()
+        with start_engine(recipe.workers, recipe.scheduler, tell) as engine:
+            yield from _run(jobs, engine)
+
+
+def _analyse(station: Station, settings: Settings, *arguments: Any) -> Json:
+    from radflux_xr.jobs.site import analyse_station
+
+    return analyse_station(station, settings, *arguments)
+
+
+def write(
+    results: "xr.Dataset",
+    out: Location,
+    *,
+    overwrite: bool = False,
+    storage_options: StorageOptions = None,
+) -> list[str]:
+    """Compute results into one Zarr store for each site, ``<out>/<site>.zarr``.
+
+    Sites run in parallel, on the current Dask client if there is one and otherwise in threads.
+    A store that already holds these very results is left as it is, unless `overwrite` is set;
+    any other store of ours is replaced in one step, and nothing else ever is. If a site fails,
+    the others are still written before its error is raised.
+
+    Returns the stores' locations.
+    """
+    from radflux_xr.jobs.site import plan_results, write_plan
+    from radflux_xr.store.writing import content_key, each_site
+
+    folder, engine = Folder(out, storage_options), current_engine()
+    sites = {folder.store(str(ds["site"].item())): ds for ds in each_site(results)}
+    key = content_key(results)
+    if not sites:
+        raise RadfluxError("no site has any of these days")
+    folder.prepare()
+
+    def jobs() -> Iterator[SiteJob]:
+        for store, ds in sorted(sites.items(), key=lambda item: -item[1].sizes["day"]):
+            if engine.client is not None:
+                from distributed import futures_of
+
+                ds = ds.compute() if futures_of(ds) else ds  # persisted on the cluster
+            yield SiteJob(store, key, overwrite, partial(write_plan, plan_results(ds)))
+
+    failed = [outcome for outcome in _run(jobs(), engine) if outcome.error is not None]
+    if failed and (error := failed[0].error) is not None:
+        for outcome in failed:
+            error.add_note(f"{outcome.site} was not written: {outcome.cause}")
+        raise error
+    return [store.name for store in sites]

@@ -1,0 +1,1 @@
+"""Records with one value a day, for trends."""

@@ -1,0 +1,157 @@
+"""Daily cloud cover from a second table, or from the nearest cell of gridded NetCDF files."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import xarray as xr
+from fsspec.implementations.local import LocalFileSystem
+
+from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.readers.daily.options import DailyOptions, Log, Record
+from radflux_xr.readers.daily.table import Rows, files, joined, read_rows, require_daily
+from radflux_xr.readers.daily.units import cloud_unit_named, to_cloud_fraction
+from radflux_xr.readers.protocol import NotStationData
+from radflux_xr.readers.source import Source, StorageOptions, explain, redact
+from radflux_xr.trends.daily import CLOUD
+
+_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+_VARIABLES = ("cfc_day", "cfc", "cloud_fraction", "cloud_cover", "tcc", "clt")  # daytime first
+_LONE_CELL = 1.0  # degrees across, taken for a grid of one row or column
+
+
+def with_cloud_cover(
+    records: list[Record], options: DailyOptions, storage_options: StorageOptions, log: Log
+) -> list[Record]:
+    """The records with the cover of their cloud files in place of their own.
+
+    A site whose cloud files give nothing is left out, with the problem in the log.
+    """
+    groups = defaultdict(list)
+    for record in records:
+        own = options.sites[record.site].cloud_cover if record.site in options.sites else []
+        groups[tuple(own or options.cloud_cover)].append(record)
+    kept = groups.pop((), [])
+    for locations, group in groups.items():
+        parts, failures = defaultdict(list), len(log.problems)
+        for source in files(locations, storage_options, log):
+            try:
+                read = _grid if source.head(4) in _NETCDF else _table
+                for rows in read(source, group, options):
+                    parts[rows.site].append(rows)
+            except InputError as error:
+                if isinstance(error, NotStationData) and not source.named:
+                    log.notes.append(f"skipped {error}")
+                else:
+                    log.problems.append(error)
+        explained = len(log.problems) > failures and not parts
+        name = ", ".join(map(redact, locations))
+        for record in group:
+            try:
+                kept.append(_covered(record, name, parts.get(record.site, []), log))
+            except RadfluxError as error:
+                log.problems += [] if explained else [error]
+    return kept
+
+
+def _covered(record: Record, name: str, parts: list[Rows], log: Log) -> Record:
+    if not parts:
+        place = f"{record.latitude:g}, {record.longitude:g}"
+        raise InputError(name, f"has no station or grid cell for site {record.site} at {place}")
+    covers = []
+    for unit in {rows.units[CLOUD] for rows in parts}:  # a file may hold one day, too few to judge
+        alike = [(rows.name, rows.values[CLOUD]) for rows in parts if rows.units[CLOUD] == unit]
+        label = alike[0][0] if len(alike) == 1 else name
+        covers.append(
+            (label, to_cloud_fraction(label, joined(record.site, alike), unit, log.notes))
+        )
+    cover = joined(record.site, covers).sort_index()
+    require_daily(name, cover.index)
+    if not cover.index.isin(record.days.index).any():
+        raise InputError(name, f"has no cloud cover on any day of site {record.site}")
+    days = record.days.assign(**{CLOUD: cover})
+    return Record(record.site, record.latitude, record.longitude, days)
+
+
+def _table(source: Source, records: list[Record], options: DailyOptions) -> list[Rows]:
+    found = read_rows(source, options, ("cloud_fraction",))
+    if len(found) == len(records) == 1:
+        return [Rows(source.name, records[0].site, found[0].values, found[0].units)]
+    if found[0].site is None:
+        raise source.error(
+            f"names no station, and there are {len(records)} sites: add a column `site`, "
+            "or give each site its cloud_cover in a recipe"
+        )
+    return found
+
+
+@contextmanager
+def _opened(source: Source) -> Iterator[xr.Dataset]:
+    try:
+        plain = source.member is None and not source.path.endswith(".gz")
+        if plain and isinstance(source.fs, LocalFileSystem):
+            file = netCDF4.Dataset(source.path)
+        else:
+            file = netCDF4.Dataset("cloud.nc", memory=source.read())
+        with file:
+            yield xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False)
+    except RadfluxError:
+        raise
+    except (OSError, RuntimeError, ValueError) as error:
+        raise source.error(f"cannot be read as NetCDF: {explain(error)}") from None
+
+
+def _grid(source: Source, records: list[Record], options: DailyOptions) -> list[Rows]:
+    chosen, unit = options.column("cloud_fraction")
+    with _opened(source) as ds:
+        standard = ds.filter_by_attrs(standard_name="cloud_area_fraction")
+        name = next(
+            (n for n in ([chosen] if chosen else [*_VARIABLES, *standard]) if n in ds), None
+        )
+        if name is None:
+            cause = f"has no cloud cover among {', '.join(map(str, list(ds)[:30]))}"
+            raise source.error(f"{cause}: name it with --column cloud_fraction=NAME")
+        cover = ds[name]
+        unit = unit or cloud_unit_named(str(cover.attrs.get("units", "")))
+        lat, lon, time = (_axis(source, cover, axis) for axis in ("latitude", "longitude", "time"))
+        cover = cover.expand_dims([axis for axis in (lat, lon, time) if axis not in cover.dims])
+        cover = cover.squeeze(
+            [d for d, n in cover.sizes.items() if n == 1 and d not in (lat, lon, time)]
+        )
+        if cover.ndim != 3 or cover[time].dtype.kind != "M":
+            raise source.error(f"{name} is not a grid of latitude, longitude and standard dates")
+        days = pd.DatetimeIndex(cover[time].values).as_unit("ns").floor("D")
+        if days.has_duplicates:
+            raise source.error(f"{name} has several values a day: average it to daily means")
+        found = []
+        for record in records:
+            cell = {
+                lat: _nearest(cover[lat].values, record.latitude),
+                lon: _nearest(cover[lon].values, record.longitude),
+            }
+            if None not in cell.values():
+                values = pd.Series(cover.isel(cell).values, days, dtype=float)
+                found.append(Rows(source.name, record.site, {CLOUD: values}, {CLOUD: unit}))
+        return found
+
+
+def _axis(source: Source, cover: xr.DataArray, axis: str) -> str:
+    for name, coordinate in cover.coords.items():
+        names = (str(name).lower(), coordinate.attrs.get("standard_name"))
+        if (axis in names or axis[:3] in names) and coordinate.dims in ((), (name,)):
+            return str(name)
+    raise source.error(f"{cover.name} has no {axis} axis: only regular grids are read")
+
+
+def _nearest(centres: np.ndarray, degrees: float) -> int | None:
+    """The cell that holds a latitude or longitude, or None if that lies off the grid."""
+
+    def apart(difference: np.ndarray) -> np.ndarray:
+        return np.abs((difference + 180) % 360 - 180)
+
+    distance = apart(centres.astype(float) - degrees)
+    width = np.median(apart(np.diff(centres))) if centres.size > 1 else _LONE_CELL
+    return int(distance.argmin()) if distance.min() <= 0.51 * width else None

@@ -1,0 +1,85 @@
+"""What the user tells us of daily files, and the record of one site that comes of them."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, Self
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from radflux_xr.errors import RadfluxError
+from radflux_xr.readers.daily.units import cloud_unit_named, irradiance_unit_named, require_unit
+
+
+class Place(BaseModel):
+    """A site's position and cloud files: a recipe's ``[sites.<code>]`` table."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    cloud_cover: list[str] = []
+
+    @field_validator("cloud_cover", mode="before")
+    @classmethod
+    def _listed(cls, value: object) -> object:
+        return as_texts(value)
+
+
+class DailyOptions(Place):
+    """The options of `open_daily`."""
+
+    site: str | None = None
+    sites: dict[str, Place] = {}
+    unit: str | None = None
+    cloud_unit: str | None = None
+    columns: dict[Literal["time", "ghi", "cloud_fraction"], str] = {}
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+    @field_validator("sites")
+    @classmethod
+    def _lower(cls, sites: dict[str, Place]) -> dict[str, Place]:
+        return {code.lower(): place for code, place in sites.items()}
+
+    @model_validator(mode="after")
+    def _known_units(self) -> Self:
+        self.column("ghi"), self.column("cloud_fraction")
+        return self
+
+    def column(self, name: Literal["ghi", "cloud_fraction"]) -> tuple[str | None, str | None]:
+        """The column that the user chose for a quantity, and the unit that they stated."""
+        named, stated = (
+            (irradiance_unit_named, self.unit)
+            if name == "ghi"
+            else (cloud_unit_named, self.cloud_unit)
+        )
+        source, colon, unit = self.columns.get(name, "").rpartition(":")
+        if not colon:
+            source, unit = unit, ""
+        text = unit or stated
+        return source or None, require_unit(text, named) if text else None
+
+
+def as_texts(value: object) -> object:
+    """One path or several as a list of text."""
+    values = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    return [path.__fspath__() if hasattr(path, "__fspath__") else path for path in values]
+
+
+@dataclass
+class Record:
+    """One site's daily values: `days` has a date index and a column for each variable."""
+
+    site: str
+    latitude: float
+    longitude: float
+    days: pd.DataFrame
+
+
+@dataclass
+class Log:
+    """Files and sites that failed, and what else the user should know."""
+
+    problems: list[RadfluxError] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)

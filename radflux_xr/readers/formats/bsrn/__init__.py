@@ -1,0 +1,1 @@
+"""BSRN's station-to-archive files."""

@@ -1,0 +1,1 @@
+"""NetCDF files, in each layout that is known."""

@@ -1,0 +1,153 @@
+"""One view of classic and HDF5-based NetCDF files, read from their bytes."""
+
+import io
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.readers.sampling import Slots, find_slots
+from radflux_xr.readers.source import Source
+from radflux_xr.readers.table.zones import fixed_offset
+from radflux_xr.readers.units import convert, known_unit
+
+MAX_ROWS = 2**25
+"""No variable may have more values, however well they are compressed."""
+
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
+_TIME_UNITS = re.compile(
+    r"(second|minute|hour|day)s? since (\d{4})-(\d\d?)-(\d\d?)"
+    r"(?:[ T,]+(\d\d?):(\d\d?)(?::(\d\d?(?:\.\d*)?))?)? ?(.*)"
+)
+
+
+@dataclass(frozen=True)
+class NetCDF:
+    """An open file. `variables` holds the attributes of each, and `arrays` its stored values."""
+
+    source: Source
+    attrs: Mapping[str, Any]
+    variables: Mapping[str, Mapping[str, Any]]
+    arrays: Mapping[str, Any]
+
+    def error(self, cause: str, row: int | None = None) -> InputError:
+        return self.source.error(cause if row is None else f"record {row + 1}: {cause}")
+
+    def stored(self, name: str) -> NDArray[Any]:
+        if name not in self.arrays:
+            raise self.error(f"has no variable {name!r}")
+        if math.prod(self.arrays[name].shape) > MAX_ROWS:
+            raise self.error(f"{name!r} has more than the limit of {MAX_ROWS} values")
+        return np.asarray(self.arrays[name][...])
+
+    def numbers(self, name: str) -> NDArray[np.float64]:
+        """Unpacked values, NaN where missing. A valid range is not applied."""
+        stored, attrs = self.stored(name), self.variables[name]
+        values = stored.astype(np.float64)
+        missing = ~(np.abs(values) < 1e30)  # NetCDF's own fill value is 9.97e36
+        for mark in ("_FillValue", "missing_value"):
+            if mark in attrs:
+                missing |= np.isin(stored, np.asarray(attrs[mark]).astype(stored.dtype))
+        values = values * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0)
+        return np.where(missing, np.nan, values)
+
+    def coordinate(self, name: str) -> float:
+        """A fixed station's latitude, longitude or elevation. NaN if it is absent."""
+        values = self.numbers(name).ravel() if name in self.variables else np.empty(0)
+        values = values[values > -999]
+        if values.size and np.ptp(values) > 0.01:
+            raise self.error(f"{name!r} changes: moving platforms are not supported")
+        return float(str(np.float32(values[0]))) if values.size else math.nan
+
+    def measured(self, name: str, variable: str, rows: int) -> NDArray[np.float32]:
+        """The values of `name` in the unit of our `variable`."""
+        spelled = str(self.variables[name].get("units", ""))
+        unit = known_unit(variable, spelled)
+        if unit is None:
+            raise self.error(f"{name!r} is in {spelled!r}, a unit that radflux does not know")
+        values = self.numbers(name).ravel()
+        if values.size != rows:
+            raise self.error(f"{name!r} does not have one value for each time")
+        return convert(variable, np.where(values <= -999, np.nan, values), unit)
+
+    def seconds(self, name: str, units_of: str | None = None) -> NDArray[np.float64]:
+        """A CF time variable as seconds since 1970 UTC."""
+        values, attrs = self.numbers(name), self.variables[units_of or name]
+        units = str(attrs.get("units", ""))
+        match = _TIME_UNITS.fullmatch(units.strip())
+        offset = None
+        if match:
+            offset = 0 if re.fullmatch(r"[0:]*", match[8]) else fixed_offset(match[8])
+        calendar = str(attrs.get("calendar", "standard")).lower()
+        if not match or offset is None or not calendar.endswith(("standard", "gregorian")):
+            raise self.error(f"{name!r} is in {units!r} ({calendar}), which is no known time")
+        seconds = values * _SECONDS[match[1]]
+        if self.stored(name).dtype.str.endswith("f4") and np.any(np.abs(seconds) > 2**26):
+            raise self.error(f"{name!r} is in single precision, which cannot hold its minutes")
+        day = np.datetime64(f"{match[2]}-{match[3]:0>2}-{match[4]:0>2}", "s").astype(np.int64)
+        hour, minute, second = (float(part or 0) for part in match.group(5, 6, 7))
+        return seconds + day + (hour * 60 + minute - offset) * 60 + second
+
+    def slots(self, time: str, seconds: NDArray[np.float64], label: str) -> Slots:
+        """Place the records. The bounds of `time`, if it has any, overrule the stamps."""
+        if seconds.ndim != 1 or not seconds.size:
+            raise self.error("has no records")
+        bounds = self.variables.get(time, {}).get("bounds", "")
+        if bounds in self.variables:
+            own = bounds if "units" in self.variables[bounds] else time
+            seconds, label = self.seconds(bounds, own).reshape(seconds.size, 2)[:, 0], "start"
+        usable = np.abs(seconds) < 1e12
+        if not usable.all():
+            raise self.error("the time is missing or out of range", int(usable.argmin()))
+        times = np.rint(seconds * 1000).astype(np.int64).astype("datetime64[ms]")
+        return find_slots(times, label, self.error)
+
+
+@contextmanager
+def open_netcdf(source: Source) -> Iterator[NetCDF]:
+    """The file, with whatever damage raises while it is open turned into an InputError."""
+    data = source.read()
+    opener = _classic if data.startswith((b"CDF\x01", b"CDF\x02")) else _hdf5
+    try:
+        with np.errstate(all="ignore"), opener(source, data) as file:
+            yield file
+    except (RadfluxError, ImportError):
+        raise
+    except Exception as error:  # both libraries raise all kinds on damaged files
+        raise source.error(f"is truncated or damaged: {str(error)[:200]}") from None
+
+
+@contextmanager
+def _classic(source: Source, data: bytes) -> Iterator[NetCDF]:
+    """SciPy needs no lock, and refuses a truncated file where the C library reads zeros."""
+    from scipy.io import netcdf_file
+
+    with netcdf_file(io.BytesIO(data), mmap=False) as file:
+        yield NetCDF(
+            source,
+            _decoded(file._attributes),
+            {name: _decoded(variable._attributes) for name, variable in file.variables.items()},
+            {name: variable.data for name, variable in file.variables.items()},
+        )
+
+
+@contextmanager
+def _hdf5(source: Source, data: bytes) -> Iterator[NetCDF]:
+    """The C library is not thread-safe, so this holds the lock that xarray takes for it."""
+    import netCDF4
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset("bytes", memory=data) as file:
+        file.set_auto_maskandscale(False)
+        attributes = {name: vars(variable) for name, variable in file.variables.items()}
+        yield NetCDF(source, vars(file), attributes, file.variables)
+
+
+def _decoded(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v.decode(errors="replace") if isinstance(v, bytes) else v for k, v in attrs.items()}

@@ -1,0 +1,1 @@
+"""NOAA's daily text files."""

@@ -1,0 +1,124 @@
+"""A pandas DataFrame as a station."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import partial
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import xarray as xr
+
+from radflux_xr.core.grid import CHUNK_DAYS, solar_offset
+from radflux_xr.errors import RadfluxError
+from radflux_xr.readers.gridding import Piece, grid_pieces, place
+from radflux_xr.readers.protocol import ReadOptions, site_code
+from radflux_xr.readers.table.cells import Table
+from radflux_xr.readers.table.samples import StationTable
+from radflux_xr.variables import MINUTES_PER_DAY
+
+_NAME = "the DataFrame"
+_SURFRAD_COLUMNS = {"uw_solar", "dw_ir", "uw_ir"}
+
+
+def from_dataframe(
+    frame: pd.DataFrame,
+    *,
+    site: str,
+    latitude: float,
+    longitude: float,
+    elevation: float | None = None,
+    label: Literal["start", "middle", "end"] | None = None,
+    timezone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    chunk_days: int = CHUNK_DAYS,
+) -> xr.Dataset:
+    """One station's DataFrame as the lazy (site, day, minute) Dataset that `open_stations` gives.
+
+    Columns and units are recognised as in a CSV table, so pvlib's frames need no preparation.
+
+    Parameters
+    ----------
+    frame
+        Measurements with a DatetimeIndex, or with a time column.
+    site, latitude, longitude, elevation
+        The station's code, its degrees north and east, and its metres above sea level.
+    label
+        The point of its averaging interval that a stamp marks. The default is "start", except
+        for the frames of ``pvlib.iotools.read_surfrad``, whose stamps mark the end.
+    timezone
+        For stamps without a zone: "UTC", an offset like "UTC+01:00", or a name like "Asia/Tokyo".
+    columns
+        Inputs whose columns or units are not recognised, like ``{"ghi": "CMP22:kW/m2"}``.
+    date_order
+        For dates in text that could have the day or the month first.
+    chunk_days
+        Days in each Dask chunk. Results do not depend on it.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        kind = type(frame).__name__
+        raise RadfluxError(f"expected a DataFrame, not a {kind}; pvlib gives (frame, metadata)")
+    if frame.empty:
+        raise RadfluxError(f"{_NAME} is empty")
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise RadfluxError(f"{latitude}, {longitude} is no latitude and longitude")
+    if chunk_days < 1:
+        raise RadfluxError("chunk_days is at least 1")
+    if _SURFRAD_COLUMNS.issubset(frame.columns):
+        frame, label = _without_bad_surfrad(frame), label or "end"
+    site, columns = site_code(site), dict(columns or {})
+    series = [(str(name), values) for name, values in frame.items()]
+    if isinstance(frame.index, pd.DatetimeIndex) and "time" not in columns:
+        columns["time"] = "(index)"
+        series.append((columns["time"], frame.index.to_series()))
+    elif frame.index.nlevels == 1 and frame.index.name not in (None, *frame.columns):
+        series.append((str(frame.index.name), frame.index.to_series()))
+    table = Table(_NAME, [name for name, _ in series], [_arrow(values) for _, values in series])
+    options = ReadOptions(
+        site, latitude, longitude, elevation, timezone, label, columns, date_order
+    )
+    station = StationTable(table, options)
+    header = station.header()
+    span = (header.start, header.end)
+    piece = place(station.samples(), span, (), _NAME)
+
+    digest = hashlib.sha256(repr((header, sorted(piece.values))).encode())
+    digest.update(piece.conflicts.tobytes())
+    for name in sorted(piece.values):
+        digest.update(piece.values[name].tobytes())
+    fingerprint = digest.hexdigest()[:32]
+    days = (np.array([header.start, header.end - 1]) + solar_offset(longitude)) // MINUTES_PER_DAY
+    sites = {
+        "site": site,
+        "latitude": float(latitude),
+        "longitude": float(longitude),
+        "elevation": float(header.elevation),
+        "first_day": int(days[0]),
+        "last_day": int(days[1]),
+        "input_fingerprint": fingerprint,
+    }
+    key = (f"frame-{fingerprint}", 0)
+    tasks = {key: (partial(_held, piece),)}
+    return grid_pieces({k: [v] for k, v in sites.items()}, tasks, [{key: span}], chunk_days)
+
+
+def _held(piece: Piece) -> Piece:
+    return piece
+
+
+def _without_bad_surfrad(frame: pd.DataFrame) -> pd.DataFrame:
+    """pvlib keeps the values that SURFRAD flags as bad."""
+    flagged = (str(name) for name in frame.columns if f"{name}_flag" in frame.columns)
+    return frame.assign(**{k: frame[k].mask(frame[f"{k}_flag"] == 1) for k in flagged})
+
+
+def _arrow(values: pd.Series) -> pa.Array:
+    try:
+        if values.dtype == object:  # Arrow would give one time zone to stamps that mix several
+            raise TypeError
+        array = pa.array(values, from_pandas=True)
+    except (pa.ArrowException, TypeError):
+        array = pa.array(values.astype(str).mask(values.isna()), pa.string(), from_pandas=True)
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array

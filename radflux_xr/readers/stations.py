@@ -1,0 +1,103 @@
+"""Opening station files as one lazy Dataset."""
+
+import datetime as dt
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any, Literal
+
+import pandas as pd
+import xarray as xr
+
+from radflux_xr.core.grid import CHUNK_DAYS
+from radflux_xr.core.validation import validated
+from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.readers.catalog import StationFile, build_catalog
+from radflux_xr.readers.corrections import Correction, SiteOptions
+from radflux_xr.readers.gridding import Piece, grid_stations, load
+from radflux_xr.readers.protocol import ReadOptions
+from radflux_xr.readers.source import Location, StorageOptions
+
+
+def open_stations(
+    inputs: Location | Iterable[Location],
+    *,
+    start: str | dt.date | None = None,
+    end: str | dt.date | None = None,
+    sites: Mapping[str, Mapping[str, Any]] | None = None,
+    chunk_days: int = CHUNK_DAYS,
+    on_error: Literal["raise", "warn"] = "raise",
+    storage_options: StorageOptions = None,
+    **table: Any,
+) -> xr.Dataset:
+    """Open station files as a lazy (site, day, minute) Dataset, reading only their headers.
+
+    Parameters
+    ----------
+    inputs
+        A path, folder, glob or fsspec URL, or a list of them. Formats are told by content.
+    start, end
+        The first and last local solar day to keep. "2016" and "2016-06" stand for all their days.
+    sites
+        For each site code, what a recipe's ``[sites.<code>]`` table holds: ``shift``,
+        ``corrections``, ``latitude``, ``longitude`` and ``elevation``.
+    chunk_days
+        Days in each Dask chunk. Results do not depend on it.
+    on_error
+        "raise" stops at a bad file with an InputError, which for damage past the header comes
+        when the data are computed. "warn" leaves the file out, with a warning.
+    storage_options
+        Passed to fsspec for URLs.
+    **table
+        What a table may not say itself: ``site``, ``latitude``, ``longitude``, ``elevation``,
+        ``timezone``, ``label``, ``columns``, ``date_order``, ``decimal`` and ``encoding``.
+    """
+    if on_error not in ("raise", "warn") or chunk_days < 1:
+        raise RadfluxError("on_error is 'raise' or 'warn', and chunk_days is at least 1")
+    if unknown := table.keys() - (known := [field.name for field in fields(ReadOptions)]):
+        raise TypeError(f"open_stations has no option {min(unknown)!r}: tables take {known}")
+    overrides = {
+        code.lower(): validated(SiteOptions, values, f"sites.{code}: ")
+        for code, values in (sites or {}).items()
+    }
+    catalog = build_catalog(
+        [(inputs, ReadOptions(**table))],
+        overrides,
+        start=_day(start, "start"),
+        end=_day(end, "end"),
+        storage_options=storage_options,
+    )
+    if catalog.problems and (on_error == "raise" or not catalog.stations):
+        raise catalog.problems[0]
+    if not catalog.stations:
+        skipped = "".join(f"; {stray}" for stray in catalog.strays[:3])
+        raise RadfluxError(
+            f"no station data found{' in that period' * bool(start or end)}{skipped}"
+        )
+    notes = [f"skipped {problem}" for problem in (*catalog.problems, *catalog.strays)]
+    notes += [f"{station.site}: {note}" for station in catalog.stations for note in station.notes]
+    absent = sorted(overrides.keys() - {station.site for station in catalog.stations})
+    for note in notes + [f"sites.{code} matches none of the inputs" for code in absent]:
+        warnings.warn(note, stacklevel=2)
+    loader = load if on_error == "raise" else _load_or_warn
+    return grid_stations(catalog.stations, loader, chunk_days)
+
+
+def _day(when: Any, edge: Literal["start", "end"]) -> dt.date | None:
+    """A year or a month stands for its first day as a start, and for its last as an end."""
+    if not isinstance(when, str | int):
+        return None if when is None else pd.Timestamp(when).date()
+    try:
+        return pd.Period(str(when)).to_timestamp(how=edge).date()
+    except ValueError:
+        raise RadfluxError(f"{edge}: {when!r} is no date") from None
+
+
+def _load_or_warn(
+    file: StationFile, span: tuple[int, int], corrections: tuple[Correction, ...]
+) -> Piece | None:
+    try:
+        return load(file, span, corrections)
+    except InputError as error:
+        warnings.warn(f"skipped {error}", stacklevel=1)
+        return None

@@ -1,0 +1,1 @@
+"""Tables of any origin: their text, cells, names, times and zones."""

@@ -1,0 +1,1 @@
+"""A site's Zarr store: its format, its lease, writing, opening and status."""

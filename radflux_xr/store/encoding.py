@@ -1,0 +1,141 @@
+"""Variables as Zarr 3 arrays: their metadata and the bytes of their chunks.
+
+These few lines of the Zarr specification are written out here because a store is published in
+one step (see `radflux_xr.store.format`), and because zarr-python takes longer to create a site's
+arrays than the analysis of a year takes. Reading goes through zarr-python. Nothing is rounded.
+"""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numcodecs import CRC32C, VLenUTF8, blosc
+from numpy.typing import NDArray
+
+from radflux_xr.core.grid import CHUNK_DAYS
+from radflux_xr.errors import RadfluxError
+from radflux_xr.variables import FLAG_FILL, VARIABLES
+
+PIECE_DAYS = 32
+"""A file of CHUNK_DAYS days is a shard of pieces this long, each of which can be read alone."""
+
+_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+_ABSENT = 2**64 - 1
+_COMPRESSOR, _LEVEL = "lz4", 3
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How one variable is stored."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: str
+    attrs: dict[str, Any]
+    time_unit: str | None = None
+
+    @classmethod
+    def of(cls, name: str, variable: xr.Variable) -> "Encoding":
+        """For a variable of one site. Its site dimension is left out."""
+        sizes = {str(dim): size for dim, size in variable.sizes.items() if dim != "site"}
+        dtype, attrs, unit = variable.dtype.name, jsonable(variable.attrs), None
+        if variable.dtype.kind == "M":
+            dtype, unit = "int32", "m"
+            attrs |= {"units": "minutes since 1970-01-01", "calendar": "proleptic_gregorian"}
+        elif variable.dtype.kind in "OUT" and not sizes:
+            dtype = "string"
+        elif name in VARIABLES and VARIABLES[name].flags:
+            dtype, attrs = "int8", attrs | {"_FillValue": FLAG_FILL}
+        elif variable.dtype.kind not in "fiub":
+            raise RadfluxError(f"{name} cannot be stored: its type is {variable.dtype}")
+        return cls(tuple(sizes), tuple(sizes.values()), dtype, attrs, unit)
+
+    @property
+    def sharded(self) -> bool:
+        return self.dims == ("day", "minute")
+
+    @property
+    def _fill(self) -> Any:
+        if self.dtype.startswith("float"):
+            return np.nan
+        return self.attrs.get("_FillValue", {"string": "", "bool": False}.get(self.dtype, 0))
+
+    def metadata(self) -> dict[str, Any]:
+        chunk = list(self.shape)
+        codecs: list[Any] = [{"name": "vlen-utf8", "configuration": {}}]
+        if self.dtype != "string":
+            options = {"cname": _COMPRESSOR, "clevel": _LEVEL, "shuffle": "shuffle", "blocksize": 0}
+            options["typesize"] = np.dtype(self.dtype).itemsize
+            codecs = [_BYTES, {"name": "blosc", "configuration": options}]
+        if self.sharded:
+            chunk[0] = CHUNK_DAYS
+            sharding = {
+                "chunk_shape": [PIECE_DAYS, self.shape[1]],
+                "codecs": codecs,
+                "index_codecs": [_BYTES, {"name": "crc32c"}],
+                "index_location": "end",
+            }
+            codecs = [{"name": "sharding_indexed", "configuration": sharding}]
+        return {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": list(self.shape),
+            "data_type": self.dtype,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
+            "fill_value": "NaN" if self.dtype.startswith("float") else self._fill,
+            "codecs": codecs,
+            "attributes": self.attrs,
+            "dimension_names": list(self.dims),
+        }
+
+    def encode(self, values: NDArray[Any]) -> bytes | None:
+        """The file for a whole small variable or for one shard, or None if all is missing."""
+        if self.dtype == "string":
+            return bytes(VLenUTF8().encode(np.array([str(values.item())], object)))
+        if not self.sharded:
+            return _compress(self._stored(values.reshape(self.shape)))
+        values = values.reshape(-1, self.shape[1])
+        index = np.full((CHUNK_DAYS // PIECE_DAYS, 2), _ABSENT, "<u8")
+        pieces, offset = [], 0
+        for i, start in enumerate(range(0, len(values), PIECE_DAYS)):
+            piece = values[start : start + PIECE_DAYS]
+            if piece.dtype.kind == "f" and np.isnan(piece[0, 0]) and np.isnan(piece).all():
+                continue
+            piece = self._stored(piece)
+            if len(piece) < PIECE_DAYS:
+                padding = np.full((PIECE_DAYS - len(piece), self.shape[1]), self._fill, piece.dtype)
+                piece = np.concatenate([piece, padding])
+            pieces.append(_compress(piece))
+            index[i] = offset, len(pieces[-1])
+            offset += len(pieces[-1])
+        return b"".join([*pieces, bytes(CRC32C(location="end").encode(index))]) if pieces else None
+
+    def _stored(self, values: NDArray[Any]) -> NDArray[Any]:
+        if self.time_unit:
+            values = values.astype("datetime64[ns]", copy=False).view(np.int64) // 60_000_000_000
+        elif self.dtype == "int8" and values.dtype.kind == "f":
+            values = np.fmax(values, FLAG_FILL)
+        return np.ascontiguousarray(values, np.dtype(self.dtype).newbyteorder("<"))
+
+
+def _compress(values: NDArray[Any]) -> bytes:
+    return blosc.compress(values, _COMPRESSOR.encode(), _LEVEL, blosc.SHUFFLE)
+
+
+def decode(values: NDArray[Any], attrs: dict[str, Any]) -> NDArray[Any]:
+    """Stored values as they are in memory."""
+    if "calendar" in attrs:
+        return values.astype("datetime64[m]").astype("datetime64[ns]")
+    if "_FillValue" in attrs:
+        return np.where(
+            values == attrs["_FillValue"], np.float32(np.nan), values.astype(np.float32)
+        )
+    return values
+
+
+def jsonable(attrs: Any) -> dict[str, Any]:
+    """Attributes as strict JSON. What it cannot hold becomes text."""
+    text = json.dumps(attrs, default=lambda value: getattr(value, "tolist", value.__str__)())
+    return json.loads(text, parse_constant=str)

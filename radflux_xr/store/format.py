@@ -1,0 +1,322 @@
+"""A site's Zarr store as files: what it holds, and how it is replaced in one step.
+
+Zarr 3 has two ways to name a chunk, ``c.0.0`` and ``0.0``. A new result is written under the one
+that the old result does not use, beside it. Then a single write of the root ``zarr.json``, which
+holds the metadata of every array, switches readers over, and the old chunks are removed. So no
+rename is needed, and a store without that file is no store to any reader.
+"""
+
+import errno
+import json
+import os
+import posixpath
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from fsspec.implementations.local import LocalFileSystem
+
+from radflux_xr.errors import InputError, OutputError, RadfluxError
+from radflux_xr.readers.protocol import site_code
+from radflux_xr.readers.source import Location, StorageOptions, explain, locate, redact
+from radflux_xr.store.lease import PREFIX, Lease, leases
+
+FORMAT_VERSION = 1
+_ROOT = "zarr.json"
+_BATCH_BYTES = 2**22  # an object store takes the files of a batch side by side
+_OURS = re.compile(r"(?:[^/]+/)?zarr\.json(?:\.part)?|[^/]+/(?:c(?:\.\d+)*|\d+(?:\.\d+)*)")
+
+Json = dict[str, Any]
+
+
+class OutputUnusableError(OutputError):
+    """The disk is full or cannot be written, so no other site would fare better."""
+
+
+@contextmanager
+def writing_to(name: str) -> Iterator[None]:
+    """Turn a file system's failure into one message."""
+    try:
+        yield
+    except OSError as error:
+        everywhere = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
+        kind = OutputUnusableError if error.errno in everywhere else OutputError
+        raise kind(f"cannot write to {name}: {explain(error)}") from None
+
+
+@dataclass(frozen=True, repr=False)
+class Store:
+    """``<folder>/<site>.zarr``, which need not exist. `name` is for messages."""
+
+    fs: Any
+    path: str
+    name: str
+
+    def __repr__(self) -> str:
+        return f"Store({self.name!r})"
+
+    @property
+    def site(self) -> str:
+        return posixpath.basename(self.path).removesuffix(".zarr")
+
+    def root(self) -> Json | None:
+        """The root metadata of a complete store of ours, or None."""
+        root = self._json(f"{self.path}/{_ROOT}")
+        try:
+            if root is None or "radflux_version" not in root["attributes"]:
+                return None
+            if (version := root["attributes"]["format_version"]) != FORMAT_VERSION:
+                raise InputError(self.name, f"has format version {version}: upgrade radflux-xr")
+            # A user's own Zarr may have inherited our attributes, but not our way with chunks.
+            naming = self.arrays(root)["day"]["chunk_key_encoding"]
+            return root if naming["configuration"]["separator"] == "." else None
+        except (KeyError, TypeError):
+            return None
+
+    def arrays(self, root: Json) -> dict[str, Json]:
+        """The metadata of each array."""
+        return root["consolidated_metadata"]["metadata"]
+
+    def damage(self, root: Json) -> str | None:
+        """What shows that a published store has since lost or changed files."""
+        arrays = self.arrays(root)
+        self.fs.invalidate_cache()
+        sizes = [
+            size
+            for path, size in self.fs.du(self.path, total=False).items()
+            if _OURS.fullmatch(key := path[len(self.path) + 1 :])
+            and _is_live(key, arrays)
+            and not key.endswith(_ROOT)
+        ]
+        files, size = root["attributes"]["chunk_files_and_bytes"]
+        if len(sizes) >= files and sum(sizes) >= size:
+            return None
+        if self.root() != root:  # it has just been replaced
+            return None
+        return (
+            f"it is damaged, with {len(sizes)} of {files} chunks and {sum(sizes)} of {size} bytes"
+        )
+
+    def is_unfinished(self) -> bool:
+        """Whether a run is writing here, or was killed while it did."""
+        return bool(leases(self.fs, self.path))
+
+    def failure(self) -> str | None:
+        """Why the last attempt at this site failed."""
+        return (self._json(self._failure_path) or {}).get("radflux_failure")
+
+    def record_failure(self, cause: str | None) -> None:
+        if self.failure() is not None:
+            self.fs.rm_file(self._failure_path)
+        if cause is not None and not self.fs.exists(self._failure_path):
+            self.fs.pipe_file(self._failure_path, json.dumps({"radflux_failure": cause}).encode())
+
+    @contextmanager
+    def draft(self, while_waiting: Callable[[], None] = lambda: None) -> Iterator["Draft"]:
+        """Hold the store for writing. Whatever is not published is removed, here or next time."""
+        with writing_to(self.name):
+            self._refuse_foreign()
+            try:
+                with Lease(self.fs, self.path, while_waiting) as lease:
+                    self._tidy(lease)
+                    try:
+                        yield Draft(self, lease)
+                    finally:
+                        self._tidy(lease)
+            finally:
+                if isinstance(self.fs, LocalFileSystem):
+                    with suppress(OSError):
+                        os.rmdir(self.path)  # only if nothing was ever published
+
+    def put(self, files: Mapping[str, bytes], atomic: bool = False) -> None:
+        """Object stores write whole objects; on a disk, `atomic` goes through a rename."""
+        if not isinstance(self.fs, LocalFileSystem):
+            self.fs.pipe({f"{self.path}/{key}": content for key, content in files.items()})
+            return
+        for key, content in files.items():
+            path = f"{self.path}/{key}"
+            with suppress(FileExistsError):
+                os.mkdir(os.path.dirname(path))
+            with open(path + ".part" * atomic, "wb") as file:
+                file.write(content)
+            if atomic:
+                os.replace(path + ".part", path)
+
+    @property
+    def _failure_path(self) -> str:
+        return self.path.removesuffix(".zarr") + ".failed.json"
+
+    def _json(self, path: str) -> Json | None:
+        try:
+            content = json.loads(self.fs.cat_file(path))
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError):
+            return None
+        return content if isinstance(content, dict) else None
+
+    def _keys(self) -> set[str]:
+        self.fs.invalidate_cache()
+        if isinstance(self.fs, LocalFileSystem):  # fsspec would stat each file
+            found = [f"{top}/{name}" for top, _, names in os.walk(self.path) for name in names]
+        else:
+            found = self.fs.find(self.path)
+        return {path.replace(os.sep, "/")[len(self.path) + 1 :] for path in found}
+
+    def _refuse_foreign(self) -> None:
+        for _ in range(2):  # a listing can miss the lease of a run that is just starting
+            keys = self._keys()
+            ours = any(key.startswith(PREFIX) for key in keys) or self.root() is not None
+            if ours and (added := {key.partition("/")[0] for key in keys if "/c/" in key}):
+                raise OutputError(
+                    f"{self.name} holds {', '.join(sorted(added))}, which somebody added and a "
+                    "new result would not keep: move or remove the store"
+                )
+            if ours or not (keys or self.fs.isfile(self.path)):
+                return
+        raise OutputError(
+            f"{self.name} exists and is not a radflux store, so it is left alone: move or remove it"
+        )
+
+    def _tidy(self, lease: Lease) -> None:
+        """Bring the files into line with the root metadata."""
+        lease.check()
+        root, keys = self.root(), self._keys()
+        arrays = self.arrays(root) if root else {}
+        names = {key.partition("/")[0] for key in keys if "/" in key}
+        stale = [key for key in keys if _OURS.fullmatch(key) and not _is_live(key, arrays)]
+        # The arrays' own metadata serve readers that ignore the root's copy. They move to the
+        # new chunks before the old ones go.
+        if stale:
+            self.put(_metadata_files(arrays), atomic=True)
+            renamed = {f"{key}.part" for key in _metadata_files(arrays)}
+            if paths := [f"{self.path}/{key}" for key in stale if key not in renamed]:
+                self.fs.rm(paths)
+        if isinstance(self.fs, LocalFileSystem):
+            for name in names - arrays.keys():
+                with suppress(OSError):
+                    os.rmdir(f"{self.path}/{name}")
+
+
+def _metadata_files(arrays: Mapping[str, Json]) -> dict[str, bytes]:
+    return {f"{name}/{_ROOT}": json.dumps(array).encode() for name, array in arrays.items()}
+
+
+def _is_live(key: str, arrays: Mapping[str, Json]) -> bool:
+    name, _, file = key.partition("/")
+    if not file:
+        return name == _ROOT
+    if name not in arrays or file.endswith(".part"):
+        return False
+    return file == _ROOT or file.startswith("c") == _is_prefixed(arrays[name])
+
+
+def _is_prefixed(array: Json) -> bool:
+    return array["chunk_key_encoding"]["name"] == "default"
+
+
+def chunk_key(prefixed: bool, index: tuple[int, ...]) -> str:
+    return ".".join(["c"] * prefixed + [str(i) for i in index]) or "0"
+
+
+def first_chunk(name: str, array: Json) -> str:
+    return f"{name}/{chunk_key(_is_prefixed(array), (0,) * len(array['shape']))}"
+
+
+class Draft:
+    """A result on its way into a store. No reader sees it before `publish`."""
+
+    def __init__(self, store: Store, lease: Lease) -> None:
+        self.store, self.lease = store, lease
+        self.previous = store.root()
+        self._old = store.arrays(self.previous) if self.previous else {}
+        self._prefixed = not (self._old and _is_prefixed(self._old["day"]))
+        self._waiting: dict[str, bytes] = {}
+        self._chunks = [0, 0]  # files and bytes
+
+    def put_chunk(self, name: str, index: tuple[int, ...], content: bytes) -> None:
+        self._chunks = [self._chunks[0] + 1, self._chunks[1] + len(content)]
+        self._waiting[f"{name}/{chunk_key(self._prefixed, index)}"] = content
+        if sum(map(len, self._waiting.values())) > _BATCH_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        self.lease.check()
+        self.store.put(self._waiting)
+        self._waiting = {}
+
+    def publish(self, arrays: Mapping[str, Json], attributes: Json) -> None:
+        naming = {
+            "name": "default" if self._prefixed else "v2",
+            "configuration": {"separator": "."},
+        }
+        arrays = {name: {**array, "chunk_key_encoding": naming} for name, array in arrays.items()}
+        self._waiting |= _metadata_files({n: a for n, a in arrays.items() if n not in self._old})
+        self.flush()
+        root = {
+            "zarr_format": 3,
+            "node_type": "group",
+            "attributes": {
+                **attributes,
+                "format_version": FORMAT_VERSION,
+                "chunk_files_and_bytes": self._chunks,
+            },
+            "consolidated_metadata": {
+                "kind": "inline",
+                "must_understand": False,
+                "metadata": arrays,
+            },
+        }
+        self.lease.check()
+        self.store.put({_ROOT: json.dumps(root, allow_nan=False).encode()}, atomic=True)
+
+
+class Folder:
+    """Where the stores of a run lie: a local folder or an fsspec URL."""
+
+    def __init__(self, location: Location, storage_options: StorageOptions = None) -> None:
+        self.fs, path = locate(location, storage_options)
+        self.path, self.name = path.rstrip("/"), redact(location).rstrip("/")
+        self._location = os.fspath(location).rstrip("/")
+
+    def store(self, site: str) -> Store:
+        file = f"{site_code(site)}.zarr"
+        return Store(self.fs, f"{self.path}/{file}", f"{self.name}/{file}")
+
+    def stores(self) -> list[Store]:
+        """Every site that has left a trace here. The location may also be one store itself."""
+        try:
+            self.fs.invalidate_cache()
+            entries = self.fs.ls(self.path, detail=False)
+        except FileNotFoundError:
+            raise RadfluxError(f"{self.name}: no such folder") from None
+        except Exception as error:  # each fsspec backend raises its own kinds
+            raise RadfluxError(f"{self.name}: cannot be listed: {explain(error)}") from None
+        names = {posixpath.basename(entry.rstrip("/")) for entry in entries}
+        if _ROOT in names or any(name.startswith(PREFIX) for name in names):
+            return [Store(self.fs, self.path, self.name)]
+        files = {re.sub(r"\.failed\.json$", ".zarr", name) for name in names}
+        return [
+            Store(self.fs, f"{self.path}/{file}", f"{self.name}/{file}")
+            for file in sorted(files)
+            if file.endswith(".zarr")
+        ]
+
+    def locations(self) -> dict[str, str]:
+        """Where each of `stores` is, by site, as the user wrote it. These may hold credentials."""
+        return {s.site: self._location + s.path.removeprefix(self.path) for s in self.stores()}
+
+    def prepare(self) -> None:
+        """Make the folder, and fail now if nothing can be written there."""
+        try:
+            if self.fs.isfile(f"{self.path}/{_ROOT}"):
+                raise OSError("it is a store itself; name the folder that is to hold the stores")
+            if isinstance(self.fs, LocalFileSystem):
+                os.makedirs(self.path, exist_ok=True)
+            probe = f"{self.path}/.radflux-probe"
+            self.fs.pipe_file(probe, b"probe")
+            with suppress(FileNotFoundError):
+                self.fs.rm_file(probe)
+        except Exception as error:  # each fsspec backend raises its own kinds
+            cause = "it is a file" if isinstance(error, FileExistsError) else explain(error)
+            raise OutputUnusableError(f"cannot write to {self.name}: {cause}") from None

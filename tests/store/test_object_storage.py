@@ -1,0 +1,78 @@
+import os
+import uuid
+
+import fsspec
+import pytest
+import xarray as xr
+from moto.server import ThreadedMotoServer
+
+import radflux_xr as rx
+from radflux_xr.readers.source import redact
+from tests.support import radflux, same_stores
+
+SECRET = "dummy-secret-0123456789"
+
+
+@pytest.fixture(scope="module")
+def options():
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(os.environ, "AWS_EC2_METADATA_DISABLED", "true")
+        yield {"key": "dummy-key", "secret": SECRET, "endpoint_url": endpoint}
+    server.stop()
+
+
+@pytest.fixture
+def bucket(options, archive):
+    fs, name = fsspec.filesystem("s3", **options), f"bucket-{uuid.uuid4().hex}"
+    fs.mkdir(name)
+    fs.put(str(archive), f"{name}/archive", recursive=True)
+    return fs, name
+
+
+def test_in_and_out_with_options_from_a_recipe_and_then_the_environment(
+    bucket, options, stores, tmp_path
+):
+    fs, name = bucket
+    lines = [f'inputs = ["s3://{name}/archive"]', f'out = "s3://{name}/out"', "[storage_options]"]
+    lines += [f'{key} = "{value}"' for key, value in options.items()]
+    (tmp_path / "recipe.toml").write_text("\n".join(lines))
+    first = radflux("run", "--recipe", tmp_path / "recipe.toml", "--fit-mode", "pooled")
+    assert first.returncode == 0, first.stderr
+    environment = {f"FSSPEC_S3_{key.upper()}": value for key, value in options.items()}
+    command = ("run", f"s3://{name}/archive/*.gz", "--out", f"s3://{name}/out")
+    runs = [first, *(radflux(*command, env=environment) for _ in range(2))]
+    runs.append(radflux("status", f"s3://{name}/out", env=environment))
+    words = ("computed", "computed", "unchanged", "complete")
+    assert [run.stdout.count(f"  {word}  ") for run, word in zip(runs, words, strict=True)] == [
+        3
+    ] * 4
+
+    fs.invalidate_cache()
+    fs.get(f"{name}/out", str(tmp_path / "copy"), recursive=True)
+    same_stores(tmp_path / "copy", stores)
+    assert len(fs.find(f"{name}/out")) == sum(path.is_file() for path in stores.rglob("*"))
+    written = b"".join(p.read_bytes() for p in (tmp_path / "copy").rglob("*") if p.is_file())
+    assert SECRET not in written.decode("latin-1") + "".join(r.stdout + r.stderr for r in runs)
+
+
+def test_from_python(bucket, options, stores):
+    _, name = bucket
+    stations = rx.open_stations(f"s3://{name}/archive/mon*", storage_options=options)
+    rx.write(rx.analyze(stations), f"s3://{name}/out", storage_options=options)
+    found = rx.open_results(f"s3://{name}/out", storage_options=options)
+    xr.testing.assert_equal(found.compute(), rx.open_results(stores / "mon.zarr").compute())
+    plain = xr.open_zarr(f"s3://{name}/out/mon.zarr", storage_options=options)
+    assert plain.ghi.count().compute() == 22 * 1440
+
+
+def test_a_missing_bucket_is_one_message(options, stores):
+    with pytest.raises(rx.OutputError, match="cannot write to s3://absent/out"):
+        rx.write(rx.open_results(stores), "s3://absent/out", storage_options=options)
+
+
+def test_urls_lose_their_credentials():
+    assert redact("ftp://user:p@ss@host/a.gz failed") == "ftp://host/a.gz failed"
+    assert redact("https://host/a.gz?Signature=abc&x=1: 403") == "https://host/a.gz 403"
