@@ -19,8 +19,7 @@ import aiohttp
 import fsspec
 
 from radflux_xr.errors import RadfluxError
-from radflux_xr.files import replacing
-from radflux_xr.readers.source import MAX_BYTES, explain
+from radflux_xr.files import MAX_BYTES, explain, replacing
 
 BACKOFF_SECONDS = 1.0
 """The wait before the first retry. It doubles with each."""

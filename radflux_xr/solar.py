@@ -4,6 +4,8 @@ NREL's Solar Position Algorithm (Reda and Andreas 2004) is evaluated at each mid
 declination and the equation of time are interpolated in between, which costs about 0.001°.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -15,8 +17,13 @@ from radflux_xr.core.grid import solar_offset
 from radflux_xr.core.jit import kernel
 from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
 
+SOLAR_CONSTANT = 1361.0
+"""W m-2 at 1 au (Correa et al. 2022, section 2). The older methods keep their own in `Settings`."""
+
 _DELTA_T = 67.0  # s; its whole range since 1900 moves the sun by under 0.001°
 _PARALLAX = 4.2635e-5  # the Earth's radius in au
+_PARTS = 4  # of a day, each with its own declination: at a pole the sun rises within one day
+_BLOCK = 1024  # days of ephemeris that are computed and kept together
 
 
 def add_sun(stations: xr.Dataset) -> xr.Dataset:
@@ -93,3 +100,32 @@ def power(mu: Fluxes, exponent: NDArray[np.floating] | float) -> Fluxes:
     result = np.log(np.maximum(mu, np.float32(1e-10)))
     result *= exponent[:, None] if exponent.ndim else exponent
     return np.exp(result, out=result)
+
+
+def daily_toa(
+    latitude: float, longitude: float, days: NDArray[np.int64], solar_constant: float
+) -> Floats:
+    """Mean irradiance in W m-2 at the top of the atmosphere, on days counted from 1970.
+
+    It is the exact integral of the zenith's cosine over each part of a day.
+    """
+    blocks = range((days.min() - 1) // _BLOCK, (days.max() + 2) // _BLOCK + 1)
+    nodes, sines, distances = np.hstack([_midnights(block) for block in blocks])
+    edges = np.linspace(-np.pi, np.pi, _PARTS + 1)[:, None]
+    moments = days + (np.arange(_PARTS)[:, None] + 0.5) / _PARTS - longitude / 360
+    sine = np.interp(moments, nodes, sines)
+    steady = np.sin(np.radians(latitude)) * sine
+    swing = np.cos(np.radians(latitude)) * np.sqrt(1 - sine**2)
+    sunset = np.arccos(np.clip(-steady / swing, -1, 1))
+    begin, end = np.clip(edges[:-1], -sunset, sunset), np.clip(edges[1:], -sunset, sunset)
+    integral = steady * (end - begin) + swing * (np.sin(end) - np.sin(begin))
+    distance = np.interp(days + 0.5 - longitude / 360, nodes, distances)
+    return solar_constant / distance**2 * np.maximum(integral.sum(0), 0) / (2 * np.pi)
+
+
+@lru_cache(maxsize=128)
+def _midnights(block: int) -> Floats:
+    """Day number, sine of the declination and distance in au, at each midnight UTC of a block."""
+    days = np.arange(block * _BLOCK, (block + 1) * _BLOCK, dtype=np.int64)
+    declination, _, distance = ephemeris(days * MINUTES_PER_DAY)
+    return np.array([days, np.sin(declination), distance])

@@ -225,6 +225,13 @@ VARIABLES = {
     "cloud_type_sd": _flux("running standard deviation of the scaled shortwave"),
 }
 
+GLOBAL, CLOUD = "downwelling_shortwave", "cloud_fraction"
+DAILY_INPUTS = {
+    GLOBAL: VARIABLES[GLOBAL],
+    CLOUD: Variable("daily mean cloud cover", "1", "cloud_area_fraction"),
+}
+"""What a daily record holds."""
+
 POOL_POINTS = 8
 HUMIDITY_BINS = 10
 STATISTICS = (

@@ -13,8 +13,7 @@ from radflux_xr.errors import InputError, OutputError, RadfluxError
 from radflux_xr.export import csv as export_csv
 from radflux_xr.export import netcdf as export_netcdf
 from radflux_xr.export.series import Series, UnreadableStore, reading
-from radflux_xr.files import replacing
-from radflux_xr.readers.source import redact
+from radflux_xr.files import redact, replacing
 from radflux_xr.store.format import Folder, Store
 from radflux_xr.store.opening import open_results
 from radflux_xr.variables import VARIABLES

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from radflux_xr.aggregation import Every, aggregate, period_number, period_start
 from radflux_xr.core.grid import CHUNK_DAYS, day_numbers, single_site, solar_offset, to_timeseries
 from radflux_xr.errors import InputError
-from radflux_xr.readers.source import explain, redact
+from radflux_xr.files import explain, redact
 from radflux_xr.variables import MINUTES_PER_DAY
 
 BLOCK_ROWS = 32 * MINUTES_PER_DAY

@@ -11,8 +11,8 @@ import xarray as xr
 
 from radflux_xr.errors import InputError, OutputError
 from radflux_xr.export.csv import inert
-from radflux_xr.files import replacing
-from radflux_xr.readers.source import Source, StorageOptions, find_sources, redact
+from radflux_xr.files import StorageOptions, redact, replacing
+from radflux_xr.readers.source import Source, find_sources
 from radflux_xr.readers.table.cells import Table
 from radflux_xr.readers.table.text import to_utf8
 from radflux_xr.trends.correa import SAVED

@@ -15,7 +15,7 @@ from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from radflux_xr.errors import RadfluxError
-from radflux_xr.readers.source import explain, redact
+from radflux_xr.files import explain, redact
 
 Job = TypeVar("Job", bound=Callable[[Callable[[], None]], Any])
 """Called with a function that it calls between its steps, and that raises to stop it."""

@@ -10,8 +10,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from radflux_xr.core.validation import validated
 from radflux_xr.errors import RadfluxError
+from radflux_xr.files import site_code
 from radflux_xr.readers.corrections import SiteOptions
-from radflux_xr.readers.protocol import ReadOptions, site_code
+from radflux_xr.readers.protocol import ReadOptions
 from radflux_xr.settings import FitMode, Interpolation, Method, Settings
 
 _CHOICES = ("method", "fit_mode", "interpolation")

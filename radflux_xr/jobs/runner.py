@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from radflux_xr._version import __version__
 from radflux_xr.errors import RadfluxError
+from radflux_xr.files import Location, StorageOptions, explain
 from radflux_xr.jobs.engine import Engine, current_engine, start_engine
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.readers.catalog import Catalog, Station, build_catalog
-from radflux_xr.readers.source import Location, StorageOptions, explain
 from radflux_xr.settings import Settings
 from radflux_xr.store.format import Folder, Json, OutputUnusableError, Store
 

@@ -11,11 +11,11 @@ from radflux_xr.analysis import analyze
 from radflux_xr.diagnostics import add_statistics, summarise
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.jobs.scratch import spool
-from radflux_xr.readers import gridding as grid
+from radflux_xr.readers import loading
 from radflux_xr.readers.catalog import Station, StationFile
 from radflux_xr.readers.protocol import collect_cautions
 from radflux_xr.settings import Settings
-from radflux_xr.store import writing as writer
+from radflux_xr.store import writing
 from radflux_xr.store.format import Draft
 from radflux_xr.variables import INPUTS, VARIABLES
 
@@ -32,27 +32,26 @@ def analyse_station(
         for file in station.files:
             pause()
             try:
-                span = station.span(file.header)
-                room[_parsed(file)] = grid.load(file, span, station.options.all_corrections)
+                room[_parsed(file)] = loading.load(file, station.options.all_corrections)
                 good.append(file)
             except InputError as error:
                 skipped.append(str(error))
         if not good:
             raise RadfluxError("none of its files can be read")
         station = replace(station, files=tuple(good))
-        stations = grid.grid_stations([station], lambda file, *_: room.pop(_parsed(file)))
+        stations = loading.grid_stations([station], lambda file, *_: room.pop(_parsed(file)))
         plan = plan_results(analyze(stations, settings))
         more = [f"and {len(doubts) - 3} more notes on files"] * (len(doubts) > 3)
         return _write(plan, draft, key, pause, room, [*station.notes, *doubts[:3], *more], skipped)
 
 
-def plan_results(results: xr.Dataset) -> writer.Plan:
+def plan_results(results: xr.Dataset) -> writing.Plan:
     whole = {*VARIABLES} - {*INPUTS, "conflicting_samples"} <= {*results.data_vars}
-    return writer.plan(add_statistics(results) if whole else results)
+    return writing.plan(add_statistics(results) if whole else results)
 
 
 def write_plan(
-    plan: writer.Plan, draft: Draft, key: str, pause: Pause, skipped: list[str]
+    plan: writing.Plan, draft: Draft, key: str, pause: Pause, skipped: list[str]
 ) -> dict[str, Any]:
     """Results from Python to store."""
     with spool() as room:
@@ -64,7 +63,7 @@ def _parsed(file: StationFile) -> tuple[str, str]:
 
 
 def _write(
-    plan: writer.Plan,
+    plan: writing.Plan,
     draft: Draft,
     key: str,
     pause: Pause,
@@ -72,9 +71,9 @@ def _write(
     notes: Sequence[str],
     skipped: Sequence[str],
 ) -> dict[str, Any]:
-    small = writer.execute(plan, draft, room, pause)
+    small = writing.execute(plan, draft, room, pause)
     summary = summarise(small, Settings(**json.loads(plan.attrs.get("settings", "{}"))))
     summary["notes"] += notes
     summary["skipped_files"] = list(skipped)
-    writer.publish(plan, draft, summary=json.dumps(summary), resume_key=key)
+    writing.publish(plan, draft, summary=json.dumps(summary), resume_key=key)
     return summary

@@ -7,11 +7,11 @@ import xarray as xr
 
 from radflux_xr.core.grid import single_site
 from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.files import StorageOptions, locate, redact
 from radflux_xr.jobs.trend_recipe import TrendRecipe
 from radflux_xr.readers.daily.cloud import with_cloud_cover
 from radflux_xr.readers.daily.opening import read_records, to_dataset
 from radflux_xr.readers.daily.options import Log, Record
-from radflux_xr.readers.source import StorageOptions, locate, redact
 from radflux_xr.store.opening import open_results
 from radflux_xr.trends.daily import daily_means
 from radflux_xr.trends.settings import TrendSettings

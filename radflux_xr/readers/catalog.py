@@ -11,16 +11,16 @@ from importlib import import_module
 from types import ModuleType
 
 from radflux_xr.errors import InputError, RadfluxError
-from radflux_xr.readers.corrections import SiteOptions
+from radflux_xr.files import Location, StorageOptions, site_code
+from radflux_xr.readers.corrections import SiteOptions, shifted
 from radflux_xr.readers.protocol import (
     Header,
     NotStationData,
     ReadOptions,
     Samples,
     collect_cautions,
-    site_code,
 )
-from radflux_xr.readers.source import Location, Source, StorageOptions, find_sources
+from radflux_xr.readers.source import Source, find_sources
 from radflux_xr.variables import MINUTES_PER_DAY
 
 READERS = (
@@ -80,13 +80,7 @@ class Station:
 
     def span(self, header: Header) -> tuple[int, int]:
         """The UTC minutes in which a file's samples can lie, once they are shifted."""
-        shifts: dict[str, list[int]] = defaultdict(list)
-        for correction in self.options.all_corrections:
-            for name in correction.variables:
-                shifts[name].append(correction.shift)
-        earliest = min((sum(s for s in own if s < 0) for own in shifts.values()), default=0)
-        latest = max((sum(s for s in own if s > 0) for own in shifts.values()), default=0)
-        return header.start + earliest, header.end + latest
+        return shifted(header.start, header.end, self.options.all_corrections)
 
     @property
     def days(self) -> tuple[int, int]:

@@ -2,11 +2,15 @@
 
 import datetime as dt
 import re
-from typing import Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from radflux_xr.variables import INPUTS
+from radflux_xr.readers.protocol import Samples
+from radflux_xr.variables import INPUTS, MINUTES_PER_DAY
 
 _MAX_SHIFT = 7 * 24 * 60
 
@@ -74,3 +78,33 @@ class SiteOptions(BaseModel):
             for name, shift in sorted(self.shift.items())
         )
         return (*self.corrections, *shifts)
+
+
+class Series(NamedTuple):
+    """One input's values, and the UTC minutes since 1970 at which their intervals start."""
+
+    start: NDArray[np.int64]
+    values: NDArray[np.float32]
+
+
+def correct(samples: Samples, corrections: Sequence[Correction]) -> dict[str, Series]:
+    """Those inputs of a file that the corrections name, with each applied in turn."""
+    corrected: dict[str, Series] = {}
+    for fix in corrections:
+        period = np.array([fix.start or dt.date.min, fix.end or dt.date.max], "datetime64[D]")
+        first, last = period.astype(np.int64)
+        day = samples.start // MINUTES_PER_DAY
+        chosen = (day >= first) & (day <= last)
+        for name in samples.values.keys() & set(fix.variables):
+            start, values = corrected.get(name, Series(samples.start, samples.values[name]))
+            changed = np.nan if fix.drop else values * fix.scale + fix.offset
+            corrected[name] = Series(start + chosen * fix.shift, np.where(chosen, changed, values))
+    return corrected
+
+
+def shifted(start: int, end: int, corrections: Sequence[Correction]) -> tuple[int, int]:
+    """The UTC minutes in which samples from `start` to `end` can lie once they are corrected."""
+    shifts = [[fix.shift for fix in corrections if name in fix.variables] for name in INPUTS]
+    earliest = min(sum(shift for shift in own if shift < 0) for own in shifts)
+    latest = max(sum(shift for shift in own if shift > 0) for own in shifts)
+    return start + earliest, end + latest

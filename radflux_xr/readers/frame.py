@@ -12,8 +12,10 @@ import xarray as xr
 
 from radflux_xr.core.grid import CHUNK_DAYS, solar_offset
 from radflux_xr.errors import RadfluxError
-from radflux_xr.readers.gridding import Piece, grid_pieces, place
-from radflux_xr.readers.protocol import ReadOptions, site_code
+from radflux_xr.files import site_code
+from radflux_xr.readers.gridding import grid_pieces
+from radflux_xr.readers.placing import Piece, place
+from radflux_xr.readers.protocol import ReadOptions
 from radflux_xr.readers.table.cells import Table
 from radflux_xr.readers.table.samples import StationTable
 from radflux_xr.variables import MINUTES_PER_DAY
@@ -82,7 +84,7 @@ def from_dataframe(
     station = StationTable(table, options)
     header = station.header()
     span = (header.start, header.end)
-    piece = place(station.samples(), span, (), _NAME)
+    piece = place(station.samples(), {}, span, _NAME)
 
     digest = hashlib.sha256(repr((header, sorted(piece.values))).encode())
     digest.update(piece.conflicts.tobytes())

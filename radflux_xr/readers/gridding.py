@@ -1,4 +1,4 @@
-"""Samples from files, laid on the (site, day, minute) grid.
+"""The pieces of a site's files, merged on the (site, day, minute) grid.
 
 Where files overlap, identical values collapse and a value beats a missing one. Of differing
 values, that of the file with the higher precedence stands (see `radflux_xr.readers.catalog`), and a
@@ -6,9 +6,7 @@ later version of a file also withdraws what it marks missing. Differing values w
 have no precedence, so they become missing. Each such disagreement is counted.
 """
 
-import datetime as dt
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from functools import partial
 from operator import getitem
 from typing import Any
@@ -22,100 +20,15 @@ from numpy.typing import NDArray
 from radflux_xr.core.grid import (
     CHUNK_DAYS,
     blank,
-    day_numbers,
     day_slices,
     grid_coordinates,
     lazy_array,
     solar_offset,
 )
-from radflux_xr.errors import InputError
-from radflux_xr.readers.catalog import Station, StationFile
-from radflux_xr.readers.corrections import Correction
-from radflux_xr.readers.protocol import MAX_INTERVAL, Samples
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, RADIOMETERS, VARIABLES
+from radflux_xr.readers.placing import Piece
+from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, VARIABLES
 
 _GRIDDED = (*INPUTS, "interval", "conflicting_samples")
-
-
-@dataclass(frozen=True)
-class Piece:
-    """One file's samples at every minute from `start`, and the minutes of its own conflicts."""
-
-    start: int
-    values: dict[str, NDArray[np.float32]]
-    conflicts: NDArray[np.int64]
-    rank: int = 0
-    version: int = 0
-
-    @property
-    def nbytes(self) -> int:
-        return sum(values.nbytes for values in self.values.values())
-
-
-Loader = Callable[[StationFile, tuple[int, int], tuple[Correction, ...]], Piece | None]
-
-
-def load(file: StationFile, span: tuple[int, int], corrections: tuple[Correction, ...]) -> Piece:
-    """Parse a file. This is the one place where a file's body is read."""
-    samples = file.read()
-    if np.any((samples.start < file.header.start) | (samples.start >= file.header.end)):
-        raise file.source.error("has rows outside the period that its header states")
-    piece = place(samples, span, corrections, file.source.name)
-    return replace(piece, rank=file.header.rank, version=file.header.version)
-
-
-def place(
-    samples: Samples,
-    span: tuple[int, int],
-    corrections: Sequence[Correction],
-    name: str,
-) -> Piece:
-    """Correct the samples, and put each at its starting minute in `span`."""
-    present = {k: samples.values[k] for k in INPUTS if k in samples.values}
-    interval = np.broadcast_to(samples.interval, samples.start.shape)
-    leading = next(
-        (k for k in RADIOMETERS if k in present and not np.isnan(present[k]).all()), None
-    )
-    if leading and (step := int(interval[~np.isnan(present[leading])].max())) > MAX_INTERVAL:
-        cause = f"its step is {step} minutes, and the method needs {MAX_INTERVAL} or less"
-        raise InputError(name, cause)
-    values, conflicts = {}, [np.empty(0, np.int64)]
-    whole = np.array_equal(samples.start, np.arange(*span))  # a row for every minute, in order
-    for variable, column in present.items():
-        own = [correction for correction in corrections if variable in correction.variables]
-        if whole and not own and variable != leading:
-            values[variable] = np.where(np.isinf(column), np.float32(np.nan), column)
-            continue
-        start, column = _corrected(samples.start, column, own)
-        index = start - span[0]
-        dense = values[variable] = np.full(span[1] - span[0], np.nan, np.float32)
-        if variable == leading:
-            values["interval"] = dense.copy()
-            usable = interval <= MAX_INTERVAL
-            values["interval"][index[usable][::-1]] = interval[usable][::-1]
-        if np.all(index[1:] > index[:-1]):
-            dense[index] = column
-        else:
-            highest = dense.copy()
-            np.fmin.at(dense, index, column)
-            np.fmax.at(highest, index, column)
-            differing = np.flatnonzero(highest > dense)
-            dense[differing] = np.nan
-            conflicts.append(differing + span[0])
-        dense[np.isinf(dense)] = np.nan
-    return Piece(span[0], values, np.concatenate(conflicts))
-
-
-def _corrected(
-    start: NDArray[np.int64], values: NDArray[np.float32], corrections: Sequence[Correction]
-) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    day = start // MINUTES_PER_DAY if corrections else start
-    for fix in corrections:
-        first, last = day_numbers([fix.start or dt.date.min, fix.end or dt.date.max])
-        chosen = (day >= first) & (day <= last)
-        values = np.where(chosen, np.nan if fix.drop else values * fix.scale + fix.offset, values)
-        start = start + chosen * fix.shift
-    return start, values
 
 
 def assemble(
@@ -159,34 +72,6 @@ def assemble(
     shape = (1, days, MINUTES_PER_DAY)
     blocks = (merged[k].reshape(shape) if k in merged else blank(shape) for k in _GRIDDED[:-1])
     return (*blocks, conflicts[None])
-
-
-def grid_stations(
-    stations: Sequence[Station], loader: Loader = load, chunk_days: int = CHUNK_DAYS
-) -> xr.Dataset:
-    """The lazy Dataset of some stations. Each file is one task, whatever the chunking."""
-    latitudes, longitudes, elevations = zip(*(s.position for s in stations), strict=True)
-    first_days, last_days = zip(*(s.days for s in stations), strict=True)
-    sites = {
-        "site": [station.site for station in stations],
-        "latitude": latitudes,
-        "longitude": longitudes,
-        "elevation": elevations,
-        "first_day": first_days,
-        "last_day": last_days,
-        "input_fingerprint": [station.fingerprint for station in stations],
-    }
-    loader_name = getattr(loader, "__name__", "")
-    tasks, spans = {}, []
-    for station, fingerprint in zip(stations, sites["input_fingerprint"], strict=True):
-        corrections = station.options.all_corrections
-        own = {}
-        for k, file in enumerate(station.files):
-            key = (f"read-{loader_name}-{fingerprint}", k)
-            own[key] = station.span(file.header)
-            tasks[key] = (partial(loader, file, own[key], corrections),)
-        spans.append(own)
-    return grid_pieces(sites, tasks, spans, chunk_days)
 
 
 def grid_pieces(

@@ -13,7 +13,6 @@ Both raise ``source.error(cause, line)`` for a bad file. A reader is imported on
 before it have declined a file.
 """
 
-import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -24,7 +23,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.errors import InputError
 
 MAX_INTERVAL = 5
 """The longest averaging interval of a radiometer that the method can use, in minutes."""
@@ -104,17 +103,6 @@ def collect_cautions() -> Iterator[list[str]]:
         yield collected
     finally:
         _cautions.reset(token)
-
-
-def site_code(text: str) -> str:
-    """A station code in lower case. It becomes a file name, so it can hold nothing path-like."""
-    code = text.strip().lower()
-    if not re.fullmatch(r"[^\W_][\w.-]{0,63}", code) or ".." in code:
-        raise RadfluxError(
-            f"{text!r} cannot be a station code: use up to 64 letters, digits, '-', '_' or '.', "
-            "starting with a letter or digit"
-        )
-    return code
 
 
 def infer_intervals(start: NDArray[np.int64]) -> NDArray[np.int64]:

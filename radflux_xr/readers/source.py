@@ -9,49 +9,21 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import IO, Any
 
 import deflate
-import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
 from radflux_xr.errors import InputError, RadfluxError
-
-MAX_BYTES = 512 * 2**20
-"""No input may hold or inflate to more. The largest real BSRN months are about 30 MB."""
+from radflux_xr.files import MAX_BYTES, Location, StorageOptions, explain, locate, redact
 
 HEAD_BYTES = 2**14
 _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"
-
-Location = str | os.PathLike[str]
-StorageOptions = Mapping[str, Any] | None
-
-
-def redact(text: object) -> str:
-    """Remove the user, password and query from every URL in a text."""
-    return re.sub(r"(://[^\s?]*)\?\S*=\S*", r"\1", re.sub(r"(?<=://)[^/\s]*@", "", str(text)))
-
-
-def explain(error: BaseException) -> str:
-    """The cause of a failure in a file system, without credentials."""
-    return redact(getattr(error, "strerror", None) or str(error) or type(error).__name__)
-
-
-def locate(location: Location, storage_options: StorageOptions = None) -> tuple[Any, str]:
-    """The file system and the path of a local path or an fsspec URL."""
-    url = os.fspath(location)
-    if "://" not in url:
-        return LocalFileSystem(), os.path.abspath(os.path.expanduser(url)).replace(os.sep, "/")
-    try:
-        fs, path = fsspec.core.url_to_fs(url, **(storage_options or {}))
-    except Exception as error:  # each fsspec backend raises its own kinds
-        raise RadfluxError(f"{redact(url)}: {explain(error)}") from None
-    return fs, path
 
 
 @dataclass(frozen=True, repr=False)

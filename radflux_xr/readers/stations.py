@@ -12,11 +12,12 @@ import xarray as xr
 from radflux_xr.core.grid import CHUNK_DAYS
 from radflux_xr.core.validation import validated
 from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.files import Location, StorageOptions
 from radflux_xr.readers.catalog import StationFile, build_catalog
 from radflux_xr.readers.corrections import Correction, SiteOptions
-from radflux_xr.readers.gridding import Piece, grid_stations, load
+from radflux_xr.readers.loading import grid_stations, load
+from radflux_xr.readers.placing import Piece
 from radflux_xr.readers.protocol import ReadOptions
-from radflux_xr.readers.source import Location, StorageOptions
 
 
 def open_stations(
@@ -93,11 +94,9 @@ def _day(when: Any, edge: Literal["start", "end"]) -> dt.date | None:
         raise RadfluxError(f"{edge}: {when!r} is no date") from None
 
 
-def _load_or_warn(
-    file: StationFile, span: tuple[int, int], corrections: tuple[Correction, ...]
-) -> Piece | None:
+def _load_or_warn(file: StationFile, corrections: tuple[Correction, ...]) -> Piece | None:
     try:
-        return load(file, span, corrections)
+        return load(file, corrections)
     except InputError as error:
         warnings.warn(f"skipped {error}", stacklevel=1)
         return None

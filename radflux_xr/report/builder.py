@@ -11,7 +11,7 @@ from pathlib import Path
 from dask.system import CPU_COUNT
 
 from radflux_xr.errors import OutputError, RadfluxError
-from radflux_xr.readers.source import redact
+from radflux_xr.files import redact
 from radflux_xr.report import pages
 from radflux_xr.report.site import Site, examine
 from radflux_xr.store.format import Folder, writing_to

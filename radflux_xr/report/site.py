@@ -13,7 +13,7 @@ import xarray as xr
 
 from radflux_xr.core.grid import single_site
 from radflux_xr.errors import OutputError, RadfluxError
-from radflux_xr.readers.source import explain
+from radflux_xr.files import explain
 from radflux_xr.report import figures, survey
 from radflux_xr.report.text import file_name, without_paths
 from radflux_xr.settings import DEFAULTS

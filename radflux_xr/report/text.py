@@ -3,7 +3,7 @@
 import hashlib
 import re
 
-from radflux_xr.readers.source import redact
+from radflux_xr.files import redact
 
 _FOLDERS = re.compile(
     r"""(?<![^\s'"(\[=])                         # at the start of a word,

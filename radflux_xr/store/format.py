@@ -19,8 +19,7 @@ from typing import Any
 from fsspec.implementations.local import LocalFileSystem
 
 from radflux_xr.errors import InputError, OutputError, RadfluxError
-from radflux_xr.readers.protocol import site_code
-from radflux_xr.readers.source import Location, StorageOptions, explain, locate, redact
+from radflux_xr.files import Location, StorageOptions, explain, locate, redact, site_code
 from radflux_xr.store.lease import PREFIX, Lease, leases
 
 FORMAT_VERSION = 1

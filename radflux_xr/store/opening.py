@@ -18,7 +18,7 @@ from zarr.storage import FsspecStore, LocalStore, StorePath
 
 from radflux_xr.core.grid import DIMS, day_numbers, grid_coordinates
 from radflux_xr.errors import InputError, RadfluxError
-from radflux_xr.readers.source import Location, StorageOptions, explain
+from radflux_xr.files import Location, StorageOptions, explain
 from radflux_xr.store.encoding import decode
 from radflux_xr.store.format import Folder, Json, Store, first_chunk
 

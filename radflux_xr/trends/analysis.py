@@ -5,13 +5,14 @@ import xarray as xr
 from radflux_xr._version import __version__
 from radflux_xr.errors import RadfluxError
 from radflux_xr.trends import correa, network
-from radflux_xr.trends.daily import CLOUD, GLOBAL, prepared
+from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.fits import fit, running
 from radflux_xr.trends.months import MONTHS
 from radflux_xr.trends.series import anomalies
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.steps import find_steps
 from radflux_xr.trends.variables import described
+from radflux_xr.variables import CLOUD, GLOBAL
 
 NETWORK = "network_"
 

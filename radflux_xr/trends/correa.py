@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.errors import RadfluxError
-from radflux_xr.trends.daily import CLOUD, prepared
+from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.months import MONTHS, Calendar, Floats, count, mean
 from radflux_xr.trends.settings import (
     BIAS_FACTORS,
@@ -15,6 +15,7 @@ from radflux_xr.trends.settings import (
     TrendSettings,
 )
 from radflux_xr.trends.variables import apply
+from radflux_xr.variables import CLOUD
 
 SAVED = (
     *("threshold", "threshold_ci_low", "threshold_ci_high"),

@@ -9,9 +9,7 @@ from radflux_xr.errors import RadfluxError
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.sun import toa_irradiance
 from radflux_xr.trends.variables import described, whole
-from radflux_xr.variables import COORDINATES, FitSource
-
-GLOBAL, CLOUD = "downwelling_shortwave", "cloud_fraction"
+from radflux_xr.variables import CLOUD, COORDINATES, GLOBAL, FitSource
 
 FLUXES = {
     GLOBAL: "all_sky/measured",

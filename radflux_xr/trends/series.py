@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.trends import correa
-from radflux_xr.trends.daily import FLUXES, GLOBAL, prepared
+from radflux_xr.trends.daily import FLUXES, prepared
 from radflux_xr.trends.months import MONTHS, Calendar, Floats, count, mean, ratio
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.variables import apply, described
+from radflux_xr.variables import GLOBAL
 
 CORREA, CORRECTED = "clear_sky/correa", "clear_sky/correa_corrected"
 SEASONAL_MAXIMUM = "clear_sky/seasonal_maximum"

@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.trends.daily import CLOUD, GLOBAL, prepared
+from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.variables import apply, described
+from radflux_xr.variables import CLOUD, GLOBAL
 
 _RECORDS = {
     "irradiance": GLOBAL,

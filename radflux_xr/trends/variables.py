@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radflux_xr.variables import Variable
+from radflux_xr.variables import CLOUD, DAILY_INPUTS, Variable
 
 _FLUX, _SLOPE = "W m-2", "W m-2 (10 year)-1"
 
@@ -23,7 +23,7 @@ VARIABLES = {
     "record": Variable("monthly record that is searched for a step", None),
     "compared": Variable("method that is compared with Long and Ackerman's", None),
     # Days
-    "cloud_fraction": Variable("daily mean cloud cover", "1", "cloud_area_fraction"),
+    CLOUD: DAILY_INPUTS[CLOUD],
     "toa_irradiance": Variable(
         "daily mean top-of-atmosphere irradiance", _FLUX, "toa_incoming_shortwave_flux"
     ),

@@ -20,7 +20,7 @@ from radflux_xr.jobs import runner
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.jobs.site import plan_results
 from radflux_xr.readers.catalog import Station, StationFile
-from radflux_xr.readers.gridding import grid_stations
+from radflux_xr.readers.loading import grid_stations
 from radflux_xr.readers.protocol import Header, ReadOptions
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from radflux_xr.store.format import Folder
@@ -31,11 +31,11 @@ from tests.support import nothing_computes, radflux, same_stores
 # Loaded into each Python process of a run. The first to make the chosen call dies there.
 SABOTEUR = """
 import os, signal
-from radflux_xr.readers import gridding as grid
+from radflux_xr.readers import loading
 from radflux_xr.store import format as store
 
 owner, name, word = {
-    "reading": (grid, "load", ""),
+    "reading": (loading, "load", ""),
     "writing": (store.Store, "put", "cloud_effect_shortwave/"),
     "publishing": (store.Store, "put", "zarr.json"),
     "tidying": (store.Store, "put", "ghi/zarr.json"),

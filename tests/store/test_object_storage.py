@@ -7,7 +7,7 @@ import xarray as xr
 from moto.server import ThreadedMotoServer
 
 import radflux_xr as rx
-from radflux_xr.readers.source import redact
+from radflux_xr.files import redact
 from tests.support import radflux, same_stores
 
 SECRET = "dummy-secret-0123456789"

@@ -11,12 +11,13 @@ import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
 
 from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.files import StorageOptions, explain, redact
 from radflux_xr.readers.daily.options import DailyOptions, Log, Record
 from radflux_xr.readers.daily.table import Rows, files, joined, read_rows, require_daily
 from radflux_xr.readers.daily.units import cloud_unit_named, to_cloud_fraction
 from radflux_xr.readers.protocol import NotStationData
-from radflux_xr.readers.source import Source, StorageOptions, explain, redact
-from radflux_xr.trends.daily import CLOUD
+from radflux_xr.readers.source import Source
+from radflux_xr.variables import CLOUD
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _VARIABLES = ("cfc_day", "cfc", "cloud_fraction", "cloud_cover", "tcc", "clt")  # daytime first

@@ -13,15 +13,13 @@ import xarray as xr
 
 from radflux_xr.core.validation import validated
 from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.files import Location, StorageOptions
 from radflux_xr.readers.daily.cloud import with_cloud_cover
 from radflux_xr.readers.daily.options import DailyOptions, Log, Place, Record
 from radflux_xr.readers.daily.table import Quantity, Rows, files, joined, read_rows
 from radflux_xr.readers.daily.units import to_cloud_fraction, to_irradiance
 from radflux_xr.readers.protocol import NotStationData
-from radflux_xr.readers.source import Location, StorageOptions
-from radflux_xr.trends.daily import CLOUD, GLOBAL
-from radflux_xr.trends.variables import described
-from radflux_xr.variables import COORDINATES, VARIABLES
+from radflux_xr.variables import CLOUD, COORDINATES, DAILY_INPUTS, GLOBAL
 
 CHUNK_SITES = 25
 
@@ -156,6 +154,6 @@ def to_dataset(records: list[Record]) -> xr.Dataset:
         for row, record in zip(values, records, strict=True):
             if name in record.days:
                 row[(record.days.index - day[0]).days] = record.days[name]
-        attrs = VARIABLES[name].attrs if name in VARIABLES else {}
+        attrs = DAILY_INPUTS[name].attrs
         ds[name] = xr.Variable(("site", "day"), values, attrs).chunk({"site": CHUNK_SITES})
-    return described(ds)
+    return ds

@@ -10,10 +10,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from radflux_xr.errors import InputError
+from radflux_xr.files import StorageOptions
 from radflux_xr.readers.daily.options import DailyOptions, Log
 from radflux_xr.readers.daily.units import cloud_unit_named, irradiance_unit_named
 from radflux_xr.readers.protocol import NotStationData
-from radflux_xr.readers.source import Source, StorageOptions, find_sources
+from radflux_xr.readers.source import Source, find_sources
 from radflux_xr.readers.table.cells import Table
 from radflux_xr.readers.table.names import key, split_unit, time_part
 from radflux_xr.readers.table.text import read_table

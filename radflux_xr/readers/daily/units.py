@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.readers.table.names import key
-from radflux_xr.trends.settings import DEFAULTS
-from radflux_xr.trends.sun import daily_toa
+from radflux_xr.solar import SOLAR_CONSTANT, daily_toa
 
 _DAY = 86400
 IRRADIANCE_UNITS = {
@@ -74,7 +73,7 @@ def to_irradiance(
     if values.empty:
         raise InputError(name, "holds no irradiance values")
     days, flux = day_numbers(values.index), values.to_numpy() * IRRADIANCE_UNITS[unit]
-    toa = daily_toa(latitude, longitude, days, DEFAULTS.solar_constant)
+    toa = daily_toa(latitude, longitude, days, SOLAR_CONSTANT)
     if not _plausible(flux, toa):
         if abs(latitude) > _TROPICS and np.ptp(days) > 300 and np.cov(flux, toa)[0, 1] < 0:
             raise InputError(name, f"the seasons do not fit latitude {latitude:g}: check its sign")
