@@ -25,6 +25,7 @@ _HOMES = {
     "Settings": "settings",
     "aggregate": "aggregation",
     "analyze": "analysis",
+    "climatology": "trends.climatology",
     "from_dataframe": "readers.frame",
     "open_daily": "readers.daily.opening",
     "open_results": "store.opening",
