@@ -10,14 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from pvlib import atmosphere, clearsky
-from scipy import signal, special
+from scipy import special
 
 from radflux_xr.core.arrays import Floats
 from radflux_xr.core.grid import solar_offset
+from radflux_xr.simulate import weather
 from radflux_xr.solar import sun
 from radflux_xr.variables import MINUTES_PER_DAY
 
 _SIGMA = 5.670374e-8
+_BEAM_LOSS = 0.6  # of cirrus's optical depth: the rest is scattered into the pyrheliometer
+_FORWARD = 0.8  # of what cirrus takes from the beam reaches the ground
+_CIRRUS_FLUX = _SIGMA * 225**4
 _TREND_ORIGIN = 2010.0  # the year in which the trends add nothing
 
 
@@ -40,6 +44,12 @@ class SimulatedSite:
     humidity: float = 0.7  # at the day's mean temperature
     albedo: float = 0.2
     seed: int = 0
+    humidity_trend: float = 0.0  # per decade, in the unit of `humidity`
+    smoke: float = 0.0  # episodes a year
+    smoke_depth: float = 0.8  # their typical peak, at 500 nm
+    aerosol_growth: float = 0.0  # 1 for aerosol that rises with humidity and cloud, 0 for none
+    cirrus: float = 0.0  # share of the time with thin cirrus
+    snow: bool = False  # the ground is white in frost
 
 
 DEMO_SITES = (
@@ -59,9 +69,11 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
 
     Rows are `step`-minute means, stamped at their start. Columns are the inputs of
     `radflux_xr.variables`, and the true `clear_ghi`, `clear_dhi`, `clear_lwd`, `cloud_cover` and
-    `cosine_zenith`.
+    `cosine_zenith`. Smoke and haze belong to the clear sky. Cirrus does not, nor does it count in
+    `cloud_cover`: a site with cirrus has its optical depth in `cirrus_depth`.
     """
     random = np.random.default_rng([site.seed, zlib.crc32(site.code.encode())])
+    for_smoke, for_cirrus = random.spawn(2)
     first, last = np.array([pd.Timestamp(start), pd.Timestamp(end)], "datetime64[D]").astype(int)
     minute = np.arange(first * MINUTES_PER_DAY, (last + 1) * MINUTES_PER_DAY)
     local = minute + solar_offset(site.longitude)
@@ -72,22 +84,31 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
     cosine, top = mu.ravel()[index].astype(float), 1361 / distance[index // MINUTES_PER_DAY] ** 2
 
     def wander(hours: float) -> Floats:
-        return _red_noise(random, minute.size, hours * 60)
+        return weather.red_noise(random, minute.size, hours * 60)
 
     year = 1970 + minute / (365.2425 * MINUTES_PER_DAY)
     summer = np.cos(2 * np.pi * (year - 0.54)) * np.copysign(1, site.latitude)
     decades = (year - _TREND_ORIGIN) / 10
     share = site.cloudiness + site.cloudiness_swing * summer + site.cloudiness_trend * decades
-    cover = np.clip((wander(20) + special.ndtri(np.clip(share, 1e-9, 1 - 1e-9))) / 0.9, 0, 1)
+    cloudy = wander(20)
+    cover = np.clip((cloudy + special.ndtri(np.clip(share, 1e-9, 1 - 1e-9))) / 0.9, 0, 1)
 
     mean = site.temperature + site.temperature_swing * summer + 2 * wander(72)
     afternoon = np.cos(2 * np.pi * (local - 870) / MINUTES_PER_DAY)
     celsius = mean + 5 * np.cos(np.radians(site.latitude)) * (1 - 0.7 * cover) * afternoon
-    vapour = _saturation(mean) * site.humidity * np.exp(0.15 * wander(48))
+    humidity = np.maximum(site.humidity + site.humidity_trend * decades, 0)
+    vapour = _saturation(mean) * humidity * np.exp(0.15 * wander(48))
     vapour = np.minimum(vapour, _saturation(celsius))
     water = 46.5 * vapour / (celsius + 273.15)  # cm
     pressure = atmosphere.alt2pres(site.elevation) + 500 * wander(72)
     haze = np.maximum(site.aerosol + site.aerosol_trend * decades, 0) * np.exp(0.3 * wander(60))
+    if site.aerosol_growth:
+        haze *= weather.swelling(vapour / _saturation(celsius), cloudy) ** site.aerosol_growth
+    if site.smoke:
+        haze += weather.smoke_depth(for_smoke, summer, site.smoke, site.smoke_depth)
+    ground = (
+        weather.snowy_albedo(mean, site.albedo) if site.snow else np.full_like(mean, site.albedo)
+    )
 
     clear_dni, clear_dhi = np.zeros((2, minute.size))
     up = cosine > 0.01
@@ -103,7 +124,7 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
         pressure[up],
         top[up],
         0.85,
-        site.albedo,
+        ground[up],
     )
     clear_dni[up], clear_dhi[up] = bird["dni"], bird["dhi"]
     height = np.maximum(cosine, 0)
@@ -111,16 +132,25 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
 
     shade = np.clip(4 * (special.ndtri(cover) - wander(0.1)) + 0.5, 0, 1)
     thickness = special.expit(1.1 * wander(3) + 0.25 * wander(0.15) - 0.4)  # what a deck passes
-    dni = clear_dni * (1 - shade)
+    high_dni, high_dhi, veil = clear_dni, clear_dhi, np.zeros(minute.size)  # above the low cloud
+    if site.cirrus:
+        veil, before_sun = weather.cirrus_depth(for_cirrus, minute.size, site.cirrus)
+        path = _BEAM_LOSS / np.maximum(cosine, 0.03)
+        high_dni = clear_dni * np.exp(-before_sun * path)
+        high_dhi = clear_dhi - _FORWARD * clear_dni * height * np.expm1(-veil * path)
+    dni = high_dni * (1 - shade)
     scattered = 0.8 * thickness * clear_ghi * (1 + 0.25 * (1 - cover) * wander(0.05))
-    dhi = clear_dhi * (1 - cover) + cover * np.maximum(scattered, 0)
+    if site.snow:  # light goes to and fro between the snow and the cloud
+        scattered *= (1 - site.albedo * (1 - thickness)) / (1 - ground * (1 - thickness))
+    dhi = high_dhi * (1 - cover) + cover * np.maximum(scattered, 0)
     ghi = dhi + dni * height
-    albedo = np.minimum(site.albedo + 0.06 * (1 - height) * (1 - shade), 0.95)
+    albedo = np.minimum(ground + 0.06 * (1 - height) * (1 - shade), 0.95)
 
     black = _SIGMA * (celsius + 273.15) ** 4
     clear_lwd = black * (1 - (1 + water) * np.exp(-np.sqrt(1.2 + 3 * water)))
     flicker = 0.3 * np.sqrt(cover * (1 - cover)) * wander(0.1)
-    lwd = clear_lwd + (black - clear_lwd) * np.clip(cover + flicker, 0, 1) * (1 - 0.25 * thickness)
+    high_lwd = clear_lwd - (1 - clear_lwd / black) * _CIRRUS_FLUX * np.expm1(-0.8 * veil)
+    lwd = high_lwd + (black - high_lwd) * np.clip(cover + flicker, 0, 1) * (1 - 0.25 * thickness)
     lwu = _SIGMA * (celsius + 273.15 + ghi * (1 - albedo) / 120) ** 4
 
     sensors = {"ghi": ghi, "dhi": dhi, "dni": dni, "gri": albedo * ghi, "lwd": lwd, "lwu": lwu}
@@ -134,6 +164,8 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
         "cloud_cover": cover,
         "cosine_zenith": cosine,
     }
+    if site.cirrus:
+        columns["cirrus_depth"] = veil
     time = pd.DatetimeIndex(
         minute[::step].astype("datetime64[m]").astype("datetime64[ns]"), tz="UTC"
     )
@@ -144,13 +176,3 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
 def _saturation(celsius: Floats) -> Floats:
     """Magnus's formula, in hPa."""
     return 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
-
-
-def _red_noise(random: np.random.Generator, size: int, minutes: float) -> Floats:
-    """Unit variance, forgetting over `minutes`, and smooth over a tenth of that."""
-    spacing = max(int(minutes / 10), 1)
-    memory = np.exp(-spacing / minutes)
-    shocks = random.normal(size=size // spacing + 2)
-    shocks[1:] *= np.sqrt(1 - memory**2)
-    knots = signal.lfilter([1], [1, -memory], shocks)
-    return np.interp(np.arange(size) / spacing, np.arange(knots.size), knots)
