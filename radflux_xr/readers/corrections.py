@@ -1,16 +1,19 @@
 """What a user asks to have mended in a site's measurements as they are read."""
 
 import datetime as dt
+import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from radflux_xr.readers.protocol import Samples
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY
+from radflux_xr.variables import INPUTS
 
 _MAX_SHIFT = 7 * 24 * 60
 
@@ -30,33 +33,88 @@ def _minutes(value: Any) -> int:
     return -round(total) if text.startswith("-") else round(total)
 
 
+def _moment(value: Any) -> dt.date:
+    """A date, or a time in UTC. A time without a zone is taken to be in UTC."""
+    if isinstance(value, str | np.datetime64):
+        text = str(value).strip()
+        kind = dt.date if len(text) <= len("YYYY-MM-DD") else dt.datetime
+        with suppress(ValueError):
+            value = kind.fromisoformat(text)
+    if not isinstance(value, dt.date) or value is pd.NaT:
+        raise ValueError(f"{value!r} is no date or time: write 2016-06-16 or 2016-06-16T14:30:00")
+    if not isinstance(value, dt.datetime):
+        return value
+    if isinstance(value, pd.Timestamp) and value == value.normalize() and not value.utcoffset():
+        return value.date()  # pandas has no other way to write a date
+    return value.astimezone(dt.UTC) if value.tzinfo else value.replace(tzinfo=dt.UTC)
+
+
+def _seconds(moment: dt.date, time_of_a_date: dt.time) -> float:
+    """Since 1970."""
+    if not isinstance(moment, dt.datetime):
+        moment = dt.datetime.combine(moment, time_of_a_date, dt.UTC)
+    return moment.timestamp()
+
+
 Duration = Annotated[int, BeforeValidator(_minutes)]
+Moment = Annotated[dt.date, PlainValidator(_moment)]
 
 
 class Correction(BaseModel):
-    """One change to some variables, over the whole record or from `start` to `end` (UTC dates).
+    """One change to some variables, over the whole record or from `start` to `end`.
 
     Values become ``value * scale + offset``, or missing with `drop`. Their stamps move `shift`
-    later. The period refers to the stamps in the files, and includes both dates.
+    later. `start` and `end` are UTC dates or times, and both are included: a date stands for its
+    whole day. They refer to the start of each sample as the files have it, before any shift.
+    `reason` is free text, such as a line of the station's log.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     variables: tuple[Literal[INPUTS], ...] = INPUTS  # type: ignore[valid-type]
-    start: dt.date | None = None
-    end: dt.date | None = None
+    start: Moment | None = None
+    end: Moment | None = None
     shift: Duration = Field(default=0)
     scale: float = 1.0
     offset: float = 0.0
     drop: bool = False
+    reason: str | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> "Correction":
-        if self.start and self.end and self.start > self.end:
+        if (
+            self.start
+            and self.end
+            and (_seconds(self.start, dt.time.min) > _seconds(self.end, dt.time.max))
+        ):
             raise ValueError(f"start {self.start} is after end {self.end}")
         if (self.shift, self.scale, self.offset, self.drop) == (0, 1, 0, False):
             raise ValueError("it changes nothing: give shift, scale, offset or drop")
         return self
+
+    @property
+    def period(self) -> tuple[int, int]:
+        """The first and the last minute that it covers, counted from 1970 in UTC."""
+        first = _seconds(self.start or dt.date.min, dt.time.min)
+        last = _seconds(self.end or dt.date.max, dt.time(23, 59))
+        return math.ceil(first / 60), math.floor(last / 60)
+
+    def as_record(self) -> dict[str, Any]:
+        """Every field in JSON's types, such that ``Correction(**record)`` is this correction."""
+        start, end = (
+            moment and moment.isoformat().replace("+00:00", "Z")
+            for moment in (self.start, self.end)
+        )
+        return {
+            "variables": list(self.variables),
+            "start": start,
+            "end": end,
+            "shift": f"{self.shift}min" if self.shift % 60 else f"{self.shift // 60}h",
+            "scale": self.scale,
+            "offset": self.offset,
+            "drop": self.drop,
+            "reason": self.reason,
+        }
 
 
 class SiteOptions(BaseModel):
@@ -91,10 +149,8 @@ def correct(samples: Samples, corrections: Sequence[Correction]) -> dict[str, Se
     """Those inputs of a file that the corrections name, with each applied in turn."""
     corrected: dict[str, Series] = {}
     for fix in corrections:
-        period = np.array([fix.start or dt.date.min, fix.end or dt.date.max], "datetime64[D]")
-        first, last = period.astype(np.int64)
-        day = samples.start // MINUTES_PER_DAY
-        chosen = (day >= first) & (day <= last)
+        first, last = fix.period
+        chosen = (samples.start >= first) & (samples.start <= last)
         for name in samples.values.keys() & set(fix.variables):
             start, values = corrected.get(name, Series(samples.start, samples.values[name]))
             changed = np.nan if fix.drop else values * fix.scale + fix.offset

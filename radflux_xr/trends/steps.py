@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from radflux_xr.core.steps import Rules, Series, likeliest_step
 from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
@@ -18,7 +19,6 @@ _RECORDS = {
 _OUTPUTS = [
     f"step_{name}" for name in ("year", "month", "earliest", "latest", "size", "score", "found")
 ]
-_DATE_BOUND = 7.35  # the 95 % point of the likelihood ratio for a change point's position
 _CURVED_MONTHS = 360  # a longer record may hold both dimming and brightening
 
 
@@ -33,6 +33,10 @@ def find_steps(
 
     `brightest_days`, each month's highest transmittance, shows a change of calibration that the
     weather hides in `irradiance`. Cloud is searched over all its years, since any may calibrate.
+    Where a record has several steps, all are fitted and the strongest is given. `step_size` is a
+    fraction of the flux, or for cloud a difference in cover. `start` and `end` are years.
+
+    Example: ``find_steps(daily)["step_year"].sel(record="brightest_days")``
     """
     daily = prepared(daily, settings)
     records = [record for record, name in _RECORDS.items() if name in daily]
@@ -65,37 +69,21 @@ def _step(
         monthly = np.fmax.reduce(values, -1) + 0 * monthly
     normal = mean(monthly, 0)
     anomaly = monthly - normal if record == "cloud" else ratio(monthly, normal) - 1
-    *places, size, score = likeliest_step(anomaly.ravel(), settings.step_margin)
-    year, earliest, latest = calendar.years[0] + np.floor(np.divide(places, 12))
-    return year, places[0] % 12 + 1, earliest, latest, size, score, score >= settings.step_score
+    anomaly = anomaly.ravel()
+    month = np.flatnonzero(np.isfinite(anomaly))
+    if month.size < 3 * settings.step_margin:
+        return *[np.nan] * (len(_OUTPUTS) - 1), False
+    rules = Rules(least_score=settings.step_score, least_values=settings.step_margin)
+    step = likeliest_step(Series(month, anomaly[month], _smooth_course(month)), rules)
+    assert step is not None  # three margins leave room for one
+    year, earliest, latest = (
+        calendar.years[0] + month[[step.index, step.earliest, step.latest]] // 12
+    )
+    found = step.score >= settings.step_score
+    return year, month[step.index] % 12 + 1, earliest, latest, step.size, step.score, found
 
 
-def likeliest_step(anomaly: Floats, margin: int) -> tuple[float, ...]:
-    """Index, its 95 % bounds, size and |t| of the step that best improves on a smooth course.
-
-    The course is a line, or a parabola in a long record. The score is reduced for the lag-1
-    autocorrelation that remains once the step is fitted.
-    """
-    time = np.flatnonzero(np.isfinite(anomaly))
-    n = time.size
-    if n < 3 * margin:
-        return (np.nan,) * 5
-    terms = 3 if np.ptp(time) >= _CURVED_MONTHS else 2
-    basis = np.linalg.qr(np.vander((time - time.mean()) / np.ptp(time), terms))[0]
-    residual = anomaly[time] - basis @ (basis.T @ anomaly[time])
-
-    # The step that starts at each month, less its part in the course: all by running sums.
-    first = np.arange(margin, n - margin + 1)
-    shared = np.cumsum(basis[::-1], 0)[::-1][first]
-    norm = n - first - (shared**2).sum(1)
-    overlap = np.cumsum(residual[::-1])[::-1][first]
-    gain = overlap**2 / norm
-    best = np.argmax(gain)
-    size = overlap[best] / norm[best]
-    residual -= size * ((np.arange(n) >= first[best]) - basis @ shared[best])
-
-    squares = max(float(residual @ residual), 1e-12)
-    rho = np.clip(residual[1:] @ residual[:-1] / squares, 0, 0.95)
-    ratios = gain / (squares / (n - terms - 1) * (1 + rho) / (1 - rho))
-    plausible = time[first[ratios >= ratios[best] - _DATE_BOUND]]
-    return time[first[best]], plausible[0], plausible[-1], size, np.sqrt(ratios[best])
+def _smooth_course(month: Floats) -> Floats:
+    """The terms of a line, or of a parabola in a long record."""
+    span = np.ptp(month)
+    return np.vander((month - month.mean()) / span, 3 if span >= _CURVED_MONTHS else 2)
