@@ -1,5 +1,7 @@
 """Temperature and humidity at every minute, for calculation. The measurements stay as they are."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -20,9 +22,7 @@ def add_air(checked: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
 
     Gaps between readings are bridged linearly up to `bridge_minutes`.
     """
-    outputs = ["air_kelvin", "air_humidity", "vapour_pressure", "daytime_vapour"]
-    inputs = ["temp_air", "qc_temp_air", "relative_humidity", "cosine_zenith"]
-    return each_day(_air, checked, inputs, outputs, halo=True, rules=settings.longwave)
+    return each_day(_air, checked, halo=True, rules=settings.longwave)
 
 
 def saturation_pressure(kelvin: Fluxes) -> Fluxes:
@@ -35,17 +35,47 @@ def dew_point(vapour: Fluxes) -> Fluxes:
     return _B / (_A - np.log(vapour / _E0))
 
 
+def standard_pressure(elevation: float) -> float:
+    """In Pa, at a height in m. An unknown height counts as sea level."""
+    return 101325 * (1 - 2.25577e-5 * float(np.nan_to_num(elevation))) ** 5.25588
+
+
+def ice_saturation(kelvin: Fluxes) -> Fluxes:
+    """The relative humidity, in % over water, of air that is saturated over ice."""
+    return 100 * np.exp(_FUSION * (1 / ZERO_CELSIUS - 1 / kelvin))
+
+
+class Air(NamedTuple):
+    kelvin: Fluxes
+    humidity: Fluxes
+    vapour_pressure: Fluxes
+    daytime_vapour: Fluxes
+
+
 def _air(
-    celsius: Fluxes, flag: Fluxes, humidity: Fluxes, mu: Fluxes, *, rules: LongwaveSettings
-) -> tuple[Fluxes, ...]:
-    kelvin = missing_unless(flag < int(Quality.FAILED_PHYSICALLY_POSSIBLE), celsius + ZERO_CELSIUS)
-    kelvin = bridge(kelvin, rules.bridge_minutes)
-    plausible = (humidity >= rules.humidity_min) & (humidity <= rules.humidity_max)
-    humidity = bridge(missing_unless(plausible, np.minimum(humidity, 100)), rules.bridge_minutes)
+    temp_air: Fluxes,
+    qc_temp_air: Fluxes,
+    relative_humidity: Fluxes,
+    mu: Fluxes,
+    *,
+    rules: LongwaveSettings,
+) -> Air:
+    possible = qc_temp_air < int(Quality.FAILED_PHYSICALLY_POSSIBLE)
+    kelvin = bridge(missing_unless(possible, temp_air + ZERO_CELSIUS), rules.bridge_minutes)
+    plausible = (relative_humidity >= rules.humidity_min) & (
+        relative_humidity <= rules.humidity_max
+    )
+    humidity = missing_unless(plausible, np.minimum(relative_humidity, 100))
+    humidity = bridge(humidity, rules.bridge_minutes)
     # Hygrometers fail in polar cold, where the air is close to saturation over ice. The clear sky
     # goes by the seventh root of the vapour pressure, times a fitted coefficient.
     frozen = np.isnan(humidity) & (kelvin < rules.saturated_below + ZERO_CELSIUS)
-    humidity[frozen] = 100 * np.exp(_FUSION * (1 / ZERO_CELSIUS - 1 / kelvin[frozen]))
+    humidity[frozen] = ice_saturation(kelvin[frozen])
     vapour = humidity / 100 * saturation_pressure(kelvin)
     vapour[vapour > rules.vapour_limit] = np.nan
-    return kelvin, humidity, vapour, daily_mean(vapour, np.maximum(mu, 0))
+    return Air(
+        kelvin=kelvin,
+        humidity=humidity,
+        vapour_pressure=vapour,
+        daytime_vapour=daily_mean(vapour, np.maximum(mu, 0)),
+    )

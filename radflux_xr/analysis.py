@@ -8,7 +8,6 @@ from radflux_xr._version import __version__
 from radflux_xr.core.grid import check_grid, dates, day_numbers
 from radflux_xr.errors import RadfluxError
 from radflux_xr.settings import DEFAULTS, Settings
-from radflux_xr.shortwave.detection import Pass
 from radflux_xr.variables import INPUTS, VARIABLES, WORKING
 
 _READ = (*INPUTS, "interval", "conflicting_samples")
@@ -26,7 +25,7 @@ def analyze(stations: xr.Dataset, settings: Settings | None = None) -> xr.Datase
     if "site" not in stations.dims:
         return analyze(stations.expand_dims("site"), settings).squeeze("site")
     ds = quality.check(_measurements(stations), settings)
-    for step in _passes(settings.detection.passes):
+    for step in shortwave.passes(settings):
         for iterated in (shortwave.detect, shortwave.fit, shortwave.interpolate):
             ds = iterated(ds, settings, step)
     for stage in (
@@ -44,11 +43,6 @@ def analyze(stations: xr.Dataset, settings: Settings | None = None) -> xr.Datase
         ds = stage(ds, settings)
     ds = ds.drop_vars(WORKING, errors="ignore")
     return ds.assign_attrs(radflux_version=__version__, settings=settings.model_dump_json())
-
-
-def _passes(count: int) -> list[Pass]:
-    between: list[Pass] = ["repeat" if i else "middle" for i in range(count - 2)]
-    return ["initial", *between, "final"]
 
 
 def _measurements(stations: xr.Dataset) -> xr.Dataset:

@@ -1,63 +1,134 @@
-"""BSRN's quality tests (Long and Dutton's limits), best estimates, and the tracker check."""
+"""BSRN's quality tests (Long and Dutton's limits), best estimates, and the tracker check.
 
-from typing import Any
+Fluxes are in W m-2. In the limits, `top` is the irradiance at the top of the atmosphere, `beam` is
+top μ^0.2, and `flat` is top μ^1.2.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
 from radflux_xr.core.blocks import each_day
 from radflux_xr.core.jit import lean_kernel
 from radflux_xr.core.windows import first_known, missing_unless
 from radflux_xr.settings import DEFAULTS, QualitySettings, Settings
 from radflux_xr.solar import add_sun, power
-from radflux_xr.variables import INPUTS, Quality
+from radflux_xr.variables import Quality
 
 SIGMA = 5.67e-8
 """The Stefan-Boltzmann constant in W m-2 K-4, to the digits that the method's constants assume."""
 ZERO_CELSIUS = 273.15
 
-_BEST_ESTIMATES = (
-    "downwelling_shortwave",
-    "global_downwelling_shortwave",
-    "diffuse_downwelling_shortwave",
-    "direct_downwelling_shortwave",
-    "upwelling_shortwave",
-    "downwelling_longwave",
-    "upwelling_longwave",
-)
 _COS_75, _COS_93 = np.cos(np.radians([75, 93]))
-_PASSED, _UNTESTABLE, _DISAGREES, _RARE, _IMPOSSIBLE, _TRACKER = map(float, Quality)
+_PASSED = float(Quality.PASSED)
+_UNTESTABLE = float(Quality.UNTESTABLE)
+_DISAGREES = float(Quality.FAILED_COMPARISON)
+_RARE = float(Quality.FAILED_EXTREMELY_RARE)
+_IMPOSSIBLE = float(Quality.FAILED_PHYSICALLY_POSSIBLE)
 
 
 def check(stations: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
-    """Add the sun, a `qc_` flag for each input, and the best estimates.
+    """Add the sun, a `qc_` flag for each input, and the best estimates in W m-2.
 
     Only what is physically impossible is left out of the best estimates, and a night offset
     down to `lowest_offset` is kept although BSRN's limit of -4 W m-2 flags it.
     """
-    flags = [f"qc_{name}" for name in INPUTS]
-    inputs = [*INPUTS, "cosine_zenith", "earth_sun_distance"]
-    outputs = [*flags, *_BEST_ESTIMATES]
-    return each_day(_check, add_sun(stations), inputs, outputs, limits=settings.quality)
+    return each_day(_check, add_sun(stations), rules=settings.quality)
 
 
-def _check(*arrays: Fluxes, limits: QualitySettings) -> tuple[Fluxes, ...]:
-    *measured, mu, distance = arrays
-    flags = tuple(np.empty_like(mu) for _ in INPUTS)
-    best = tuple(np.empty_like(mu) for _ in _BEST_ESTIMATES)
-    top = limits.solar_constant / distance.astype(np.float64) ** 2
-    _test_samples(tuple(measured), mu, power(mu, 0.2), top, limits.record, flags, best)
-    return *flags, *best
+def check_tracker(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+    """Discard diffuse and direct where the sun tracker seems to have failed.
+
+    It has when global and sum are different shares of their clear-sky values, or when a sky as
+    bright as a clear one is all diffuse. The total then comes from the global sensor.
+    """
+    return each_day(_tracker, fitted, rules=settings.quality)
+
+
+# The limits of each input
+
+
+class Limits(NamedTuple):
+    """A value outside the inner pair is extremely rare, and outside the outer pair impossible."""
+
+    possible_min: float
+    rare_min: float
+    rare_max: float
+    possible_max: float
+
+
+_LWD = Limits(possible_min=40.0, rare_min=60.0, rare_max=500.0, possible_max=700.0)
+_LWU = Limits(possible_min=40.0, rare_min=60.0, rare_max=700.0, possible_max=900.0)
+_KELVIN = Limits(possible_min=170.0, rare_min=170.0, rare_max=350.0, possible_max=350.0)
+_HUMIDITY = Limits(possible_min=0.0, rare_min=0.0, rare_max=105.0, possible_max=110.0)
+_PRESSURE = Limits(possible_min=4e4, rare_min=4e4, rare_max=1.1e5, possible_max=1.1e5)
 
 
 @lean_kernel
-def _grade(value: float, rare: tuple[float, float], possible: tuple[float, float]) -> float:
-    if rare[0] <= value <= rare[1]:
+def global_limits(flat: float) -> Limits:
+    return Limits(-4.0, -2.0, rare_max=1.2 * flat + 50, possible_max=1.5 * flat + 100)
+
+
+@lean_kernel
+def diffuse_limits(flat: float) -> Limits:
+    return Limits(-4.0, -2.0, rare_max=0.75 * flat + 30, possible_max=0.95 * flat + 50)
+
+
+@lean_kernel
+def direct_normal_limits(beam: float, top: float) -> Limits:
+    return Limits(-4.0, -2.0, rare_max=0.95 * beam + 10, possible_max=top)
+
+
+@lean_kernel
+def reflected_limits(flat: float) -> Limits:
+    return Limits(-4.0, -2.0, rare_max=flat + 50, possible_max=1.2 * flat + 50)
+
+
+@lean_kernel
+def grade(value: float, limits: Limits) -> float:
+    """The flag of a value before any comparison test."""
+    if limits.rare_min <= value <= limits.rare_max:
         return _UNTESTABLE
-    if possible[0] <= value <= possible[1]:
+    if limits.possible_min <= value <= limits.possible_max:
         return _RARE
     return np.nan if np.isnan(value) else _IMPOSSIBLE
+
+
+# The comparison tests
+
+
+@lean_kernel
+def global_matches_sum(global_: float, summed: float, mu: float) -> bool:
+    """Closure: within 8 %, or 15 % beyond a zenith angle of 75°."""
+    return abs(global_ - summed) <= (0.15 if mu <= _COS_75 else 0.08) * summed
+
+
+@lean_kernel
+def diffuse_is_within_global(diffuse: float, global_: float, mu: float) -> bool:
+    """The diffuse ratio is under 1.05, or 1.10 beyond a zenith angle of 75°."""
+    return diffuse < (1.10 if mu <= _COS_75 else 1.05) * global_
+
+
+@lean_kernel
+def sky_matches_air(lwd: float, kelvin: float) -> bool:
+    return 0.4 * _emitted(kelvin) < lwd < _emitted(kelvin) + 25
+
+
+@lean_kernel
+def ground_matches_air(lwu: float, kelvin: float) -> bool:
+    return _emitted(kelvin - 15) < lwu < _emitted(kelvin + 25)
+
+
+@lean_kernel
+def sky_matches_ground(lwd: float, lwu: float) -> bool:
+    return lwu - 300 < lwd < lwu + 25
+
+
+@lean_kernel
+def _emitted(kelvin: float) -> float:
+    return SIGMA * (kelvin * kelvin) * (kelvin * kelvin)
 
 
 @lean_kernel
@@ -68,117 +139,196 @@ def _compared(flag: float, agrees: bool) -> float:
     return flag
 
 
-@lean_kernel
-def _emitted(kelvin: float) -> float:
-    return SIGMA * (kelvin * kelvin) * (kelvin * kelvin)
+# Every sample
+
+
+class Checked(NamedTuple):
+    qc_ghi: Fluxes
+    qc_dhi: Fluxes
+    qc_dni: Fluxes
+    qc_gri: Fluxes
+    qc_lwd: Fluxes
+    qc_lwu: Fluxes
+    qc_temp_air: Fluxes
+    qc_relative_humidity: Fluxes
+    qc_pressure: Fluxes
+    total: Fluxes
+    global_: Fluxes
+    diffuse: Fluxes
+    direct: Fluxes
+    reflected: Fluxes
+    longwave: Fluxes
+    upwelling_longwave: Fluxes
+
+
+def _check(
+    ghi: Fluxes,
+    dhi: Fluxes,
+    dni: Fluxes,
+    gri: Fluxes,
+    lwd: Fluxes,
+    lwu: Fluxes,
+    temp_air: Fluxes,
+    relative_humidity: Fluxes,
+    pressure: Fluxes,
+    mu: Fluxes,
+    distance: Fluxes,
+    *,
+    rules: QualitySettings,
+) -> Checked:
+    out = Checked(*(np.empty_like(mu) for _ in Checked._fields))
+    top = rules.solar_constant / distance.astype(np.float64) ** 2
+    _check_shortwave(ghi, dhi, dni, gri, mu, power(mu, 0.2), top, rules.record, out)
+    _check_longwave_and_air(lwd, lwu, temp_air, relative_humidity, pressure, out)
+    return out
 
 
 @lean_kernel
-def _possible(value: float, low: float, high: float) -> float:
-    return value if low < value <= high else np.nan
+def _usable(value: float, lowest: float, limits: Limits) -> float:
+    return value if lowest < value <= limits.possible_max else np.nan
 
 
 @lean_kernel
-def _test_samples(
-    measured: Any, mu: Fluxes, mu_02: Fluxes, top: Any, p: Any, flags: Any, best: Any
+def _check_shortwave(
+    ghi: Fluxes,
+    dhi: Fluxes,
+    dni: Fluxes,
+    gri: Fluxes,
+    mu: Fluxes,
+    fifth_root_of_mu: Fluxes,
+    top: Floats,
+    rules: Record,
+    out: Checked,
 ) -> None:
-    ghi, dhi, dni, gri, lwd, lwu, temp_air, humidity, pressure = measured
-    qc_ghi, qc_dhi, qc_dni, qc_gri, qc_lwd, qc_lwu, qc_temp, qc_humidity, qc_pressure = flags
-    total, global_, diffuse, direct, up, longwave_down, longwave_up = best
+    lowest = rules.lowest_offset
     for d in range(mu.shape[0]):
         for m in range(mu.shape[1]):
             cosine = max(float(mu[d, m]), 0.0)
-            beam = top[d] * mu_02[d, m] if cosine > 0 else 0.0
+            beam = top[d] * fifth_root_of_mu[d, m] if cosine > 0 else 0.0
             flat = beam * cosine
+            ghi_flag = grade(ghi[d, m], global_limits(flat))
+            dhi_flag = grade(dhi[d, m], diffuse_limits(flat))
+            dni_flag = grade(dni[d, m], direct_normal_limits(beam, top[d]))
+            gri_flag = grade(gri[d, m], reflected_limits(flat))
+            global_ = _usable(ghi[d, m], lowest, global_limits(flat))
+            diffuse = _usable(dhi[d, m], lowest, diffuse_limits(flat))
+            direct = _usable(dni[d, m], lowest, direct_normal_limits(beam, top[d])) * cosine
+            reflected = _usable(gri[d, m], lowest, reflected_limits(flat))
+            summed = diffuse + direct
 
-            most_g, most_d, most_u = 1.5 * flat + 100, 0.95 * flat + 50, 1.2 * flat + 50
-            fg = _grade(ghi[d, m], (-2.0, 1.2 * flat + 50), (-4.0, most_g))
-            fd = _grade(dhi[d, m], (-2.0, 0.75 * flat + 30), (-4.0, most_d))
-            fb = _grade(dni[d, m], (-2.0, 0.95 * beam + 10), (-4.0, top[d]))
-            fu = _grade(gri[d, m], (-2.0, flat + 50), (-4.0, most_u))
-            g = _possible(ghi[d, m], p.lowest_offset, most_g)
-            f = _possible(dhi[d, m], p.lowest_offset, most_d)
-            b = _possible(dni[d, m], p.lowest_offset, top[d]) * cosine
-            u = _possible(gri[d, m], p.lowest_offset, most_u)
-            s = f + b
             if mu[d, m] > _COS_93:
-                low_sun = mu[d, m] <= _COS_75
-                if s > 50 and not np.isnan(g):
-                    agrees = abs(g - s) <= (0.15 if low_sun else 0.08) * s
-                    fg, fd, fb = _compared(fg, agrees), _compared(fd, agrees), _compared(fb, agrees)
-                if g > 50 and not np.isnan(f):
-                    agrees = f < (1.10 if low_sun else 1.05) * g
-                    fg, fd = _compared(fg, agrees), _compared(fd, agrees)
-                down = g if np.isnan(s) else s
+                if summed > 50 and not np.isnan(global_):
+                    agrees = global_matches_sum(global_, summed, mu[d, m])
+                    ghi_flag = _compared(ghi_flag, agrees)
+                    dhi_flag = _compared(dhi_flag, agrees)
+                    dni_flag = _compared(dni_flag, agrees)
+                if global_ > 50 and not np.isnan(diffuse):
+                    agrees = diffuse_is_within_global(diffuse, global_, mu[d, m])
+                    ghi_flag = _compared(ghi_flag, agrees)
+                    dhi_flag = _compared(dhi_flag, agrees)
+                down = global_ if np.isnan(summed) else summed
                 if down > 50:
-                    fu = _compared(fu, u < down)
-            qc_ghi[d, m], qc_dhi[d, m], qc_dni[d, m], qc_gri[d, m] = fg, fd, fb, fu
+                    gri_flag = _compared(gri_flag, reflected < down)
+            out.qc_ghi[d, m], out.qc_dhi[d, m] = ghi_flag, dhi_flag
+            out.qc_dni[d, m], out.qc_gri[d, m] = dni_flag, gri_flag
 
-            if np.isnan(g):
-                g = s
-            elif abs(g - s) > p.closure:
-                f = b = s = np.nan
-            elif np.isnan(f):
-                f = _possible(g - b, p.lowest_offset, most_d)
-            elif np.isnan(b):
-                b = _possible(g - f, p.lowest_offset, most_g) if cosine > 0 else 0.0
-            total[d, m] = g if np.isnan(s) else s
-            global_[d, m], diffuse[d, m], direct[d, m], up[d, m] = g, f, b, u
+            # Any two components give the third.
+            if np.isnan(global_):
+                global_ = summed
+            elif abs(global_ - summed) > rules.closure:
+                diffuse = direct = summed = np.nan
+            elif np.isnan(diffuse):
+                diffuse = _usable(global_ - direct, lowest, diffuse_limits(flat))
+            elif np.isnan(direct):
+                direct = _usable(global_ - diffuse, lowest, global_limits(flat)) if cosine else 0.0
+            out.total[d, m] = global_ if np.isnan(summed) else summed
+            out.global_[d, m], out.diffuse[d, m] = global_, diffuse
+            out.direct[d, m], out.reflected[d, m] = direct, reflected
 
+
+@lean_kernel
+def _check_longwave_and_air(
+    lwd: Fluxes,
+    lwu: Fluxes,
+    temp_air: Fluxes,
+    relative_humidity: Fluxes,
+    pressure: Fluxes,
+    out: Checked,
+) -> None:
+    for d in range(lwd.shape[0]):
+        for m in range(lwd.shape[1]):
             kelvin = temp_air[d, m] + ZERO_CELSIUS
-            qc_temp[d, m] = _grade(kelvin, (170.0, 350.0), (170.0, 350.0))
-            qc_humidity[d, m] = _grade(humidity[d, m], (0.0, 105.0), (0.0, 110.0))
-            qc_pressure[d, m] = _grade(pressure[d, m], (4e4, 1.1e5), (4e4, 1.1e5))
-            fl = _grade(lwd[d, m], (60.0, 500.0), (40.0, 700.0))
-            fw = _grade(lwu[d, m], (60.0, 700.0), (40.0, 900.0))
-            sky = lwd[d, m] if fl < _IMPOSSIBLE else np.nan
-            ground = lwu[d, m] if fw < _IMPOSSIBLE else np.nan
-            if 170 <= kelvin <= 350:
-                black = _emitted(kelvin)
-                fl = _compared(fl, 0.4 * black < sky < black + 25)
-                fw = _compared(fw, _emitted(kelvin - 15) < ground < _emitted(kelvin + 25))
+            out.qc_temp_air[d, m] = grade(kelvin, _KELVIN)
+            out.qc_relative_humidity[d, m] = grade(relative_humidity[d, m], _HUMIDITY)
+            out.qc_pressure[d, m] = grade(pressure[d, m], _PRESSURE)
+            lwd_flag, lwu_flag = grade(lwd[d, m], _LWD), grade(lwu[d, m], _LWU)
+            sky = lwd[d, m] if lwd_flag < _IMPOSSIBLE else np.nan
+            ground = lwu[d, m] if lwu_flag < _IMPOSSIBLE else np.nan
+            if out.qc_temp_air[d, m] < _IMPOSSIBLE:
+                lwd_flag = _compared(lwd_flag, sky_matches_air(sky, kelvin))
+                lwu_flag = _compared(lwu_flag, ground_matches_air(ground, kelvin))
             if not np.isnan(sky + ground):
-                agrees = ground - 300 < sky < ground + 25
-                fl, fw = _compared(fl, agrees), _compared(fw, agrees)
-            qc_lwd[d, m], qc_lwu[d, m] = fl, fw
-            longwave_down[d, m], longwave_up[d, m] = sky, ground
+                agrees = sky_matches_ground(sky, ground)
+                lwd_flag, lwu_flag = _compared(lwd_flag, agrees), _compared(lwu_flag, agrees)
+            out.qc_lwd[d, m], out.qc_lwu[d, m] = lwd_flag, lwu_flag
+            out.longwave[d, m], out.upwelling_longwave[d, m] = sky, ground
 
 
-def check_tracker(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
-    """Discard diffuse and direct where the sun tracker seems to have failed.
-
-    It has when global and sum are different shares of their clear-sky values, or when a sky as
-    bright as a clear one is all diffuse. The total then comes from the global sensor.
-    """
-    total, global_, diffuse, direct = _BEST_ESTIMATES[:4]
-    changed = [total, diffuse, direct, "qc_dhi", "qc_dni"]
-    fits = ["total_a", "total_b", "global_a", "global_b"]
-    inputs = [*changed, global_, "qc_ghi", "cosine_zenith", *fits]
-    return each_day(_tracker, fitted, inputs, changed, limits=settings.quality)
+# The tracker
 
 
-def _tracker(*arrays: Fluxes, limits: QualitySettings) -> tuple[Fluxes, ...]:
-    total, diffuse, direct, qc_dhi, qc_dni, global_, qc_ghi, mu, a, b, global_a, global_b = arrays
+def sum_strays_from_global(mismatch: Fluxes, mu: Fluxes, rules: QualitySettings) -> Mask:
+    """`mismatch` is the gap between global over clear global and sum over clear sum."""
+    return ((mismatch > rules.tracker_mismatch) & (mu > rules.tracker_mu)) | (
+        (mismatch > rules.tracker_low_mismatch) & (mu > rules.tracker_low_mu)
+    )
+
+
+def is_bright_and_diffuse(
+    brightness: Fluxes, global_: Fluxes, diffuse: Fluxes, mu: Fluxes, rules: QualitySettings
+) -> Mask:
+    """What an unshaded diffuse sensor shows. `brightness` is global over clear global."""
+    all_diffuse = diffuse > rules.tracker_off_ratio * global_
+    return (brightness > rules.tracker_off_ratio) & all_diffuse & (mu > rules.tracker_off_mu)
+
+
+class Tracked(NamedTuple):
+    total: Fluxes
+    diffuse: Fluxes
+    direct: Fluxes
+    qc_dhi: Fluxes
+    qc_dni: Fluxes
+
+
+def _tracker(
+    total: Fluxes,
+    global_: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    qc_ghi: Fluxes,
+    qc_dhi: Fluxes,
+    qc_dni: Fluxes,
+    mu: Fluxes,
+    total_a: Fluxes,
+    total_b: Fluxes,
+    global_a: Fluxes,
+    global_b: Fluxes,
+    *,
+    rules: QualitySettings,
+) -> Tracked:
     brightness = global_ / (global_a[:, None] * power(mu, global_b))
-    mismatch = np.abs(brightness - total / (a[:, None] * power(mu, b)))
+    mismatch = np.abs(brightness - total / (total_a[:, None] * power(mu, total_b)))
     # Without all three sensors, a mismatch would only compare the two fits with each other.
     mismatch[np.isnan(qc_ghi + qc_dhi + qc_dni + diffuse)] = 0
-    off = (
-        ((mismatch > limits.tracker_mismatch) & (mu > limits.tracker_mu))
-        | ((mismatch > limits.tracker_low_mismatch) & (mu > limits.tracker_low_mu))
-        | (
-            (brightness > limits.tracker_off_ratio)
-            & (diffuse > limits.tracker_off_ratio * global_)
-            & (mu > limits.tracker_off_mu)
-            # Thin cloud over snow is as bright and as diffuse, but lets a measured beam through.
-            & (np.isnan(qc_dni) | ~(direct > limits.tracker_off_beam * mu))
-        )
-    )
-    flag = np.float32(_TRACKER)
-    return (
-        first_known(missing_unless(~off, total), global_),
-        missing_unless(~off, diffuse),
-        missing_unless(~off, direct),
-        np.where(off & ~np.isnan(qc_dhi), flag, qc_dhi),
-        np.where(off & ~np.isnan(qc_dni), flag, qc_dni),
+    # Thin cloud over snow is as bright and as diffuse, but lets a measured beam through.
+    has_beam = ~np.isnan(qc_dni) & (direct > rules.tracker_off_beam * mu)
+    off = sum_strays_from_global(mismatch, mu, rules)
+    off |= is_bright_and_diffuse(brightness, global_, diffuse, mu, rules) & ~has_beam
+    flag = np.float32(Quality.FAILED_TRACKER)
+    return Tracked(
+        total=first_known(missing_unless(~off, total), global_),
+        diffuse=missing_unless(~off, diffuse),
+        direct=missing_unless(~off, direct),
+        qc_dhi=np.where(off & ~np.isnan(qc_dhi), flag, qc_dhi),
+        qc_dni=np.where(off & ~np.isnan(qc_dni), flag, qc_dni),
     )

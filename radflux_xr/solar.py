@@ -5,6 +5,7 @@ declination and the equation of time are interpolated in between, which costs ab
 """
 
 from functools import lru_cache
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,7 +16,7 @@ from radflux_xr.core.arrays import Days, Floats, Fluxes
 from radflux_xr.core.blocks import each_day
 from radflux_xr.core.grid import solar_offset
 from radflux_xr.core.jit import kernel
-from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
+from radflux_xr.variables import MINUTES_PER_DAY
 
 SOLAR_CONSTANT = 1361.0
 """W m-2 at 1 au (Correa et al. 2022, section 2). The older methods keep their own in `Settings`."""
@@ -29,15 +30,19 @@ _BLOCK = 1024  # days of ephemeris that are computed and kept together
 def add_sun(stations: xr.Dataset) -> xr.Dataset:
     """Add `cosine_zenith`, unrefracted and at mid-interval, and `earth_sun_distance` in au."""
     if "interval" not in stations:
-        stations = each_day(sampling_step, stations, RADIOMETERS, ["interval"])
-    inputs = ["day", "latitude", "longitude", "interval"]
-    outputs = ["cosine_zenith", "earth_sun_distance", "noon_cosine", "midnight_cosine"]
-    return each_day(sun, stations, inputs, outputs)
+        stations = each_day(_interval, stations)
+    return each_day(sun, stations)
 
 
-def sampling_step(*radiometers: Fluxes) -> Fluxes:
+def _interval(
+    ghi: Fluxes, dhi: Fluxes, dni: Fluxes, gri: Fluxes, lwd: Fluxes, lwu: Fluxes
+) -> Annotated[Fluxes, "interval"]:
+    return sampling_step(np.fmax.reduce([ghi, dhi, dni, gri, lwd, lwu]))
+
+
+def sampling_step(values: Fluxes) -> Fluxes:
     """For data that do not state it: each day's smallest spacing of samples, if 5 or less."""
-    sampled = ~np.isnan(np.fmax.reduce(radiometers))
+    sampled = ~np.isnan(values)
     step = np.ones(len(sampled), np.float32)
     for spacing in range(5, 0, -1):
         step[(sampled[:, spacing:] & sampled[:, :-spacing]).any(axis=1)] = spacing
@@ -46,27 +51,37 @@ def sampling_step(*radiometers: Fluxes) -> Fluxes:
 
 def ephemeris(minutes: NDArray[np.int64]) -> tuple[Floats, Floats, Floats]:
     """Declination and equation of time in radians, and distance in au, at minutes since 1970."""
-    arguments = (minutes * 60.0, 0, 0, 0, 0, 0, _DELTA_T, 0, 1)
-    sidereal, ascension, declination = spa.solar_position_numpy(*arguments, sst=True)
-    (distance,) = spa.solar_position_numpy(*arguments, esd=True)
+    where = dict.fromkeys(("lat", "lon", "elev", "pressure", "temp", "atmos_refract"), 0.0) | {
+        "unixtime": minutes * 60.0,
+        "delta_t": _DELTA_T,
+        "numthreads": 1,
+    }
+    # This entry point works whether or not pvlib has compiled the module for Numba.
+    sidereal, ascension, declination, *_ = spa.solar_position(**where, sst=True)
+    distance = spa.earthsun_distance(where["unixtime"], _DELTA_T, numthreads=1)
     mean_hour_angle = minutes % MINUTES_PER_DAY / 4 - 180
     equation = (sidereal - ascension - mean_hour_angle + 180) % 360 - 180
     return np.radians(declination), np.radians(equation), distance
 
 
-def sun(
-    day: Days, latitude: Floats, longitude: Floats, interval: Fluxes
-) -> tuple[Fluxes, Floats, Fluxes, Fluxes]:
+class Sun(NamedTuple):
+    mu: Fluxes
+    distance: Floats
+    noon: Fluxes
+    midnight: Fluxes
+
+
+def sun(day: Days, latitude: float, longitude: float, interval: Fluxes) -> Sun:
     """μ at each (day, minute), and each day's distance, highest μ and lowest μ."""
-    offset = int(solar_offset(longitude[0]))
+    offset = int(solar_offset(longitude))
     midnights, index = np.unique([day, day + 1], return_inverse=True)
     declination, equation, distance = (
         values[index.reshape(2, -1)] for values in ephemeris(midnights * MINUTES_PER_DAY - offset)
     )
-    hour_angle = equation + np.radians(longitude[0] - offset / 4 + np.array([[-180], [180]]))
+    hour_angle = equation + np.radians(longitude - offset / 4 + np.array([[-180], [180]]))
     mu = np.empty_like(interval)
-    _cosine_zenith(np.radians(latitude[0]), declination, hour_angle, interval, mu)
-    return mu, distance.mean(axis=0), mu.max(axis=1), mu.min(axis=1)
+    _cosine_zenith(np.radians(latitude), declination, hour_angle, interval, mu)
+    return Sun(mu=mu, distance=distance.mean(axis=0), noon=mu.max(axis=1), midnight=mu.min(axis=1))
 
 
 @kernel

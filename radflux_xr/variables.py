@@ -24,13 +24,14 @@ class Quality(IntEnum):
 
 
 class FailedTest(IntFlag):
-    """The four tests of Long and Ackerman (2000), sections 3.1 to 3.4."""
+    """The four tests of Long and Ackerman (2000), sections 3.1 to 3.4, and the user's own."""
 
     TOTAL_MAGNITUDE = 1
     DIFFUSE_MAGNITUDE = 2
     TOTAL_CHANGE = 4
     DIFFUSE_RATIO_VARIABILITY = 8
     INCOMPLETE_WINDOW = 16
+    USER_TEST = 32
 
 
 class Detected(IntEnum):
@@ -66,7 +67,10 @@ class CloudType(IntEnum):
 
 @dataclass(frozen=True)
 class Variable:
-    """What a variable means. `flags` names its codes, and `daily` says it has no minutes."""
+    """What a variable means. `flags` names its codes, and `daily` says it has no minutes.
+
+    A working variable may hold several numbers for each day: `points` for each of its `fields`.
+    """
 
     long_name: str
     units: str | None = "1"
@@ -74,7 +78,12 @@ class Variable:
     flags: type[IntEnum] | type[IntFlag] | None = None
     comment: str | None = None
     daily: bool = field(default=False, kw_only=True)
-    parts: int = field(default=0, kw_only=True)  # for a daily summary of several numbers
+    parts: int = field(default=0, kw_only=True)  # how many that makes
+    fields: tuple[str, ...] = field(default=(), kw_only=True)
+    points: int = field(default=1, kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", self.parts or len(self.fields) * self.points)
 
     def extent(self, name: str) -> dict[str, int]:
         """Its dimensions after site and day."""
@@ -253,13 +262,21 @@ STATISTICS = (
 WORKING = {
     "noon_cosine": _daily("the day's highest cosine_zenith"),
     "midnight_cosine": _daily("the day's lowest cosine_zenith"),
-    "fit_sample": Variable("1 for a clear sample, 2 for a near-clear one"),
+    "may_be_clear": Variable("0 where a test of the user's rules out a clear sky"),
+    "near_clear": Variable("1 for a sample that is not clear, but joins the last fit"),
     "flags_changed": _daily("1 where a repeated pass changed the clear samples"),
-    "daily_fit": Variable("accepted a and b of the total, global and ratio", parts=6),
-    "pool_points": Variable("a day's clear samples in a few points", parts=5 * POOL_POINTS),
+    "daily_fit": Variable(
+        "accepted a and b of the total, global and ratio",
+        fields=("total_a", "total_b", "global_a", "global_b", "ratio_a", "ratio_b"),
+    ),
+    "pool_points": Variable(
+        "a day's clear samples in a few points",
+        fields=("minutes", "log_mu", "log_total", "log_global", "log_ratio"),
+        points=POOL_POINTS,
+    ),
     "pooled_weight": _daily("share of the pooled fit in the day's coefficients"),
     "lowest_ratio": _daily("the day's lowest normalised diffuse ratio"),
-    "albedo_fit": Variable("the day's own noon albedo, p and s", parts=3),
+    "albedo_fit": Variable("the day's own noon albedo, p and s", fields=("at_noon", "p", "s")),
     "snow_changed": _daily("1 where the albedo changed during the day; missing without any"),
     "air_kelvin": Variable("air temperature with short gaps bridged", "K"),
     "air_humidity": Variable("relative humidity with short gaps bridged", "%"),
@@ -269,15 +286,48 @@ WORKING = {
     "sky_deficit": Variable("air minus brightness temperature", "K"),
     "longwave_interval": Variable("the longwave sensor's own step", "min"),
     "longwave_sd": _flux("running standard deviation of the longwave, for the fits"),
-    "clear_longwave": Variable("statistics of the longwave under a clear sky", parts=5),
-    "humid_points": Variable("humid clear samples in a few points", parts=4 * HUMIDITY_BINS),
+    "clear_longwave": Variable(
+        "statistics of the longwave under a clear sky",
+        fields=("minutes", "sd_mean", "sd_spread", "deficit_mean", "deficit_spread"),
+    ),
+    "humid_points": Variable(
+        "sums over the humid clear samples, by humidity",
+        fields=("minutes", "humidity", "log_excess", "capped_excess"),
+        points=HUMIDITY_BINS,
+    ),
     "k_dry": _daily("Brutsaert's coefficient of shortwave-clear minutes in dry air"),
     "k_implied": Variable("the coefficient that each sample implies"),
-    "k_fit": Variable("the day's own morning, daylight and evening coefficients", parts=3),
+    "k_fit": Variable("the day's own coefficients", fields=("morning", "daylight", "evening")),
     "k_nearby": Variable(
-        "the last day's k_day and k_evening; the next's k_morning, k_day", parts=4
+        "coefficients of the day before and the day after",
+        fields=("last_daylight", "last_evening", "next_morning", "next_daylight"),
     ),
-    "statistics": Variable("what the summary needs to know of a day", parts=len(STATISTICS)),
+    "statistics": Variable("what the summary needs to know of a day", fields=STATISTICS),
     "longwave_flag_sd": _flux("running standard deviation of the longwave, for flag and cover"),
 }
 """What the stages hand to each other. `analyze` leaves these out of its result."""
+
+SYMBOLS = {
+    "mu": "cosine_zenith",
+    "noon": "noon_cosine",
+    "midnight": "midnight_cosine",
+    "distance": "earth_sun_distance",
+    "total": "downwelling_shortwave",
+    "global_": "global_downwelling_shortwave",
+    "diffuse": "diffuse_downwelling_shortwave",
+    "direct": "direct_downwelling_shortwave",
+    "reflected": "upwelling_shortwave",
+    "longwave": "downwelling_longwave",
+    "detected": "clearsky_detected",
+    "failed_tests": "clearsky_tests",
+    "ratio_a": "diffuse_ratio_a",
+    "ratio_b": "diffuse_ratio_b",
+    "uncertainty": "clearsky_relative_uncertainty",
+    "clear_total": "clearsky_downwelling_shortwave",
+    "clear_diffuse": "clearsky_diffuse_downwelling_shortwave",
+    "clear_direct": "clearsky_direct_downwelling_shortwave",
+    "emissivity": "clearsky_emissivity_longwave",
+    "kelvin": "air_kelvin",
+    "humidity": "air_humidity",
+}
+"""Short names by which kernels may call the variables that they use most."""

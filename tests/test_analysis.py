@@ -95,7 +95,7 @@ def test_a_repeat_is_a_middle_pass(arctic, method):
         for step in ("initial", "middle", last):
             for stage in (rx.shortwave.detect, rx.shortwave.fit, rx.shortwave.interpolate):
                 ds = stage(ds, mode, step)
-        ends.append(ds[["fit_sample", "daily_fit", "pool_points", "total_a"]])
+        ends.append(ds[["clearsky_detected", "daily_fit", "pool_points", "total_a"]])
     assert ds.flags_changed.any()
     xr.testing.assert_identical(*ends)
 

@@ -1,17 +1,18 @@
 """Fractional sky cover from the diffuse cloud effect (TR-228, section 4.2.1)."""
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Fluxes, Mask
+from radflux_xr.core.arrays import Fluxes, Mask, Record
 from radflux_xr.core.blocks import each_day
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import lad_line
 from radflux_xr.core.windows import half_window, missing_unless, running
-from radflux_xr.settings import DEFAULTS, Settings
-from radflux_xr.shortwave.detection import COMPONENTS, diffuse_ratio
+from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
+from radflux_xr.shortwave.fluxes import power_law
+from radflux_xr.shortwave.four_tests import diffuse_ratio
 from radflux_xr.solar import power
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -22,43 +23,67 @@ def shortwave_cover(cleared: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Da
     It is 2.255 x^0.9381, where x is the diffuse cloud effect over the clear-sky total, apart from
     clear and overcast minutes, which tests of their own find. Jumps at those tests are smoothed.
     """
-    inputs = [*COMPONENTS, "cloud_effect_diffuse", "clearsky_downwelling_shortwave"]
-    inputs += ["clearsky_detected", "cosine_zenith", "interval", "global_a", "global_b"]
-    outputs = ["cloudfraction_shortwave"]
-    return each_day(_cover, cleared, inputs, outputs, halo=True, settings=settings)
+    return each_day(_cover, cleared, halo=True, settings=settings)
 
 
-def _cover(*arrays: Fluxes, settings: Settings) -> Fluxes:
-    global_, diffuse, direct, effect, clear, detected, mu, interval, a, b = arrays
-    rules = settings.clouds
-    x = missing_unless(mu >= rules.cover_mu, effect / clear)
-    ratio = np.minimum(diffuse_ratio(global_, diffuse, direct, of_sum=True), 1)
-    ratio = missing_unless((mu > 0) & (ratio > 0), ratio)
+def partial_cover(x: Fluxes, rules: CloudSettings) -> Fluxes:
+    """2.255 x^0.9381, for a diffuse cloud effect x as a share of the clear-sky total."""
+    return np.minimum(rules.cover_a * power(x, rules.cover_b), 1)
+
+
+def is_uniform(ratio: Fluxes, interval: Fluxes, rules: CloudSettings) -> Mask:
+    """Under an overcast the diffuse ratio stays close to 1."""
     mean, sd = running(ratio, interval, rules.overcast_window, 0.5)
-    thick = global_ < rules.thick_transmissivity * a[:, None] * power(mu, b)
-    uniform = (mean > rules.overcast_ratio) & (sd < rules.overcast_sd)
+    return (mean > rules.overcast_ratio) & (sd < rules.overcast_sd)
+
+
+def _cover(
+    global_: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    cloud_effect_diffuse: Fluxes,
+    clear_total: Fluxes,
+    detected: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    global_a: Fluxes,
+    global_b: Fluxes,
+    *,
+    settings: Settings,
+) -> Annotated[Fluxes, "cloudfraction_shortwave"]:
+    rules = settings.clouds
+    x = missing_unless(mu >= rules.cover_mu, cloud_effect_diffuse / clear_total)
+    ratio = np.minimum(diffuse_ratio(global_, diffuse, direct, of_sum=True), 1)
+    uniform = is_uniform(missing_unless((mu > 0) & (ratio > 0), ratio), interval, rules)
+    # Less diffuse than under a clear sky means either a thick overcast or no cloud.
+    thick = global_ < power_law(mu, rules.thick_transmissivity * global_a, global_b)
     detected_clear = (detected == 1) & (mu > settings.longwave.status_mu)
-    overcast = (
-        (x < 0) & thick | (x >= 0) & (x < rules.overcast_effect) & uniform
-    ) & ~detected_clear
+    overcast = ((x < 0) & thick) | ((x >= 0) & (x < rules.overcast_effect) & uniform)
+    overcast &= ~detected_clear
     cloudless = detected_clear | ((x < 0) & ~thick)
-    cover = np.minimum(rules.cover_a * power(x, rules.cover_b), 1)
+    cover = partial_cover(x, rules)
     cover[overcast], cover[cloudless] = 1, 0
     smoothed = cover.copy()
-    masks = overcast.ravel(), cloudless.ravel()
-    _smooth(rules.record, cover.ravel(), *masks, interval.ravel(), smoothed.ravel())
+    _smooth(
+        rules.record,
+        raw=cover.ravel(),
+        overcast=overcast.ravel(),
+        cloudless=cloudless.ravel(),
+        interval=interval.ravel(),
+        cover=smoothed.ravel(),
+    )
     return smoothed
 
 
 @kernel
 def _smooth(
-    p: Any, raw: Fluxes, overcast: Mask, cloudless: Mask, interval: Fluxes, cover: Fluxes
+    rules: Record, raw: Fluxes, overcast: Mask, cloudless: Mask, interval: Fluxes, cover: Fluxes
 ) -> None:
     """Smooth forward in place, so a window holds its earlier samples as already smoothed.
 
     That memory starts afresh at midnight, or the polar day would depend on where a chunk begins.
     """
-    room = int(p.smooth_window) + 2
+    room = int(rules.smooth_window) + 2
     x, y, ones = np.empty(room), np.empty(room), np.ones(room)
     step = half = seen = 0
     tested = changed = -raw.size  # the latest minutes set by a test, and unlike those before
@@ -68,7 +93,7 @@ def _smooth(
             continue
         if interval[t] != step:
             step = int(interval[t])
-            half = half_window(p.smooth_window, step)
+            half = half_window(rules.smooth_window, step)
         for u in range(max(seen, t - half * step), min(t + half * step + 1, raw.size)):
             if not np.isnan(raw[u]):
                 tested = u if overcast[u] or cloudless[u] else tested
@@ -89,12 +114,12 @@ def _smooth(
         if n < min(4, half + 1):
             continue
         mean = total / n
-        if n_cloudless and n - n_overcast > p.smooth_share * n and n_overcast * step < 3:
+        if n_cloudless and n - n_overcast > rules.smooth_share * n and n_overcast * step < 3:
             cover[t] = mean
-        elif n_overcast and abs(raw[t] - mean) >= p.smooth_departure:
+        elif n_overcast and abs(raw[t] - mean) >= rules.smooth_departure:
             deviation = 0.0
             for i in range(n):
                 deviation += abs(y[i] - mean) / n
-            if abs(raw[t] - mean) > min(deviation, p.smooth_deviation):
+            if abs(raw[t] - mean) > min(deviation, rules.smooth_deviation):
                 cover[t] = min(max(lad_line(x[:n], y[:n], ones)[0], 0.0), 1.0)
         changed = max(changed, t) if cover[t] != raw[t] else changed

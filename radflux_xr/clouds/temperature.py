@@ -1,5 +1,7 @@
 """The effective radiating temperature of a cloud field (TR-228, section 4.4.2). Experimental."""
 
+from typing import Annotated
+
 import numpy as np
 import xarray as xr
 
@@ -15,14 +17,20 @@ def radiating_temperature(covered: xr.Dataset, settings: Settings = DEFAULTS) ->
 
     σT⁴ = (L - L_clear) / ((1 - ε_clear) cover), and T is at most that of the air and of the sky.
     """
-    inputs = ["cloud_effect_longwave", "clearsky_emissivity_longwave", "cloudfraction_longwave"]
-    inputs += ["brightness_temperature", "air_kelvin"]
-    outputs = ["cloud_radiating_temperature"]
-    return each_day(_temperature, covered, inputs, outputs, rules=settings.clouds)
+    return each_day(_temperature, covered, rules=settings.clouds)
 
 
-def _temperature(*arrays: Fluxes, rules: CloudSettings) -> Fluxes:
-    effect, emissivity, cover, brightness, kelvin = arrays
-    cloud = np.where(effect > 0, temperature_of(effect / ((1 - emissivity) * cover)), brightness)
-    cloud = np.minimum(np.maximum(cloud, rules.coldest_cloud), np.minimum(kelvin, brightness))
-    return missing_unless(cover >= rules.temperature_cover, cloud)
+def _temperature(
+    cloud_effect_longwave: Fluxes,
+    emissivity: Fluxes,
+    cloudfraction_longwave: Fluxes,
+    brightness_temperature: Fluxes,
+    kelvin: Fluxes,
+    *,
+    rules: CloudSettings,
+) -> Annotated[Fluxes, "cloud_radiating_temperature"]:
+    emitted = cloud_effect_longwave / ((1 - emissivity) * cloudfraction_longwave)
+    cloud = np.where(cloud_effect_longwave > 0, temperature_of(emitted), brightness_temperature)
+    warmest = np.minimum(kelvin, brightness_temperature)
+    cloud = np.minimum(np.maximum(cloud, rules.coldest_cloud), warmest)
+    return missing_unless(cloudfraction_longwave >= rules.temperature_cover, cloud)

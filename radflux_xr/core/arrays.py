@@ -15,3 +15,5 @@ Floats = NDArray[Any]
 Days = NDArray[np.int64]
 """Days since 1970-01-01."""
 Mask = NDArray[np.bool_]
+Record = Any
+"""A NumPy record array with an entry for each day, or one record of settings."""

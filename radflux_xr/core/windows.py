@@ -4,7 +4,7 @@ Windows are stated in minutes and centred. They run over (day, minute) arrays as
 they cross midnight, and they hold the samples of a record's own step.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,16 +19,19 @@ def half_window(minutes: float, step: float) -> int:
     return max(int(minutes > 1), int((minutes - 1) / 2 / step + 0.5))
 
 
-def running(
-    values: Fluxes, interval: Fluxes, minutes: int, least_share: float
-) -> tuple[Fluxes, Fluxes]:
+class Moments(NamedTuple):
+    mean: Fluxes
+    sd: Fluxes
+
+
+def running(values: Fluxes, interval: Fluxes, minutes: int, least_share: float) -> Moments:
     """Mean and standard deviation (over n) about each sample that has a value.
 
     They are missing where less than `least_share` of the window has a value.
     """
     mean, sd = np.empty_like(values), np.empty_like(values)
     _running(values.ravel(), interval.ravel(), minutes, least_share, mean.ravel(), sd.ravel())
-    return mean, sd
+    return Moments(mean, sd)
 
 
 @kernel
@@ -71,11 +74,11 @@ def _running(
 
 def running_at(
     index: Days, values: Fluxes, interval: Fluxes, minutes: int, least_share: float
-) -> tuple[Fluxes, Fluxes]:
+) -> Moments:
     """As `running`, about a few samples only. `index` counts through the flattened arrays."""
     mean, sd = np.empty((2, index.size), np.float32)
     _running_at(index, values.ravel(), interval.ravel(), minutes, least_share, mean, sd)
-    return mean, sd
+    return Moments(mean, sd)
 
 
 @lean_kernel

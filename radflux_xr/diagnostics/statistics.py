@@ -1,24 +1,29 @@
 """Each day's minutes reduced to the few numbers that the summary and the warnings need."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Floats, Fluxes
+from radflux_xr.core.arrays import Floats, Fluxes, Record
 from radflux_xr.core.blocks import each_day
 from radflux_xr.core.jit import kernel
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, STATISTICS, FailedTest
+from radflux_xr.core.signature import new_record
+from radflux_xr.variables import MINUTES_PER_DAY, STATISTICS, FailedTest
 
-_RESULTS = (
-    "downwelling_shortwave",
-    "diffuse_downwelling_shortwave",
-    "clearsky_downwelling_shortwave",
-    "cloud_effect_diffuse",
-    "clearsky_detected",
-    "clearsky_emissivity_longwave",
-    "cosine_zenith",
-    "interval",
+_SUMS = (
+    "shortwave_minutes",
+    "diffuse_minutes",
+    "clearsky_longwave_minutes",
+    "scored_minutes",
+    "total_squares",
+    "diffuse_squares",
+    "sunless_minutes",
+    "paired",
+    "measured",
+    "summed",
+    "bright",
+    "sunlit_minutes",
 )
 _ANGLE = 2 * np.pi * (np.arange(MINUTES_PER_DAY) + 0.5) / MINUTES_PER_DAY
 _HARMONIC = np.stack([np.cos(_ANGLE), np.sin(_ANGLE)])
@@ -27,75 +32,128 @@ _LEAST_SWING = 0.2  # of μ over a day, for it to have a noon at all
 
 def add_statistics(results: xr.Dataset) -> xr.Dataset:
     """Add `statistics`, whose columns `radflux_xr.variables.STATISTICS` names."""
-    return each_day(_statistics, results, [*INPUTS, *_RESULTS, "clearsky_tests"], ["statistics"])
+    return each_day(_statistics, results)
 
 
-def _statistics(*arrays: Fluxes) -> Floats:
-    given = dict(zip((*INPUTS, *_RESULTS, "clearsky_tests"), arrays, strict=True))
-    mu, days = given["cosine_zenith"], len(arrays[0])
-    found: dict[str, Any] = {f"{name}_max": np.fmax.reduce(given[name], axis=1) for name in INPUTS}
-    found["noon_cosine"] = mu.max(axis=1)
-    has_noon = found["noon_cosine"] - np.maximum(mu.min(axis=1), 0) > _LEAST_SWING
+def _statistics(
+    ghi: Fluxes,
+    dhi: Fluxes,
+    dni: Fluxes,
+    gri: Fluxes,
+    lwd: Fluxes,
+    lwu: Fluxes,
+    temp_air: Fluxes,
+    relative_humidity: Fluxes,
+    pressure: Fluxes,
+    total: Fluxes,
+    diffuse: Fluxes,
+    clear_total: Fluxes,
+    cloud_effect_diffuse: Fluxes,
+    detected: Fluxes,
+    failed_tests: Fluxes,
+    emissivity: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+) -> Annotated[Record, "statistics"]:
+    days = len(mu)
+    found = new_record("statistics", days)
+    measured = {
+        "ghi": ghi,
+        "dhi": dhi,
+        "dni": dni,
+        "gri": gri,
+        "lwd": lwd,
+        "lwu": lwu,
+        "temp_air": temp_air,
+        "relative_humidity": relative_humidity,
+        "pressure": pressure,
+    }
+    for name, values in measured.items():
+        found[f"{name}_max"] = np.fmax.reduce(values, axis=1)
+    found.noon_cosine = mu.max(axis=1)
+    has_noon = mu.max(axis=1) - np.maximum(mu.min(axis=1), 0) > _LEAST_SWING
 
-    sums = np.zeros((days, 12))
-    radiometers = (given["ghi"], given["dhi"], given["dni"])
-    _sum_days(radiometers, tuple(given[name] for name in _RESULTS), sums)
-    names = ("shortwave_minutes", "diffuse_minutes", "clearsky_longwave_minutes", "scored_minutes")
-    names += ("total_squares", "diffuse_squares", "sunless_minutes")  # type: ignore[assignment]
-    found |= dict(zip(names, sums.T, strict=False))
-    paired, measured, summed, bright, found["sunlit_minutes"] = sums.T[7:]
-    found["sunless_minutes"] *= found["sunless_minutes"] > bright / 2
-    found["closure"] = np.where(paired >= 120, np.log(measured / summed), np.nan)
+    sums = np.zeros(days, [(name, float) for name in _SUMS])
+    _sum_days(
+        ghi=ghi,
+        dhi=dhi,
+        dni=dni,
+        total=total,
+        diffuse=diffuse,
+        clear=clear_total,
+        diffuse_effect=cloud_effect_diffuse,
+        detected=detected,
+        emissivity=emissivity,
+        mu=mu,
+        interval=interval,
+        sums=sums,
+    )
+    for name in set(_SUMS) & set(STATISTICS):
+        found[name] = sums[name]
+    found.sunless_minutes *= sums["sunless_minutes"] > sums["bright"] / 2
+    found.closure = np.where(
+        sums["paired"] >= 120, np.log(sums["measured"] / sums["summed"]), np.nan
+    )
 
-    only_too_diffuse = given["clearsky_tests"] == int(FailedTest.DIFFUSE_MAGNITUDE)
-    found["hazy_minutes"] = given["interval"].sum(axis=1, where=only_too_diffuse)
-    whole_window = given["clearsky_tests"] < int(FailedTest.INCOMPLETE_WINDOW)
-    found["tested_minutes"] = np.count_nonzero(whole_window, axis=1)
+    only_too_diffuse = failed_tests == int(FailedTest.DIFFUSE_MAGNITUDE)
+    found.hazy_minutes = interval.sum(axis=1, where=only_too_diffuse)
+    whole_window = failed_tests < int(FailedTest.INCOMPLETE_WINDOW)
+    found.tested_minutes = np.count_nonzero(whole_window, axis=1)
 
     offsets = np.full((days, 2), np.nan)
-    lit = np.where(np.isnan(given["ghi"]), given["downwelling_shortwave"], given["ghi"])
-    _noon_offsets(lit, mu, given["interval"], _HARMONIC, has_noon, offsets)
-    found["noon_offset"], found["bulk_offset"] = offsets.T
+    _noon_offsets(np.where(np.isnan(ghi), total, ghi), mu, interval, _HARMONIC, has_noon, offsets)
+    found.noon_offset, found.bulk_offset = offsets.T
     for name in ("temp_air", "relative_humidity"):
         cycle = np.full((days, 2), np.nan)
-        _daily_cycles(given[name], _HARMONIC, has_noon, cycle)
+        _daily_cycles(measured[name], _HARMONIC, has_noon, cycle)
         found[f"{name}_cos"], found[f"{name}_sin"] = cycle.T
-    return np.stack([found[name] for name in STATISTICS], axis=1)
+    return found
 
 
 @kernel
-def _sum_days(radiometers: Any, results: Any, sums: Floats) -> None:
-    ghi, dhi, dni = radiometers
-    total, diffuse, clear, diffuse_effect, detected, emissivity, mu, interval = results
+def _sum_days(
+    ghi: Fluxes,
+    dhi: Fluxes,
+    dni: Fluxes,
+    total: Fluxes,
+    diffuse: Fluxes,
+    clear: Fluxes,
+    diffuse_effect: Fluxes,
+    detected: Fluxes,
+    emissivity: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    sums: Record,
+) -> None:
     for d in range(mu.shape[0]):
         out = sums[d]
         for m in range(MINUTES_PER_DAY):
             w = interval[d, m]
             if not w >= 1:
                 continue
-            out[0] += 0 if np.isnan(total[d, m]) else w
-            out[2] += 0 if np.isnan(emissivity[d, m]) else w
+            out.shortwave_minutes += 0 if np.isnan(total[d, m]) else w
+            out.clearsky_longwave_minutes += 0 if np.isnan(emissivity[d, m]) else w
             if mu[d, m] <= 0:
                 continue
-            out[1] += 0 if np.isnan(diffuse[d, m]) else w
+            out.diffuse_minutes += 0 if np.isnan(diffuse[d, m]) else w
             if detected[d, m] == 1 and not np.isnan(diffuse_effect[d, m]):
-                out[3] += w
-                out[4] += w * (total[d, m] - clear[d, m]) ** 2
-                out[5] += w * diffuse_effect[d, m] ** 2
+                out.scored_minutes += w
+                out.total_squares += w * (total[d, m] - clear[d, m]) ** 2
+                out.diffuse_squares += w * diffuse_effect[d, m] ** 2
             if mu[d, m] <= 0.2:
                 continue
-            out[11] += w
+            out.sunlit_minutes += w
             g, summed = ghi[d, m], dhi[d, m] + dni[d, m] * mu[d, m]
             # A tracker that never worked leaves no fit, so a usual clear sky stands in.
             usual = 1100 * mu[d, m] ** 1.2 if np.isnan(clear[d, m]) else clear[d, m]
             beamless = dhi[d, m] > 0.9 * g if np.isnan(dni[d, m]) else dni[d, m] < 20
             sunless = g > 0.9 * usual and beamless
-            out[6] += w * sunless
-            out[10] += w * (g > 0.9 * usual)
+            out.sunless_minutes += w * sunless
+            out.bright += w * (g > 0.9 * usual)
             if g > 100 and summed > 100:
-                out[7] += w
-                out[8] += g
-                out[9] += summed
+                out.paired += w
+                out.measured += g
+                out.summed += summed
 
 
 @kernel

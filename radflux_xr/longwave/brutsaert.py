@@ -1,5 +1,7 @@
 """Brutsaert's (1975) clear sky: ε = (k + h) (e / T)^(1/7), with h a term for humid air."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -17,11 +19,7 @@ WINDOW_SHARE = 0.5
 
 def add_terms(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Add `brightness_temperature`, and what the fits need of each minute."""
-    inputs = ["downwelling_longwave", "air_kelvin", "vapour_pressure", "interval"]
-    outputs = ["brightness_temperature", "sky_deficit", "brutsaert_flux", "longwave_sd"]
-    outputs += ["longwave_interval"]
-    ds = add_air(checked, settings)
-    return each_day(_terms, ds, inputs, outputs, halo=True, rules=settings.longwave)
+    return each_day(_terms, add_air(checked, settings), halo=True, rules=settings.longwave)
 
 
 def black_body(kelvin: Fluxes) -> Fluxes:
@@ -40,16 +38,37 @@ def humidity_term(humidity: Fluxes, flux: Fluxes, a: Fluxes, b: Fluxes, cap: flo
     return np.minimum(scale[:, None] * power(humidity / 100, b), cap / flux)
 
 
+def brutsaert_flux(kelvin: Fluxes, vapour: Fluxes) -> Fluxes:
+    """σT⁴ (e / T)^(1/7) in W m-2, for e in hPa: the clear sky for a coefficient of 1."""
+    return black_body(kelvin) * power(vapour / kelvin, 1 / 7)
+
+
+class Terms(NamedTuple):
+    brightness_temperature: Fluxes
+    sky_deficit: Fluxes
+    brutsaert_flux: Fluxes
+    longwave_sd: Fluxes
+    longwave_interval: Fluxes
+
+
 def _terms(
-    longwave: Fluxes, kelvin: Fluxes, vapour: Fluxes, interval: Fluxes, *, rules: LongwaveSettings
-) -> tuple[Fluxes, ...]:
+    longwave: Fluxes,
+    kelvin: Fluxes,
+    vapour_pressure: Fluxes,
+    interval: Fluxes,
+    *,
+    rules: LongwaveSettings,
+) -> Terms:
     brightness = temperature_of(longwave)
-    deficit = missing_unless(longwave <= rules.longwave_limit, kelvin - brightness)
-    flux = black_body(kelvin) * power(vapour / kelvin, 1 / 7)
     # The longwave may be logged less often than the rows are.
     sparse = 3 * (longwave > 0).sum(axis=1) < 2 * (interval > 0).sum(axis=1)
     if (sparse := sparse & (np.fmax.reduce(longwave, axis=1) > 0)).any():
         interval = interval.copy()
         interval[sparse] = np.fmax(interval[sparse], sampling_step(longwave[sparse]))
-    sd = running(longwave, interval, rules.fit_window, WINDOW_SHARE)[1]
-    return brightness, deficit, flux, sd, interval
+    return Terms(
+        brightness_temperature=brightness,
+        sky_deficit=missing_unless(longwave <= rules.longwave_limit, kelvin - brightness),
+        brutsaert_flux=brutsaert_flux(kelvin, vapour_pressure),
+        longwave_sd=running(longwave, interval, rules.fit_window, WINDOW_SHARE).sd,
+        longwave_interval=interval,
+    )

@@ -1,24 +1,24 @@
 """Brutsaert's coefficient for each morning, daylight and evening (TR-228, section 4.3.3)."""
 
-from typing import Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask, Record
 from radflux_xr.core.blocks import each_day, whole_record
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import EVEN_TRIM, trimmed_mean
+from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days, missing_unless
 from radflux_xr.longwave.brutsaert import add_terms, humidity_term
-from radflux_xr.longwave.humidity import HUMIDITY_TERM, add_humidity_term
-from radflux_xr.longwave.limits import LIMITS, add_limits, is_dark
+from radflux_xr.longwave.humidity import add_humidity_term
+from radflux_xr.longwave.limits import add_limits, is_dark, is_longwave_clear
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.variables import MINUTES_PER_DAY
 
-COEFFICIENTS = ("k_morning", "k_day", "k_evening")
-
-_MORNING, _DAYLIGHT, _EVENING = range(3)
+_PARTS = ("morning", "daylight", "evening")
+_MORNING, _DAYLIGHT, _EVENING = range(len(_PARTS))
 
 
 def fit(detected: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
@@ -30,109 +30,165 @@ def fit(detected: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
     """
     rules = settings.longwave
     ds = add_humidity_term(add_limits(add_terms(detected, settings), rules), rules)
-    inputs = ["downwelling_longwave", "brutsaert_flux", "air_humidity", *HUMIDITY_TERM]
-    ds = each_day(_implied, ds, inputs, ["k_implied"], rules=rules)
-    ds = ds.drop_vars(COEFFICIENTS, errors="ignore")
-    minutes = [
-        "longwave_sd",
-        "sky_deficit",
-        "clearsky_detected",
-        "cosine_zenith",
-        "longwave_interval",
-    ]
-    for second in (False, True):
-        inputs = ["k_implied", *minutes, *LIMITS, *COEFFICIENTS]
-        ds = each_day(_fit_round, ds, inputs, ["k_fit"], rules=rules, second=second)
-        ds = whole_record(
-            _fill, ds, ["day", "k_fit", "noon_cosine"], [*COEFFICIENTS, "k_nearby"], rules=rules
-        )
+    ds = each_day(_implied, ds, rules=rules)
+    for fit_round in (_first_round, _second_round):
+        ds = whole_record(_fill, each_day(fit_round, ds, rules=rules), rules=rules)
     return ds
 
 
 def _implied(
     longwave: Fluxes,
-    flux: Fluxes,
+    brutsaert_flux: Fluxes,
     humidity: Fluxes,
-    a: Fluxes,
-    b: Fluxes,
+    humidity_a: Fluxes,
+    humidity_b: Fluxes,
     *,
     rules: LongwaveSettings,
-) -> Fluxes:
-    k = longwave / flux - humidity_term(humidity, flux, a, b, rules.humidity_cap)
-    return missing_unless(longwave <= rules.longwave_limit, k)
+) -> Annotated[Fluxes, "k_implied"]:
+    """The k for which Brutsaert's clear sky would equal each measurement."""
+    term = humidity_term(humidity, brutsaert_flux, humidity_a, humidity_b, rules.humidity_cap)
+    return missing_unless(longwave <= rules.longwave_limit, longwave / brutsaert_flux - term)
 
 
-def _fit_round(*arrays: Fluxes, rules: LongwaveSettings, second: bool) -> Floats:
-    fits = np.full((len(arrays[0]), 3), np.nan)
-    first = np.stack(arrays[-3:], axis=1)
-    _fit_days(*arrays[:-3], first, rules.record, second, fits)  # type: ignore[call-arg, arg-type]
+def _first_round(
+    k_implied: Fluxes,
+    longwave_sd: Fluxes,
+    sky_deficit: Fluxes,
+    longwave_sd_limit: Fluxes,
+    longwave_deficit_limit: Fluxes,
+    detected: Fluxes,
+    mu: Fluxes,
+    longwave_interval: Fluxes,
+    *,
+    rules: LongwaveSettings,
+) -> Annotated[Record, "k_fit"]:
+    steady = is_longwave_clear(longwave_sd, sky_deficit, longwave_sd_limit, longwave_deficit_limit)
+    no_estimate = np.full((len(mu), len(_PARTS)), np.nan, np.float32)
+    return _fit(
+        k_implied, detected == 1, steady & (mu < 0), mu, longwave_interval, no_estimate, rules
+    )
+
+
+def _second_round(
+    k_implied: Fluxes,
+    longwave_sd: Fluxes,
+    sky_deficit: Fluxes,
+    longwave_sd_limit: Fluxes,
+    longwave_deficit_limit: Fluxes,
+    detected: Fluxes,
+    mu: Fluxes,
+    longwave_interval: Fluxes,
+    k_morning: Fluxes,
+    k_day: Fluxes,
+    k_evening: Fluxes,
+    *,
+    rules: LongwaveSettings,
+) -> Annotated[Record, "k_fit"]:
+    steady = is_longwave_clear(longwave_sd, sky_deficit, longwave_sd_limit, longwave_deficit_limit)
+    estimate = _by_part(morning=k_morning, daylight=k_day, evening=k_evening)
+    return _fit(k_implied, detected == 1, steady, mu, longwave_interval, estimate, rules)
+
+
+def _by_part(**coefficients: Fluxes) -> Fluxes:
+    """As (day, part of the day), which in flat order is the order of time."""
+    return np.stack([coefficients[part] for part in _PARTS], axis=1)
+
+
+def _fit(
+    implied: Fluxes,
+    shortwave_clear: Mask,
+    longwave_clear: Mask,
+    mu: Fluxes,
+    interval: Fluxes,
+    estimate: Fluxes,
+    rules: LongwaveSettings,
+) -> Record:
+    fits = new_record("k_fit", len(mu))
+    found = _fit_days(
+        implied, shortwave_clear, longwave_clear, mu, interval, estimate, rules.record
+    )
+    for part, name in enumerate(_PARTS):
+        fits[name] = found[:, part]
     return fits
 
 
 @kernel
 def _fit_days(
     implied: Fluxes,
-    sd: Fluxes,
-    deficit: Fluxes,
-    detected: Fluxes,
+    shortwave_clear: Mask,
+    longwave_clear: Mask,
     mu: Fluxes,
     interval: Fluxes,
-    sd_limit: Fluxes,
-    deficit_limit: Fluxes,
-    first: Fluxes,
-    p: Any,
-    second: bool,
-    fits: Floats,
-) -> None:
-    pools = np.empty((3, MINUTES_PER_DAY))
+    estimate: Fluxes,
+    rules: Record,
+) -> Floats:
+    """The trimmed mean k of the samples that are clear, or below an earlier `estimate`."""
+    fits, pools = np.full(estimate.shape, np.nan), np.empty((3, MINUTES_PER_DAY))
     for d in range(fits.shape[0]):
         size = np.zeros(3, np.int64)
-        pooled, clear, low = np.zeros(3), np.zeros(3), np.zeros(3)  # in minutes
-        cloudless = np.zeros(3)
+        pooled, clear, low, cloudless = np.zeros((4, 3))  # minutes in each part of the day
         for m in range(MINUTES_PER_DAY):
             k, minutes = implied[d, m], interval[d, m]
             if np.isnan(k) or not minutes >= 1:
                 continue
             part = _DAYLIGHT if mu[d, m] >= 0 else _MORNING if m < 720 else _EVENING
-            is_clear = detected[d, m] == 1
-            if second or part != _DAYLIGHT:
-                is_clear |= sd[d, m] <= sd_limit[d] and deficit[d, m] > deficit_limit[d]
-            is_low = k <= first[d, part]
+            is_clear = shortwave_clear[d, m] or longwave_clear[d, m]
+            is_low = k <= estimate[d, part]
             if is_clear or is_low:
                 pools[part, size[part]] = k
                 size[part] += 1
                 pooled[part] += minutes
                 clear[part] += minutes * is_clear
                 low[part] += minutes * is_low
-                cloudless[part] += minutes * (detected[d, m] == 1)
+                cloudless[part] += minutes * shortwave_clear[d, m]
         for part in range(3):
-            if pooled[part] < p.least_minutes:
+            if pooled[part] < rules.least_minutes:
                 continue
             values = pools[part, : size[part]]
             below = above = EVEN_TRIM
-            if part == _DAYLIGHT and p.least_minutes <= clear[part] < pooled[part] / p.pool_cap:
-                kept = int(size[part] * p.pool_cap * clear[part] / pooled[part])
+            crowded = rules.least_minutes <= clear[part] < pooled[part] / rules.pool_cap
+            if part == _DAYLIGHT and crowded:  # keep the lowest, in proportion to the clear ones
+                kept = int(size[part] * rules.pool_cap * clear[part] / pooled[part])
                 values = np.sort(values)[:kept]
             # Trimming the top harder keeps out unseen cloud. Where the shortwave shows that
             # there is none, it would only bias the result low.
-            if low[part] >= p.least_minutes > cloudless[part]:
+            if low[part] >= rules.least_minutes > cloudless[part]:
                 below, above = (1.5, 1.5) if part == _DAYLIGHT else (np.inf, np.inf), (1.0, 1.0)
             fits[d, part] = trimmed_mean(values, below, above)
+    return fits
 
 
-def _fill(day: Days, fits: Fluxes, noon: Fluxes, *, rules: LongwaveSettings) -> tuple[Floats, ...]:
+class Coefficients(NamedTuple):
+    k_morning: Floats
+    k_day: Floats
+    k_evening: Floats
+    k_nearby: Record
+
+
+def _fill(day: Days, k_fit: Record, noon: Fluxes, *, rules: LongwaveSettings) -> Coefficients:
     """Interpolate daylight across days, then the nights between their neighbours of any kind."""
-    k = fits.astype(float)
-    fitted = ~np.isnan(k)
     # Polar night is all night: the sunlit months on either side say nothing of its inversions.
-    k[:, _DAYLIGHT] = np.where(is_dark(noon), k[:, _DAYLIGHT], across_days(day, k[:, _DAYLIGHT]))
+    dark = is_dark(noon)
+    daylight = np.where(dark, k_fit.daylight, across_days(day, k_fit.daylight))
+    k = _by_part(morning=k_fit.morning, daylight=daylight, evening=k_fit.evening)
     sequence = (3 * day[:, None] + np.arange(3)).ravel()
     k = across_days(sequence, k.ravel()).reshape(-1, 3)
-    for part in (_MORNING, _EVENING):
-        own = k[fitted[:, part], part]
-        if own.size > 2:
-            reach = rules.fill_sd * own.std()
-            limited = np.clip(k[:, part], own.mean() - reach, own.mean() + reach)
-            k[:, part] = np.where(fitted[:, part] | is_dark(noon), k[:, part], limited)
-    before, after = np.vstack([k[:1], k[:-1]]), np.vstack([k[1:], k[-1:]])
-    return *k.T, np.hstack([before[:, 1:], after[:, :2]])
+    morning = _within_the_usual(k[:, _MORNING], k_fit.morning, dark, rules)
+    evening = _within_the_usual(k[:, _EVENING], k_fit.evening, dark, rules)
+    daylight = k[:, _DAYLIGHT]
+
+    rows, nearby = np.arange(day.size), new_record("k_nearby", day.size)
+    before, after = np.maximum(rows - 1, 0), np.minimum(rows + 1, day.size - 1)
+    nearby.last_daylight, nearby.last_evening = daylight[before], evening[before]
+    nearby.next_morning, nearby.next_daylight = morning[after], daylight[after]
+    return Coefficients(k_morning=morning, k_day=daylight, k_evening=evening, k_nearby=nearby)
+
+
+def _within_the_usual(filled: Floats, fits: Fluxes, dark: Mask, rules: LongwaveSettings) -> Floats:
+    """Hold the filled nights within `fill_sd` standard deviations of the fitted ones."""
+    fitted = ~np.isnan(fits)
+    own = filled[fitted]
+    if own.size <= 2:
+        return filled
+    reach = rules.fill_sd * own.std()
+    return np.where(fitted | dark, filled, np.clip(filled, own.mean() - reach, own.mean() + reach))

@@ -1,21 +1,20 @@
 """The term that adds the emission of haze in humid air (TR-228, section 4.3.2)."""
 
-from typing import Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Floats, Fluxes
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Record
 from radflux_xr.core.blocks import each_day, whole_record
 from radflux_xr.core.robust import EVEN_TRIM, lad_line, trimmed_mean, weighted_quantile
+from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days
 from radflux_xr.settings import LongwaveSettings
 from radflux_xr.variables import HUMIDITY_BINS, MINUTES_PER_DAY
 
-HUMIDITY_TERM = ("humidity_a", "humidity_b")
-
-_DRY_ANCHOR = (52.5, 1e-5)  # the term vanishes in dry air
-_WET_ANCHOR = 105.0  # and reaches its cap just past saturation
+_DRY_HUMIDITY, _DRY_EXCESS = 52.5, 1e-5  # the term vanishes in dry air
+_WET_HUMIDITY = 105.0  # and reaches its cap just past saturation
 
 
 def add_humidity_term(ds: xr.Dataset, rules: LongwaveSettings) -> xr.Dataset:
@@ -24,54 +23,98 @@ def add_humidity_term(ds: xr.Dataset, rules: LongwaveSettings) -> xr.Dataset:
     They are fitted to what the humid shortwave-clear minutes emit beyond the drier ones of the
     same days. With too few such minutes they are the built-in pair.
     """
-    inputs = ["downwelling_longwave", "brutsaert_flux", "air_humidity"]
-    inputs += ["clearsky_detected", "longwave_interval"]
-    ds = each_day(_dry_coefficient, ds, inputs, ["k_dry"], rules=rules)
-    ds = whole_record(across_days, ds, ["day", "k_dry"], ["k_dry"])
-    ds = each_day(_humid_points, ds, [*inputs, "k_dry"], ["humid_points"], rules=rules)
-    return whole_record(_fit, ds, ["humid_points"], HUMIDITY_TERM, rules=rules)
+    ds = whole_record(_every_day, each_day(_dry_coefficient, ds, rules=rules))
+    return whole_record(_fit, each_day(_humid_points, ds, rules=rules), rules=rules)
 
 
-def _clear_samples(*arrays: Fluxes) -> tuple[Any, ...]:
-    """The day, L/Q, Q, humidity and minutes of each shortwave-clear sample."""
-    longwave, flux, humidity, detected, interval = arrays
+class ClearSamples(NamedTuple):
+    day: Days
+    k: Floats  # the longwave over Brutsaert's flux
+    flux: Floats
+    humidity: Floats
+    minutes: Floats
+
+
+def _clear_samples(
+    longwave: Fluxes, flux: Fluxes, humidity: Fluxes, detected: Fluxes, interval: Fluxes
+) -> ClearSamples:
     index = np.flatnonzero(detected == 1)
     index = index[~np.isnan(longwave.take(index) + flux.take(index))]
-    longwave, flux, humidity, minutes = (
-        values.take(index).astype(float) for values in (longwave, flux, humidity, interval)
+    flux = flux.take(index).astype(float)
+    return ClearSamples(
+        day=index // MINUTES_PER_DAY,
+        k=longwave.take(index) / flux,
+        flux=flux,
+        humidity=humidity.take(index).astype(float),
+        minutes=interval.take(index).astype(float),
     )
-    return index // MINUTES_PER_DAY, longwave / flux, flux, humidity, minutes
 
 
-def _dry_coefficient(*arrays: Fluxes, rules: LongwaveSettings) -> Floats:
-    day, k, _, humidity, minutes = _clear_samples(*arrays)
-    day, k, minutes = (values[humidity < rules.humid] for values in (day, k, minutes))
-    result = np.full(len(arrays[0]), np.nan)
+def _dry_coefficient(
+    longwave: Fluxes,
+    brutsaert_flux: Fluxes,
+    humidity: Fluxes,
+    detected: Fluxes,
+    longwave_interval: Fluxes,
+    *,
+    rules: LongwaveSettings,
+) -> Annotated[Floats, "k_dry"]:
+    clear = _clear_samples(longwave, brutsaert_flux, humidity, detected, longwave_interval)
+    dry = clear.humidity < rules.humid
+    day, k = clear.day[dry], clear.k[dry]
+    result = np.full(len(longwave), np.nan)
     bounds = np.searchsorted(day, np.arange(result.size + 1))
-    for d in np.flatnonzero(np.bincount(day, minutes) >= rules.least_minutes):
+    for d in np.flatnonzero(np.bincount(day, clear.minutes[dry]) >= rules.least_minutes):
         result[d] = trimmed_mean(k[bounds[d] : bounds[d + 1]], EVEN_TRIM, EVEN_TRIM)
     return result
 
 
-def _humid_points(*arrays: Fluxes, rules: LongwaveSettings) -> Floats:
-    """By day and humidity: minutes, and sums of RH, the log excess, and the excess at the cap."""
-    day, k, flux, humidity, minutes = _clear_samples(*arrays[:-1])
-    excess = k - arrays[-1][day]
-    used = (humidity >= rules.humid) & (excess > 0)
-    share = (humidity[used] - rules.humid) / (100 - rules.humid)
-    cell = day[used] * HUMIDITY_BINS + np.minimum(share * HUMIDITY_BINS, HUMIDITY_BINS - 1).astype(
-        int
-    )
-    terms = (1, humidity, np.log(excess), excess + rules.humidity_cap / flux)
-    size = len(arrays[0]) * HUMIDITY_BINS
-    sums = (np.bincount(cell, (minutes * term)[used], size) for term in terms)
-    return np.hstack([total.reshape(-1, HUMIDITY_BINS) for total in sums])
+def _every_day(day: Days, k_dry: Fluxes) -> Annotated[Floats, "k_dry"]:
+    return across_days(day, k_dry)
 
 
-def _fit(points: Fluxes, *, rules: LongwaveSettings) -> tuple[Floats, Floats]:
-    minutes, *sums = np.split(points.astype(float), 4, axis=1)
-    humidity, log_excess, capped = ((total / minutes)[minutes > 0] for total in sums)
-    minutes = minutes[minutes > 0]
+def _humid_points(
+    longwave: Fluxes,
+    brutsaert_flux: Fluxes,
+    humidity: Fluxes,
+    detected: Fluxes,
+    longwave_interval: Fluxes,
+    k_dry: Fluxes,
+    *,
+    rules: LongwaveSettings,
+) -> Annotated[Record, "humid_points"]:
+    """Sums by day and class of humidity. The excess is k less that of the dry minutes."""
+    clear = _clear_samples(longwave, brutsaert_flux, humidity, detected, longwave_interval)
+    excess = clear.k - k_dry[clear.day]
+    used = (clear.humidity >= rules.humid) & (excess > 0)
+    share = (clear.humidity[used] - rules.humid) / (100 - rules.humid)
+    humidity_class = np.minimum(share * HUMIDITY_BINS, HUMIDITY_BINS - 1).astype(int)
+    cell = clear.day[used] * HUMIDITY_BINS + humidity_class
+
+    def summed(values: Floats | float) -> Floats:
+        sums = np.bincount(cell, (clear.minutes * values)[used], k_dry.size * HUMIDITY_BINS)
+        return sums.reshape(-1, HUMIDITY_BINS)
+
+    points = new_record("humid_points", k_dry.size)
+    points.minutes = summed(1)
+    points.humidity = summed(clear.humidity)
+    points.log_excess = summed(np.log(excess))
+    points.capped_excess = summed(excess + rules.humidity_cap / clear.flux)
+    return points
+
+
+class HumidityTerm(NamedTuple):
+    humidity_a: Floats
+    humidity_b: Floats
+
+
+def _fit(humid_points: Record, *, rules: LongwaveSettings) -> HumidityTerm:
+    """A line of the log excess on log RH, held by added points in dry and in saturated air."""
+    used = humid_points.minutes > 0
+    minutes = humid_points.minutes[used].astype(float)
+    humidity = humid_points.humidity[used] / minutes
+    log_excess = humid_points.log_excess[used] / minutes
+    capped = humid_points.capped_excess[used] / minutes
     a, b = rules.humidity_a, rules.humidity_b
     if rules.fit_humidity and (n := minutes.sum()) >= rules.least_minutes:
         wettest = humidity >= weighted_quantile(humidity, minutes, 0.9)
@@ -79,10 +122,10 @@ def _fit(points: Fluxes, *, rules: LongwaveSettings) -> tuple[Floats, Floats]:
         skew /= np.average(humidity, weights=minutes)
         anchors = max(10, int(0.011 * n))
         intercept, slope = lad_line(
-            np.log([*humidity, _DRY_ANCHOR[0], _WET_ANCHOR]),
-            np.array([*log_excess, *np.log([_DRY_ANCHOR[1], np.average(capped, weights=minutes)])]),
+            np.log([*humidity, _DRY_HUMIDITY, _WET_HUMIDITY]),
+            np.array([*log_excess, *np.log([_DRY_EXCESS, np.average(capped, weights=minutes)])]),
             np.array([*minutes, anchors, anchors * max(2, 110 - int(100 * skew))], float),
         )
         if 0 < slope < 16:  # the term must grow with humidity, and a must fit a float32
             a, b = np.exp(intercept), slope
-    return np.full(len(points), a), np.full(len(points), b)
+    return HumidityTerm(humidity_a=np.full(len(used), a), humidity_b=np.full(len(used), b))

@@ -4,25 +4,30 @@ ARM sets them by hand for each site, from the site's shortwave-clear minutes. Th
 applied here wherever the usual limits would reject most of those minutes.
 """
 
+from functools import partial
+from typing import Annotated, NamedTuple
+
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Floats, Fluxes, Mask
+from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
 from radflux_xr.core.blocks import each_day, whole_record
 from radflux_xr.core.robust import weighted_quantile
+from radflux_xr.core.signature import new_record
 from radflux_xr.settings import LongwaveSettings
 from radflux_xr.variables import MINUTES_PER_DAY
-
-LIMITS = ("longwave_sd_limit", "longwave_deficit_limit")
 
 _LEAST_DEFICIT = 5.0  # K: a low overcast can be this much colder than the air
 
 
 def add_limits(ds: xr.Dataset, rules: LongwaveSettings) -> xr.Dataset:
     """Add `longwave_sd_limit` in W m-2 and `longwave_deficit_limit` in K."""
-    inputs = ["longwave_sd", "sky_deficit", "clearsky_detected", "longwave_interval", "noon_cosine"]
-    ds = each_day(_statistics, ds, inputs, ["clear_longwave"], rules=rules)
-    return whole_record(_limits, ds, ["clear_longwave", "noon_cosine"], LIMITS, rules=rules)
+    return whole_record(_limits, each_day(_statistics, ds, rules=rules), rules=rules)
+
+
+def is_longwave_clear(sd: Fluxes, deficit: Fluxes, sd_limit: Fluxes, deficit_limit: Fluxes) -> Mask:
+    """A clear sky is steady, and much colder than the air. The limits are daily."""
+    return (sd <= sd_limit[:, None]) & (deficit > deficit_limit[:, None])
 
 
 def is_dark(noon: Fluxes) -> Mask:
@@ -31,28 +36,30 @@ def is_dark(noon: Fluxes) -> Mask:
 
 
 def _statistics(
-    sd: Fluxes,
-    deficit: Fluxes,
+    longwave_sd: Fluxes,
+    sky_deficit: Fluxes,
     detected: Fluxes,
-    interval: Fluxes,
+    longwave_interval: Fluxes,
     noon: Fluxes,
     *,
     rules: LongwaveSettings,
-) -> Floats:
-    """For each day: minutes, then the mean and spread of the sd and of the deficit.
+) -> Annotated[Record, "clear_longwave"]:
+    """Of each day's shortwave-clear minutes, or on a dark day of those with a steady longwave."""
+    chosen = (detected == 1) | (is_dark(noon)[:, None] & (longwave_sd <= rules.usual_sd_limit))
+    index = np.flatnonzero(chosen & ~np.isnan(longwave_sd + sky_deficit))
+    day, weight = index // MINUTES_PER_DAY, longwave_interval.take(index).astype(float)
+    found = new_record("clear_longwave", noon.size)
+    found.minutes = np.bincount(day, weight, noon.size)
 
-    They are of the shortwave-clear minutes, or on a dark day of those with a steady longwave.
-    """
-    chosen = (detected == 1) | (is_dark(noon)[:, None] & (sd <= rules.usual_sd_limit))
-    index = np.flatnonzero(chosen & ~np.isnan(sd + deficit))
-    day, weight = index // MINUTES_PER_DAY, interval.take(index).astype(float)
-    columns = [np.bincount(day, weight, noon.size)]
-    for values in (sd.take(index).astype(float), deficit.take(index).astype(float)):
-        mean, square = (
-            np.bincount(day, weight * values**k, noon.size) / columns[0] for k in (1, 2)
-        )
-        columns += [mean, np.sqrt(np.abs(square - mean**2))]
-    return np.stack(columns, axis=1)
+    def mean_and_spread(values: Fluxes) -> tuple[Floats, Floats]:
+        values = values.take(index).astype(float)
+        mean = np.bincount(day, weight * values, noon.size) / found.minutes
+        square = np.bincount(day, weight * values**2, noon.size) / found.minutes
+        return mean, np.sqrt(np.abs(square - mean**2))
+
+    found.sd_mean, found.sd_spread = mean_and_spread(longwave_sd)
+    found.deficit_mean, found.deficit_spread = mean_and_spread(sky_deficit)
+    return found
 
 
 def _quantile(minutes: Floats, mean: Floats, spread: Floats, share: float) -> float:
@@ -61,24 +68,32 @@ def _quantile(minutes: Floats, mean: Floats, spread: Floats, share: float) -> fl
     return weighted_quantile(values.ravel(), np.repeat(minutes, 5), share)
 
 
-def _limits(statistics: Fluxes, noon: Fluxes, *, rules: LongwaveSettings) -> tuple[Floats, Floats]:
-    minutes, *moments = statistics.astype(float).T
-    sd, deficit, dark = moments[:2], moments[2:], is_dark(noon)
+class Limits(NamedTuple):
+    longwave_sd_limit: Floats
+    longwave_deficit_limit: Floats
+
+
+def _limits(clear_longwave: Record, noon: Fluxes, *, rules: LongwaveSettings) -> Limits:
+    minutes, dark = clear_longwave.minutes.astype(float), is_dark(noon)
+    sd = partial(_quantile, mean=clear_longwave.sd_mean, spread=clear_longwave.sd_spread)
+    deficit = partial(
+        _quantile, mean=clear_longwave.deficit_mean, spread=clear_longwave.deficit_spread
+    )
     sd_limit = np.full(noon.size, rules.usual_sd_limit)
     deficit_limit = np.full(noon.size, rules.usual_deficit_limit)
     if rules.derive_limits and (clear := minutes * ~dark).sum() >= rules.limit_minutes:
-        if _quantile(clear, sd[0], sd[1], 0.5) > rules.usual_sd_limit:
-            sd_limit[:] = _quantile(clear, sd[0], sd[1], 0.9)
-        if _quantile(clear, deficit[0], deficit[1], 0.5) < rules.usual_deficit_limit:
-            deficit_limit[:] = max(_quantile(clear, deficit[0], deficit[1], 0.1), _LEAST_DEFICIT)
+        if sd(clear, share=0.5) > rules.usual_sd_limit:
+            sd_limit[:] = sd(clear, share=0.9)
+        if deficit(clear, share=0.5) < rules.usual_deficit_limit:
+            deficit_limit[:] = max(deficit(clear, share=0.1), _LEAST_DEFICIT)
     if rules.derive_limits and (steady := minutes * dark).sum() >= rules.limit_minutes:
         # Under an inversion even a clear sky is little colder than the air. The coldest of the
         # steady skies are clear, and an overcast has no deficit.
-        coldest = _quantile(steady, deficit[0], deficit[1], 0.9)
+        coldest = deficit(steady, share=0.9)
         limit = max(rules.inversion_share * coldest, _LEAST_DEFICIT)
         deficit_limit[dark] = np.minimum(deficit_limit[dark], limit)
     if rules.sd_limit is not None:
         sd_limit[:] = rules.sd_limit
     if rules.deficit_limit is not None:
         deficit_limit[:] = rules.deficit_limit
-    return sd_limit, deficit_limit
+    return Limits(longwave_sd_limit=sd_limit, longwave_deficit_limit=deficit_limit)

@@ -1,27 +1,24 @@
-"""The four clear-sky tests of Long and Ackerman (2000), section 3."""
+"""The passes of detection (Long and Ackerman 2000, section 6). `four_tests` has the tests."""
 
-from typing import Any, Literal
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Fluxes
+from radflux_xr.core.arrays import Days, Fluxes
 from radflux_xr.core.blocks import each_day
-from radflux_xr.core.jit import lean_kernel
-from radflux_xr.core.windows import first_known, half_window, missing_unless, running_at
-from radflux_xr.settings import DEFAULTS, Settings
+from radflux_xr.core.windows import first_known, missing_unless, running_at
+from radflux_xr.errors import RadfluxError
+from radflux_xr.settings import DEFAULTS, DetectionSettings, Settings
+from radflux_xr.shortwave import four_tests
 from radflux_xr.solar import power
 from radflux_xr.variables import MINUTES_PER_DAY, FailedTest
 
 Pass = Literal["initial", "middle", "repeat", "final"]
 """A repeat is a middle pass that follows another, and redoes only what can have changed."""
-CLEAR, NEAR_CLEAR = 1, 2
-COMPONENTS = (
-    "global_downwelling_shortwave",
-    "diffuse_downwelling_shortwave",
-    "direct_downwelling_shortwave",
-)
-_MAGNITUDE, _DIFFUSE, _CHANGE, _VARIABILITY, _INCOMPLETE = map(int, FailedTest)
+
+_MAGNITUDE = np.float32(FailedTest.TOTAL_MAGNITUDE)
+_USER = np.float32(FailedTest.USER_TEST)
 
 
 def detect(checked: xr.Dataset, settings: Settings = DEFAULTS, step: Pass = "final") -> xr.Dataset:
@@ -31,126 +28,265 @@ def detect(checked: xr.Dataset, settings: Settings = DEFAULTS, step: Pass = "fin
     on days without any. Both flags are missing where the global or the diffuse is, and
     `clearsky_tests` also where the sun is too low to test.
     """
-    inputs = [*COMPONENTS, "cosine_zenith", "interval", "noon_cosine", "earth_sun_distance"]
-    inputs += ["global_a", "global_b", "diffuse_ratio_a", "diffuse_ratio_b"]
-    inputs += ["clearsky_tests"] if step == "repeat" else []
-    outputs = ["clearsky_tests", "fit_sample"]
-    outputs += {"repeat": ["flags_changed"], "final": ["clearsky_detected"]}.get(step, [])
-    reach = step != "repeat" or settings.detection.fitted_ratio_b
-    return each_day(_detect, checked, inputs, outputs, halo=reach, settings=settings, step=step)
+    if step not in get_args(Pass):
+        raise RadfluxError(f"step is one of {', '.join(get_args(Pass))}, and not {step!r}")
+    if step == "repeat" and not settings.detection.fitted_ratio_b:
+        return each_day(_repeated_pass, checked, settings=settings)
+    kernel = {"initial": _initial_pass, "final": _final_pass}.get(step, _middle_pass)
+    return each_day(kernel, checked, halo=True, settings=settings)  # type: ignore[arg-type]
 
 
-def diffuse_ratio(global_: Fluxes, diffuse: Fluxes, direct: Fluxes, of_sum: bool) -> Fluxes:
-    """Diffuse over the sum of the components while there is a beam, and else over the global."""
-    return diffuse / (np.where(direct > 1, diffuse + direct, global_) if of_sum else global_)
+def passes(settings: Settings = DEFAULTS) -> list[Pass]:
+    """The `step` of each round of `detect`, `fit` and `interpolate`, as `analyze` runs them."""
+    between: list[Pass] = [
+        "repeat" if i else "middle" for i in range(settings.detection.passes - 2)
+    ]
+    return ["initial", *between, "final"]
 
 
-def _detect(*arrays: Fluxes, settings: Settings, step: Pass) -> tuple[Fluxes, ...]:
-    global_, diffuse, direct, mu, interval, noon, distance, a, b, ratio_a, ratio_b = arrays[:11]
-    limits, initial, final = settings.detection, step == "initial", step == "final"
-    if initial:
-        a = b = ratio_b = np.full_like(a, np.nan)
-    if step == "repeat" and not limits.fitted_ratio_b:
-        tests = arrays[11].copy()
-    else:
-        usable = mu > (limits.initial_mu if initial else limits.middle_mu)
-        usable &= (global_ > limits.least_flux) & (diffuse > limits.least_flux)
-        ratio = missing_unless(usable, diffuse_ratio(global_, diffuse, direct, limits.ratio_of_sum))
-        fitted = limits.fitted_ratio_b & ~np.isnan(ratio_b)
-        normalised = ratio * power(mu, -np.where(fitted, ratio_b, limits.ratio_b))  # equation 6
-        tests = np.empty_like(mu)
-        series = tuple(values.ravel() for values in (global_, diffuse, mu, interval, normalised))
-        _test_shape(series, noon, limits.record, initial, final, tests.ravel())
-
-    # Before the last pass it is enough to know that a sample has failed.
-    index = np.flatnonzero(tests >= 0 if final else tests <= _MAGNITUDE)
-    day, cosine = index // MINUTES_PER_DAY, mu.take(index)
-    shape = cosine ** np.where(np.isnan(b), np.float32(limits.first_b), b)[day]
-    level = global_.take(index) / shape  # equation 1
-    low, high = _magnitude_limits(a[day], cosine, shape, distance[day], settings, final)
-    others = tests.take(index) if final else np.float32(0)
-    tests.put(index, others + ~((level > low) & (level < high)) * np.float32(_MAGNITUDE))
-    sample = (tests == 0).astype(np.float32)
-    if step == "repeat":
-        return tests, sample, ((tests == 0) != (arrays[11] == 0)).any(axis=1)
-    if not final:
-        return tests, sample
-
-    detected = missing_unless(~np.isnan(global_ + diffuse), sample)
-    if limits.near_clear and settings.fit_mode != "pooled":
-        near = index[(np.abs(level / a[day] - 1) < limits.near_total) & (tests.take(index) > 0)]
-        absolute = np.abs(normalised - ratio_a[:, None])
-        relative = np.abs(1 - ratio_a[:, None] * power(mu, ratio_b) / ratio)
-        for departure, most_sd, most_mean in (
-            (absolute, limits.near_absolute_sd, limits.near_absolute_mean),
-            (relative, limits.near_relative_sd, limits.near_relative_mean),
-        ):
-            mean, sd = running_at(near, departure, interval, limits.near_window, 1.0)
-            near = near[(sd <= most_sd) & (mean <= most_mean)]
-        sample.put(near, NEAR_CLEAR)
-    return tests, sample, detected
+def limits_of(step: Pass, rules: DetectionSettings) -> four_tests.Limits:
+    """The constants of tests 2 to 4, some of which differ in the first and in the last pass."""
+    named = {name: float(value) for name, value in rules if name in four_tests.Limits._fields}
+    limits = four_tests.Limits(**named, untested_mu=-1.0, every_test=False)
+    if step == "initial":
+        return limits._replace(
+            diffuse_exponent=rules.initial_diffuse_exponent, guard=rules.initial_guard
+        )
+    if step == "final":
+        return limits._replace(change_floor=0.0, untested_mu=rules.final_mu, every_test=True)
+    return limits
 
 
-def _magnitude_limits(
-    a: Fluxes, mu: Fluxes, shape: Fluxes, distance: Fluxes, settings: Settings, final: bool
+class Sky(NamedTuple):
+    """What tests 2 to 4 look at."""
+
+    global_: Fluxes
+    diffuse: Fluxes
+    direct: Fluxes
+    mu: Fluxes
+    interval: Fluxes
+    noon: Fluxes
+    may_be_clear: Fluxes
+
+
+class Shape(NamedTuple):
+    """What they find: the failures, and on the way the diffuse ratio D and D_N."""
+
+    failures: Fluxes
+    ratio: Fluxes
+    normalised_ratio: Fluxes
+
+
+class EarlyPass(NamedTuple):
+    failed_tests: Fluxes
+    detected: Fluxes
+    flags_changed: Fluxes
+
+
+class FinalPass(NamedTuple):
+    failed_tests: Fluxes
+    detected: Fluxes
+    near_clear: Fluxes
+
+
+def _initial_pass(
+    global_: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    distance: Fluxes,
+    may_be_clear: Fluxes,
+    *,
+    settings: Settings,
+) -> EarlyPass:
+    """With the first guess for every coefficient."""
+    unknown = np.full_like(noon, np.nan)
+    sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear)
+    failures = _test_shape(sky, unknown, "initial", settings.detection).failures
+    tested = _repeated_pass(
+        global_,
+        diffuse,
+        mu,
+        distance,
+        global_a=unknown,
+        global_b=unknown,
+        failed_tests=failures,
+        settings=settings,
+    )
+    return tested._replace(flags_changed=np.ones_like(noon))
+
+
+def _middle_pass(
+    global_: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    distance: Fluxes,
+    may_be_clear: Fluxes,
+    global_a: Fluxes,
+    global_b: Fluxes,
+    ratio_b: Fluxes,
+    *,
+    settings: Settings,
+) -> EarlyPass:
+    """With the coefficients of the pass before."""
+    sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear)
+    failures = _test_shape(sky, ratio_b, "middle", settings.detection).failures
+    tested = _repeated_pass(
+        global_, diffuse, mu, distance, global_a, global_b, failed_tests=failures, settings=settings
+    )
+    return tested._replace(flags_changed=np.ones_like(noon))
+
+
+def _repeated_pass(
+    global_: Fluxes,
+    diffuse: Fluxes,
+    mu: Fluxes,
+    distance: Fluxes,
+    global_a: Fluxes,
+    global_b: Fluxes,
+    failed_tests: Fluxes,
+    *,
+    settings: Settings,
+) -> EarlyPass:
+    """Test 1 anew, on the samples that have failed no other. Only it depends on the total's fit."""
+    index = np.flatnonzero(failed_tests <= _MAGNITUDE)
+    tolerance = settings.detection.middle_tolerance
+    failure = _test_magnitude(
+        index, global_, mu, distance, global_a, global_b, tolerance, settings
+    ).failure
+    changed = np.bincount(index // MINUTES_PER_DAY, failure != failed_tests.take(index), len(mu))
+    failures = failed_tests.copy()
+    failures.put(index, failure)
+    return EarlyPass(
+        failed_tests=failures,
+        detected=_detected(failures, global_, diffuse),
+        flags_changed=changed > 0,
+    )
+
+
+def _final_pass(
+    global_: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    distance: Fluxes,
+    may_be_clear: Fluxes,
+    global_a: Fluxes,
+    global_b: Fluxes,
+    ratio_a: Fluxes,
+    ratio_b: Fluxes,
+    *,
+    settings: Settings,
+) -> FinalPass:
+    """Every test on every sample, and the search for near-clear ones."""
+    rules = settings.detection
+    sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear)
+    shape = _test_shape(sky, ratio_b, "final", rules)
+    index = np.flatnonzero(shape.failures >= 0)
+    magnitude = _test_magnitude(
+        index, global_, mu, distance, global_a, global_b, rules.final_tolerance, settings
+    )
+    failed = shape.failures.take(index) + magnitude.failure
+    shape.failures.put(index, failed)
+
+    near_clear = np.zeros_like(mu)
+    if rules.near_clear and settings.fit_mode != "pooled":
+        departure = np.abs(magnitude.normalised / global_a[index // MINUTES_PER_DAY] - 1)
+        close = index[(departure < rules.near_total) & (failed > 0) & (failed < _USER)]
+        near_clear.put(_with_a_near_clear_ratio(close, shape, sky, ratio_a, ratio_b, rules), 1)
+    return FinalPass(
+        failed_tests=shape.failures,
+        detected=_detected(shape.failures, global_, diffuse),
+        near_clear=near_clear,
+    )
+
+
+def _detected(failures: Fluxes, global_: Fluxes, diffuse: Fluxes) -> Fluxes:
+    return missing_unless(~np.isnan(global_ + diffuse), failures == 0)
+
+
+def _test_shape(sky: Sky, ratio_b: Fluxes, step: Pass, rules: DetectionSettings) -> Shape:
+    """Tests 2 to 4, and the user's own."""
+    usable = sky.mu > (rules.initial_mu if step == "initial" else rules.middle_mu)
+    usable &= (sky.global_ > rules.least_flux) & (sky.diffuse > rules.least_flux)
+    ratio = four_tests.diffuse_ratio(sky.global_, sky.diffuse, sky.direct, rules.ratio_of_sum)
+    ratio = missing_unless(usable, ratio)
+    exponent = first_known(ratio_b, rules.ratio_b) if rules.fitted_ratio_b else rules.ratio_b
+    normalised = four_tests.normalised_ratio(ratio, sky.mu, exponent)
+    failures = np.empty_like(sky.mu)
+    four_tests.apply_tests_2_to_4(
+        global_=sky.global_.ravel(),
+        diffuse=sky.diffuse.ravel(),
+        normalised=normalised.ravel(),
+        mu=sky.mu.ravel(),
+        interval=sky.interval.ravel(),
+        noon=sky.noon,
+        limits=limits_of(step, rules),
+        failures=failures.ravel(),
+    )
+    failures[sky.may_be_clear == 0] += _USER
+    return Shape(failures, ratio, normalised)
+
+
+class Magnitude(NamedTuple):
+    normalised: Fluxes
+    failure: Fluxes
+
+
+def _test_magnitude(
+    index: Days,
+    global_: Fluxes,
+    mu: Fluxes,
+    distance: Fluxes,
+    a: Fluxes,
+    b: Fluxes,
+    tolerance: float,
+    settings: Settings,
+) -> Magnitude:
+    """Test 1 on the samples at a flat `index`: about the day's a, or else the first guess."""
+    day, mu = index // MINUTES_PER_DAY, mu.take(index)
+    a, b = a[day], first_known(b, np.float32(settings.detection.first_b))[day]
+    low, high = a - tolerance, a + tolerance
+    if np.isnan(a).any():
+        first_low, first_high = first_guess(mu, b, distance[day], settings)
+        low, high = first_known(low, first_low), first_known(high, first_high)
+    normalised = four_tests.normalised_total(global_.take(index), mu, b)
+    return Magnitude(normalised, ~four_tests.total_is_in_range(normalised, low, high) * _MAGNITUDE)
+
+
+def first_guess(
+    mu: Fluxes, b: Fluxes, distance: Fluxes, settings: Settings
 ) -> tuple[Fluxes, Fluxes]:
-    """Test 1's limits on each sample: about the day's a, or the first guess without one."""
-    limits = settings.detection
-    tolerance = limits.final_tolerance if final else limits.middle_tolerance
-    if not np.isnan(a).any():
-        return a - tolerance, a + tolerance
-    low_sun = mu <= limits.low_sun_mu
-    low = np.where(low_sun, limits.first_low_sun_min, limits.first_min)
-    high = np.where(low_sun, limits.first_low_sun_max, limits.first_max)
-    if settings.fit_mode == "auto":  # wide enough for polar plateaus and for thick haze
-        ceiling = limits.auto_first_transmittance * limits.solar_constant / distance**2
-        low, high = np.minimum(low, limits.auto_first_floor), np.maximum(high, ceiling * mu / shape)
-    return first_known(a - tolerance, low), first_known(a + tolerance, high)
+    """Test 1's lower and upper limit on F_N before there is any fit, in W m-2."""
+    rules = settings.detection
+    low_sun = mu <= rules.low_sun_mu
+    low = np.where(low_sun, rules.first_low_sun_min, rules.first_min)
+    high = np.where(low_sun, rules.first_low_sun_max, rules.first_max)
+    if settings.fit_mode != "auto":
+        return low, high
+    # Wide enough for polar plateaus and for thick haze.
+    ceiling = rules.auto_first_transmittance * rules.solar_constant / distance**2
+    brightest = four_tests.normalised_total(ceiling * mu, mu, b)
+    return np.minimum(low, rules.auto_first_floor), np.maximum(high, brightest)
 
 
-@lean_kernel
-def _test_shape(
-    series: Any, noon: Fluxes, p: Any, initial: bool, final: bool, tests: Fluxes
-) -> None:
-    """Fill `tests` with the failures of tests 2 to 4; before the last pass, with the first."""
-    global_, diffuse, mu, interval, ratio = series
-    exponent = p.initial_diffuse_exponent if initial else p.diffuse_exponent
-    guard = p.initial_guard if initial else p.guard
-    step = half = 0
-    per_span = most_variance = 0.0
-    for t in range(mu.size):
-        if np.isnan(ratio[t]) or not interval[t] >= 1 or (final and mu[t] <= p.final_mu):
-            tests[t] = np.nan
-            continue
-        if interval[t] != step:
-            step = int(interval[t])
-            half, per_span = half_window(p.window, step), p.change_span / (2 * step)
-            most_variance = p.ratio_sd**2 / step**p.ratio_variance_decay
-        cosine, mu_noon = float(mu[t]), noon[t // MINUTES_PER_DAY]
-
-        rise = np.sqrt(cosine) if exponent == 0.5 else cosine**exponent if exponent else 1.0
-        failed = 0 if diffuse[t] < p.diffuse_limit * rise else _DIFFUSE  # equation 2
-        if not half * step <= t < mu.size - half * step:
-            tests[t] = failed | _INCOMPLETE
-            continue
-
-        change = abs(global_[t + step] - global_[t - step]) * per_span
-        top = p.solar_constant * abs(mu[t + step] - mu[t - step]) * per_span  # equation 3
-        most = max(top + p.change_noise * cosine, 0.0 if final else p.change_floor)  # equation 4
-        slack = step * min(mu_noon + p.change_offset, p.change_cap)  # equation 5
-        steady = change < most and (top - change) * cosine < slack and top < guard * mu_noon
-        failed |= 0 if steady else _CHANGE
-        if failed and not final:
-            tests[t] = failed
-            continue
-
-        n, total, squares = 2 * half + 1, 0.0, 0.0
-        for i in range(n):
-            departure = float(ratio[t + (i - half) * step]) - ratio[t]
-            total += departure
-            squares += departure * departure
-        if np.isnan(total):
-            failed = failed & _DIFFUSE | _INCOMPLETE
-        elif not squares * n - total * total < most_variance * n * n:  # section 3.4
-            failed |= _VARIABILITY
-        tests[t] = failed
+def _with_a_near_clear_ratio(
+    index: Days, shape: Shape, sky: Sky, ratio_a: Fluxes, ratio_b: Fluxes, rules: DetectionSettings
+) -> Days:
+    """Those of some samples about which the diffuse ratio stays close to the day's fit."""
+    absolute = np.abs(shape.normalised_ratio - ratio_a[:, None])
+    relative = np.abs(1 - ratio_a[:, None] * power(sky.mu, ratio_b) / shape.ratio)
+    for departure, most_sd, most_mean in (
+        (absolute, rules.near_absolute_sd, rules.near_absolute_mean),
+        (relative, rules.near_relative_sd, rules.near_relative_mean),
+    ):
+        mean, sd = running_at(index, departure, sky.interval, rules.near_window, 1.0)
+        index = index[(sd <= most_sd) & (mean <= most_mean)]
+    return index

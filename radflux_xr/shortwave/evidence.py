@@ -1,57 +1,96 @@
 """A day's clear minutes in a few points, from which any number of days can be fitted together."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from radflux_xr.core.arrays import Floats, Fluxes
-from radflux_xr.core.jit import kernel
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Record
+from radflux_xr.core.jit import lean_kernel
+from radflux_xr.core.signature import new_record
 from radflux_xr.variables import POOL_POINTS
 
 
-@kernel
-def condense(logs: Floats, minutes: Fluxes, bounds: Any, points: Floats) -> None:
-    """Fill `points` with the minutes and the mean logs of a few runs of each day's samples.
+class Samples(NamedTuple):
+    """The samples that a chunk of days offers to the fits, in the order of time."""
+
+    index: Days  # in the flattened (day, minute) arrays
+    day: Days  # counted from the chunk's first
+    bounds: Days  # day d has the samples from bounds[d] up to bounds[d + 1]
+    minutes: Fluxes  # that each sample lasts
+    mu: Fluxes
+    log_mu: Floats
+    log_total: Floats
+    log_global: Floats
+    log_ratio: Floats
+
+    def daily_sum(self, values: Fluxes) -> Floats:
+        return np.bincount(self.day, values, self.bounds.size - 1)
+
+    def range_of_mu(self) -> tuple[Floats, Floats]:
+        """Each day's lowest and highest."""
+        lowest, highest = np.full((2, self.bounds.size - 1), np.nan)
+        days = np.flatnonzero(np.diff(self.bounds))
+        lowest[days] = np.minimum.reduceat(self.log_mu, self.bounds[days])
+        highest[days] = np.maximum.reduceat(self.log_mu, self.bounds[days])
+        return np.exp(lowest), np.exp(highest)
+
+
+def condense(samples: Samples, minutes: Fluxes) -> Record:
+    """`pool_points`: the minutes and the mean logs of a few runs of each day's samples.
 
     Means of points on a line lie on that line, so the minutes never have to leave their chunk.
     """
-    for d in range(points.shape[0]):
-        n = bounds[d + 1] - bounds[d]
+    points = new_record("pool_points", samples.bounds.size - 1, fill=0)
+    _add_runs(samples, minutes, np.asarray(points))
+    for name in ("log_mu", "log_total", "log_global", "log_ratio"):
+        points[name] /= np.maximum(points.minutes, 1)
+    return points
+
+
+@lean_kernel
+def _add_runs(samples: Samples, minutes: Fluxes, points: Record) -> None:
+    for d in range(points.size):
+        sums, n = points[d], samples.bounds[d + 1] - samples.bounds[d]
         for i in range(n):
-            run, sample = i * POOL_POINTS // n, bounds[d] + i
-            points[d, 0, run] += minutes[sample]
-            for k in range(4):
-                points[d, k + 1, run] += minutes[sample] * logs[k, sample]
-        for run in range(POOL_POINTS):
-            for k in range(4):
-                points[d, k + 1, run] /= max(points[d, 0, run], 1.0)
+            run, k = i * POOL_POINTS // n, samples.bounds[d] + i
+            sums.minutes[run] += minutes[k]
+            sums.log_mu[run] += minutes[k] * samples.log_mu[k]
+            sums.log_total[run] += minutes[k] * samples.log_total[k]
+            sums.log_global[run] += minutes[k] * samples.log_global[k]
+            sums.log_ratio[run] += minutes[k] * samples.log_ratio[k]
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The points of a record. Days with too few clear minutes have none."""
+    """The points of a record, shaped (day, point). Days with too few clear minutes have none."""
 
-    minutes: Floats  # (day, point)
-    x: Floats  # log μ
-    y: Floats  # (3, day, point): logs of the total and the global at 1 au, and of the ratio
+    minutes: Floats
+    log_mu: Floats
+    logs: dict[str, Floats]  # of "total" and "global" at 1 au, and of "ratio"
     noon: Floats
     to_1_au: Floats  # what was added to the logs of the fluxes
 
     @classmethod
-    def of(cls, points: Fluxes, noon: Fluxes, distance: Fluxes, least_minutes: int) -> "Evidence":
-        minutes, x, *logs = np.moveaxis(points.astype(float).reshape(-1, 5, POOL_POINTS), 1, 0)
-        minutes = minutes * (minutes.sum(axis=1, keepdims=True) >= least_minutes)
+    def of(cls, points: Record, noon: Fluxes, distance: Fluxes, least_minutes: int) -> "Evidence":
+        minutes = points.minutes.astype(float)
+        minutes *= minutes.sum(axis=1, keepdims=True) >= least_minutes
         to_1_au = 2 * np.log(distance.astype(float))
-        y = np.stack([logs[0] + to_1_au[:, None], logs[1] + to_1_au[:, None], logs[2]])
-        return cls(minutes, x, y, noon.astype(float), to_1_au)
+        logs = {
+            "total": points.log_total + to_1_au[:, None],
+            "global": points.log_global + to_1_au[:, None],
+            "ratio": points.log_ratio.astype(float),
+        }
+        return cls(minutes, points.log_mu.astype(float), logs, noon.astype(float), to_1_au)
 
     @property
     def weight(self) -> Floats:
         """In minutes at noon: a high sun says more of the day's total than a low one."""
-        return np.where(self.minutes > 0, self.minutes * (np.exp(self.x).T / self.noon).T ** 2, 0)
+        height = np.exp(self.log_mu) / self.noon[:, None]
+        return np.where(self.minutes > 0, self.minutes * height**2, 0)
 
-    def means(self) -> tuple[Floats, Floats]:
-        """Each day's centre: log μ, and the logs of the total and the global as two columns."""
-        share = self.weight / self.weight.sum(axis=1, keepdims=True)
-        return (share * self.x).sum(axis=1), (share * self.y[:2]).sum(axis=2).T
+    def centre(self, flux: str) -> tuple[Floats, Floats]:
+        """Each day's mean log μ, and its mean log of the "total" or the "global"."""
+        weight = self.weight
+        share = weight / weight.sum(axis=1, keepdims=True)
+        return (share * self.log_mu).sum(axis=1), (share * self.logs[flux]).sum(axis=1)

@@ -1,22 +1,21 @@
-"""Each day reduced to its power laws Y = a μ^b (Long and Ackerman 2000, equation 7)."""
+"""Each day reduced to its power laws Y = a μ^b (Long and Ackerman 2000, section 5, equation 7)."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from radflux_xr.core.arrays import Floats, Fluxes
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask, Record
 from radflux_xr.core.blocks import each_day
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import lad_line
-from radflux_xr.settings import DEFAULTS, FitSettings, Settings
-from radflux_xr.shortwave.detection import CLEAR, COMPONENTS, Pass, diffuse_ratio
-from radflux_xr.shortwave.evidence import condense
-from radflux_xr.variables import MINUTES_PER_DAY, POOL_POINTS
-
-COEFFICIENTS = ("total_a", "total_b", "global_a", "global_b", "diffuse_ratio_a", "diffuse_ratio_b")
-"""The order of the columns wherever coefficients travel as one array."""
+from radflux_xr.core.signature import new_record
+from radflux_xr.settings import DEFAULTS, Settings
+from radflux_xr.shortwave import acceptance
+from radflux_xr.shortwave.detection import Pass
+from radflux_xr.shortwave.evidence import Samples, condense
+from radflux_xr.shortwave.four_tests import diffuse_ratio
+from radflux_xr.variables import MINUTES_PER_DAY
 
 
 def fit(detected: xr.Dataset, settings: Settings = DEFAULTS, step: Pass = "final") -> xr.Dataset:
@@ -25,98 +24,202 @@ def fit(detected: xr.Dataset, settings: Settings = DEFAULTS, step: Pass = "final
     Adds `clear_minutes`, `fitted_minutes` and `daily_fit`, in which a coefficient that breaks
     the acceptance rules of section 6 is missing. The paper's last weighting by μ only shifts the
     exponent by one and back, so it is left out.
+
+    The samples are those where `clearsky_detected` is 1, so an edit to that flag takes effect. A
+    day from which an edit has taken clear samples loses its near-clear ones too.
     """
-    geometry = ["cosine_zenith", "interval", "noon_cosine", "midnight_cosine"]
-    inputs = [*COMPONENTS, "fit_sample", *geometry]
-    outputs = ["daily_fit", "pool_points", "clear_minutes", "fitted_minutes"]
-    if step == "repeat":
-        inputs += ["flags_changed", *outputs]
-    reduce = _refit if step == "repeat" else _fit
-    return each_day(reduce, detected, inputs, outputs, settings=settings, step=step)
-
-
-def _refit(*arrays: Fluxes, settings: Settings, step: Pass) -> tuple[Fluxes, ...]:
-    """Days whose clear samples are those of the pass before keep their fits."""
-    changed, results = arrays[8] > 0, tuple(earlier.copy() for earlier in arrays[9:])
-    if changed.any():
-        again = _fit(*(values[changed] for values in arrays[:8]), settings=settings, step=step)
-        for result, values in zip(results, again, strict=True):
-            result[changed] = values
-    return results
-
-
-def _fit(*arrays: Fluxes, settings: Settings, step: Pass) -> tuple[NDArray[Any], ...]:
-    *components, sample, mu, interval, noon, midnight = arrays
-    rules, days = settings.fit, len(noon)
-    index = np.flatnonzero(sample > 0)
-    minutes, clear = interval.take(index), sample.take(index) == CLEAR
-    clear_minutes = np.bincount(index // MINUTES_PER_DAY, minutes * clear, days)
     if step == "final":
-        high_enough = mu.take(index) > rules.final_mu
-        index, minutes, clear = index[high_enough], minutes[high_enough], clear[high_enough]
+        return each_day(_final_fit, detected, settings=settings)
+    if step == "repeat":
+        return each_day(_repeated_fit, detected, settings=settings)
+    return each_day(_early_fit, detected, settings=settings, initial=step == "initial")
+
+
+class Fitted(NamedTuple):
+    daily_fit: Record
+    pool_points: Record
+    clear_minutes: Floats
+    fitted_minutes: Floats
+
+
+def _early_fit(
+    global_: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    detected: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    midnight: Fluxes,
+    *,
+    settings: Settings,
+    initial: bool,
+) -> Fitted:
+    """Before the last pass only the global and the ratio are fitted, since detection uses those."""
+    rules = settings.fit
+    index = np.flatnonzero(detected == 1)
+    samples = _samples(index, global_, diffuse, direct, mu, interval, settings)
+    minutes = samples.daily_sum(samples.minutes)
+    fit = _fit_days(samples, _can_be_fitted(minutes, noon, midnight, settings))
+    if initial:
+        acceptance.accept_initial(fit, rules)
+    else:
+        lowest, highest = samples.range_of_mu()
+        covers_noon = acceptance.reaches_noon(highest, noon, rules)
+        acceptance.accept(fit, covers_noon, acceptance.reaches_low_sun(lowest, rules), rules)
+    return Fitted(
+        daily_fit=fit,
+        pool_points=condense(samples, samples.minutes),
+        clear_minutes=minutes,
+        fitted_minutes=minutes,
+    )
+
+
+def _repeated_fit(
+    global_: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    detected: Fluxes,
+    failed_tests: Fluxes,
+    flags_changed: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    midnight: Fluxes,
+    daily_fit: Record,
+    pool_points: Record,
+    clear_minutes: Fluxes,
+    *,
+    settings: Settings,
+) -> Fitted:
+    """Days whose clear samples are those of the pass before keep their fits."""
+    edited = ((detected == 1) != (failed_tests == 0)).any(axis=1)
+    fitted = Fitted(
+        daily_fit=daily_fit.copy(),
+        pool_points=pool_points.copy(),
+        clear_minutes=clear_minutes.copy(),
+        fitted_minutes=clear_minutes.copy(),
+    )
+    if (days := edited | (flags_changed != 0)).any():
+        again = _early_fit(
+            global_=global_[days],
+            diffuse=diffuse[days],
+            direct=direct[days],
+            detected=detected[days],
+            mu=mu[days],
+            interval=interval[days],
+            noon=noon[days],
+            midnight=midnight[days],
+            settings=settings,
+            initial=False,
+        )
+        for kept, new in zip(fitted, again, strict=True):
+            kept[days] = new
+    return fitted
+
+
+def _final_fit(
+    global_: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    detected: Fluxes,
+    failed_tests: Fluxes,
+    near_clear: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    midnight: Fluxes,
+    *,
+    settings: Settings,
+) -> Fitted:
+    """The total is fitted too. Near-clear samples join in, and a very low sun stays out."""
+    rules, clear = settings.fit, detected == 1
+    withdrawn = ((failed_tests == 0) & ~clear).any(axis=1, keepdims=True)
+    near = (near_clear == 1) & (detected == 0) & ~withdrawn
+    index = np.flatnonzero((clear | near) & (mu > rules.final_mu))
+    samples = _samples(index, global_, diffuse, direct, mu, interval, settings)
+    minutes = samples.daily_sum(samples.minutes)
+    enough = _can_be_fitted(minutes, noon, midnight, settings)
+    fit = _fit_days(samples, enough)
+    fit.total_a, fit.total_b = fit_power_laws(
+        samples.log_mu, samples.log_total, samples.bounds, enough
+    )
+
+    high_sun = samples.daily_sum(
+        samples.minutes * (samples.mu > rules.high_sun * noon[samples.day])
+    )
+    covers_noon = acceptance.has_high_sun(high_sun, minutes, rules)
+    lowest, _ = samples.range_of_mu()
+    acceptance.accept(fit, covers_noon, acceptance.reaches_low_sun(lowest, rules), rules)
+    return Fitted(
+        daily_fit=fit,
+        pool_points=condense(samples, samples.minutes * clear.take(samples.index)),
+        clear_minutes=np.nansum(np.where(clear, interval, 0), axis=1),
+        fitted_minutes=minutes,
+    )
+
+
+def _samples(
+    index: Days,
+    global_: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    settings: Settings,
+) -> Samples:
+    """The samples at a flat `index`, less any without a logarithm, which only an edit can flag."""
+    sound = (mu.take(index) > 0) & (global_.take(index) > 0) & (diffuse.take(index) > 0)
+    index = index[sound & (interval.take(index) > 0)]
     day, cosine = index // MINUTES_PER_DAY, mu.take(index)
-    global_, diffuse, direct = (values.take(index) for values in components)
+    global_, diffuse, direct = global_.take(index), diffuse.take(index), direct.take(index)
     ratio = diffuse_ratio(global_, diffuse, direct, settings.detection.ratio_of_sum)
     total = np.where(diffuse + direct > 0, diffuse + direct, global_)
-    logs = np.log(np.stack([cosine, total, global_, ratio])).astype(np.float64)
-    bounds = np.searchsorted(day, np.arange(days + 1))
-    fitted_minutes = np.bincount(day, minutes, days)
-
-    lines = np.full((days, 6), np.nan)
-    reach = np.full((days, 2), np.nan)
-    enough = (fitted_minutes >= rules.least_minutes) & (settings.fit_mode != "pooled")
-    if settings.fit_mode == "auto":  # near the poles one day cannot show the exponent
-        enough &= noon >= settings.pooling.least_range * np.maximum(midnight, rules.final_mu)
-    _fit_days(logs, bounds, enough, step == "final", lines, reach)
-    high_sun = np.bincount(day, minutes * (cosine > rules.high_sun * noon[day]), days)
-    covers_noon = (
-        high_sun >= rules.high_sun_share * fitted_minutes
-        if step == "final"
-        else reach[:, 1] >= rules.noon_reach * noon
+    return Samples(
+        index=index,
+        day=day,
+        bounds=np.searchsorted(day, np.arange(len(mu) + 1)),
+        minutes=interval.take(index),
+        mu=cosine,
+        log_mu=np.log(cosine).astype(float),
+        log_total=np.log(total).astype(float),
+        log_global=np.log(global_).astype(float),
+        log_ratio=np.log(ratio).astype(float),
     )
-    accepted = _accept(lines, covers_noon, reach[:, 0] <= rules.ratio_reach, rules, step)
-
-    points = np.zeros((days, 5, POOL_POINTS))
-    condense(logs, minutes * clear, bounds, points)
-    return accepted, points.reshape(days, -1), clear_minutes, fitted_minutes
 
 
-def _accept(
-    lines: Floats, covers_noon: Any, covers_low_sun: Any, rules: FitSettings, step: Pass
-) -> Floats:
-    """Blank the coefficients that are not to be trusted."""
-    total_a, total_b, a, b, ratio_a, ratio_b = lines.T
-    sound_sum = (total_a <= rules.a_limit) & (total_b >= rules.b_min)
-    sound_sum &= total_b <= rules.sum_b_limit
-    lines[~sound_sum, :2] = lines[~sound_sum, 2:4]
-    sound = (b >= rules.b_min) & (b <= rules.b_max)
-    if step == "initial":
-        sound &= (a <= rules.initial_a_limit) & (ratio_a <= rules.ratio_a_limit)
-        sound &= (ratio_b >= rules.initial_ratio_b_min) & (ratio_b <= rules.initial_ratio_b_max)
-        lines[ratio_b < rules.initial_ratio_b_kept, 5] = np.nan
-        lines[~sound] = np.nan
-        return lines
-    bad_total = ~(sound & (a <= rules.a_limit) & covers_noon)
-    bad_exponent = ~covers_low_sun | (ratio_b < rules.ratio_b_min)
-    flat = (ratio_b > rules.ratio_b_max) & (~bad_exponent | rules.flat_ratio_first)
-    bad_ratio = flat | (ratio_a > rules.ratio_a_limit)
-    lines[bad_total, :4] = np.nan
-    lines[bad_exponent, 5] = np.nan
-    lines[bad_ratio, 4:] = np.nan
-    lines[bad_total & (bad_exponent | bad_ratio) & rules.joint_rejection] = np.nan
-    return lines
+def _can_be_fitted(minutes: Floats, noon: Fluxes, midnight: Fluxes, settings: Settings) -> Mask:
+    enough = acceptance.has_enough_minutes(minutes, settings.fit) & (settings.fit_mode != "pooled")
+    if settings.fit_mode == "auto":  # near the poles one day cannot show the exponent
+        enough &= noon >= settings.pooling.least_range * np.maximum(midnight, settings.fit.final_mu)
+    return enough
+
+
+def _fit_days(samples: Samples, wanted: Mask) -> Record:
+    """The laws of the global and of the diffuse ratio."""
+    fit = new_record("daily_fit", wanted.size)
+    fit.global_a, fit.global_b = fit_power_laws(
+        samples.log_mu, samples.log_global, samples.bounds, wanted
+    )
+    fit.ratio_a, fit.ratio_b = fit_power_laws(
+        samples.log_mu, samples.log_ratio, samples.bounds, wanted
+    )
+    return fit
 
 
 @kernel
-def _fit_days(
-    logs: Floats, bounds: Any, enough: Any, with_sum: bool, lines: Floats, reach: Floats
-) -> None:
-    """Fill `lines` with a and b for each later row of `logs`, and `reach` with μ's range."""
+def fit_power_laws(
+    log_mu: Floats, log_y: Floats, bounds: Days, wanted: Mask
+) -> tuple[Floats, Floats]:
+    """a and b of equation 7 on each wanted day, from the line log Y = log a + b log μ.
+
+    Day d has the samples from `bounds[d]` up to `bounds[d + 1]`.
+    """
+    a, b = np.full(wanted.size, np.nan), np.full(wanted.size, np.nan)
     ones = np.ones(MINUTES_PER_DAY)
-    for d in range(enough.size):
-        if enough[d]:
-            x = logs[0, bounds[d] : bounds[d + 1]]
-            reach[d, 0], reach[d, 1] = np.exp(x.min()), np.exp(x.max())
-            for k in range(0 if with_sum else 1, 3):
-                intercept, slope = lad_line(x, logs[k + 1, bounds[d] : bounds[d + 1]], ones)
-                lines[d, 2 * k], lines[d, 2 * k + 1] = np.exp(intercept), slope
+    for d in range(wanted.size):
+        if wanted[d]:
+            first, end = bounds[d], bounds[d + 1]
+            intercept, b[d] = lad_line(log_mu[first:end], log_y[first:end], ones)
+            a[d] = np.exp(intercept)
+    return a, b

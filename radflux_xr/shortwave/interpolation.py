@@ -1,24 +1,28 @@
-"""Coefficients for every day, from the days that have a fit and from pools of the others."""
+"""Coefficients for every day, from the days that have a fit and from pools of the others.
 
-from typing import Any
+`laws` is a record like `daily_fit`, of a and b for the total, the global and the diffuse ratio. It
+starts as the linear interpolation of Long and Ackerman (2000), section 5, and each later step here
+changes it in place.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from radflux_xr.air import add_air
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask, Record
 from radflux_xr.core.blocks import whole_record
+from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days, distances
 from radflux_xr.settings import DEFAULTS, PoolingSettings, Settings
 from radflux_xr.shortwave import kriging
 from radflux_xr.shortwave.detection import Pass
 from radflux_xr.shortwave.evidence import Evidence
-from radflux_xr.shortwave.fitting import COEFFICIENTS
-from radflux_xr.shortwave.pooling import follow_haze, pool
+from radflux_xr.shortwave.pooled_ratio import follow_haze
+from radflux_xr.shortwave.pooling import FLUXES, Pool, pool
 from radflux_xr.variables import FitSource
 
-_A, _B = slice(0, 4, 2), slice(1, 4, 2)  # the columns of the total and the global
 _SAME_SUN = 0.1  # in log μ at noon
 _BEYOND_ERROR = 0.15  # an uncertainty of b, for a sun that no clear minute has reached
 
@@ -31,91 +35,127 @@ def interpolate(
     Each coefficient is interpolated by date, and held beyond the first and last fit. Humidity
     is used in the last pass only, so the clear minutes do not depend on that choice.
     """
-    final = step == "final"
-    inputs = ["day", "daily_fit", "pool_points", "noon_cosine", "earth_sun_distance"]
-    if final and settings.interpolation == "humidity":
-        fitted, inputs = add_air(fitted, settings), [*inputs, "daytime_vapour"]
-    outputs = [*COEFFICIENTS, "pooled_weight", "fit_source", "clearsky_relative_uncertainty"]
-    result = whole_record(
-        _interpolate,
-        fitted,
-        inputs,
-        outputs[: None if final else 6],
-        settings=settings,
-        final=final,
-    )
-    return follow_haze(result, settings) if final and settings.fit_mode != "daily" else result
+    if step != "final":
+        return whole_record(_early_coefficients, fitted, settings=settings)
+    if settings.interpolation == "humidity":
+        fitted = add_air(fitted, settings)
+    result = whole_record(_final_coefficients, fitted, settings=settings)
+    return result if settings.fit_mode == "daily" else follow_haze(result, settings)
 
 
-def _interpolate(
+class Coefficients(NamedTuple):
+    total_a: Floats
+    total_b: Floats
+    global_a: Floats
+    global_b: Floats
+    ratio_a: Floats
+    ratio_b: Floats
+
+
+class FinalCoefficients(NamedTuple):
+    total_a: Floats
+    total_b: Floats
+    global_a: Floats
+    global_b: Floats
+    ratio_a: Floats
+    ratio_b: Floats
+    pooled_weight: Floats
+    fit_source: Floats
+    uncertainty: Floats
+
+
+def _early_coefficients(
     day: Days,
-    daily_fit: Fluxes,
-    points: Fluxes,
+    daily_fit: Record,
+    pool_points: Record,
     noon: Fluxes,
     distance: Fluxes,
-    vapour: Any = None,
     *,
     settings: Settings,
-    final: bool,
-) -> tuple[Floats, ...]:
+) -> Coefficients:
+    """What the next pass of detection needs."""
+    evidence = Evidence.of(pool_points, noon, distance, settings.pooling.least_minutes)
+    laws = _linear(day, daily_fit)
+    _blend_in_pools(laws, day, daily_fit, evidence, settings)
+    _turn_to_the_usual_exponent(laws, day, ~np.isnan(daily_fit.total_a), evidence, settings)
+    return Coefficients(**_completed(laws, settings))
+
+
+def _final_coefficients(
+    day: Days,
+    daily_fit: Record,
+    pool_points: Record,
+    noon: Fluxes,
+    distance: Fluxes,
+    daytime_vapour: Fluxes,
+    *,
+    settings: Settings,
+) -> FinalCoefficients:
+    """The same, with humidity if that is asked for, and with each day's source and uncertainty."""
     shape = settings.uncertainty
-    evidence = Evidence.of(points, noon, distance, settings.pooling.least_minutes)
-    fitted = ~np.isnan(daily_fit[:, 0])
-    level, b = np.log(daily_fit[:, _A]) + evidence.to_1_au[:, None], daily_fit[:, _B].astype(float)
-    coefficients, source = across_days(day, daily_fit), _carried(day, fitted)
-    source[fitted] = FitSource.FITTED
-    error = np.full(day.size, np.nan)
-    if final and fitted.any():
-        error = kriging.linear_error(day, level, b, evidence, shape)
-    humid = vapour is not None and kriging.can_use_humidity(fitted, vapour, shape)
-    humid = humid and int(evidence.minutes.any(axis=1).sum()) > 1
-    if humid:
-        coefficients[~fitted, _B] = kriging.usual_exponent(day, b, shape)[~fitted]
+    evidence = Evidence.of(pool_points, noon, distance, settings.pooling.least_minutes)
+    fitted = ~np.isnan(daily_fit.total_a)
+    laws = _linear(day, daily_fit)
+    source = np.where(fitted, FitSource.FITTED, carried(day, fitted))
+    error = kriging.linear_error(day, daily_fit.total_a, daily_fit.total_b, evidence, shape)
 
-    shares = np.zeros_like(coefficients)
-    if settings.fit_mode != "daily":
-        wanted = np.stack([_pooled_share(day, c, settings.pooling) for c in daily_fit.T], axis=1)
-        pooled = pool(day, evidence, wanted.max(axis=1) > 0, settings) if wanted.any() else None
-        if pooled and pooled.supported.any():
-            shares, own = wanted, np.nan_to_num(coefficients)
-            coefficients = own + shares * (pooled.coefficients - own)
-            label = np.where(pooled.supported, FitSource.POOLED, _carried(day, pooled.supported))
-            source = np.where(shares[:, 0] > 0, label, source)
-            # Going on from a fit into the pool makes a day no surer, unless that fit was poor.
-            reached = across_days(day, np.where(shares[:, 0] < 1, error, np.nan))
-            far = np.fmax(pooled.error, np.minimum(reached, 1.5 * pooled.error))
-            error = np.sqrt((1 - shares[:, 0]) * np.nan_to_num(error) ** 2 + shares[:, 0] * far**2)
-    if humid:
-        level, kriged_error = kriging.krige(day, coefficients[:, _B], evidence, vapour, shape)
-        coefficients[~fitted, _A] = np.exp(level - evidence.to_1_au[:, None])[~fitted]
-        error = np.where(fitted, np.minimum(error, kriged_error.min()), kriged_error)
+    humid = settings.interpolation == "humidity"
+    humid &= kriging.can_use_humidity(fitted, daytime_vapour, shape)
+    humid &= int(evidence.minutes.any(axis=1).sum()) > 1
+    for flux in FLUXES if humid else ():
+        usual = kriging.usual_exponent(day, daily_fit[f"{flux}_b"].astype(float), shape)
+        laws[f"{flux}_b"][~fitted] = usual[~fitted]
 
-    # An exponent from a low sun says little of a much higher one. Towards that, the law turns
-    # to the usual exponent, about the sun that was seen.
-    seen = fitted | (evidence.minutes.any(axis=1) & (settings.fit_mode != "daily"))
-    seen_noon = across_days(day, np.where(seen, evidence.noon, np.nan))
-    beyond = np.fmax(np.log(noon / seen_noon) - _SAME_SUN, 0)
-    error = np.hypot(error, _BEYOND_ERROR * beyond)
-    if settings.fit_mode != "daily" and beyond.any():
-        turn = np.minimum(beyond / _SAME_SUN / 3, 1)[:, None] * (
-            settings.detection.first_b - coefficients[:, _B]
+    shares, pooled = _blend_in_pools(laws, day, daily_fit, evidence, settings)
+    if pooled is not None:
+        label = np.where(pooled.supported, FitSource.POOLED, carried(day, pooled.supported))
+        source = np.where(shares.total_a > 0, label, source)
+        error = _blended_error(day, error, pooled.error, shares.total_a)
+
+    if humid:
+        kriged = {
+            flux: kriging.krige(day, flux, laws[f"{flux}_b"], evidence, daytime_vapour, shape)
+            for flux in FLUXES
+        }
+        for flux, estimate in kriged.items():
+            laws[f"{flux}_a"][~fitted] = estimate.a[~fitted]
+        error = np.where(
+            fitted, np.minimum(error, kriged["total"].error.min()), kriged["total"].error
         )
-        coefficients[:, _B] += turn
-        coefficients[:, _A] *= (kriging.TYPICAL_SUN * seen_noon[:, None]) ** -turn
 
-    # A total without any accepted exponent for the ratio takes the paper's mean.
-    no_exponent = np.isnan(coefficients[:, 5]) & ~np.isnan(coefficients[:, 4])
-    coefficients[no_exponent, 5] = settings.detection.ratio_b
+    beyond = _turn_to_the_usual_exponent(laws, day, fitted, evidence, settings)
+    error = np.hypot(error, _BEYOND_ERROR * beyond)
     error[np.isnan(error) & (noon <= 0)] = 0
-    return (*coefficients.T, shares[:, 4], source, error)[: None if final else 6]
-
-
-def _carried(day: Days, known: Mask) -> NDArray[Any]:
-    """How each day would get its values from the known ones."""
-    between = np.isfinite(np.add(*distances(day, known)))
-    return np.where(
-        between, FitSource.INTERPOLATED, FitSource.HELD if known.any() else FitSource.NONE
+    return FinalCoefficients(
+        **_completed(laws, settings),
+        pooled_weight=shares.ratio_a,
+        fit_source=source,
+        uncertainty=error,
     )
+
+
+def _linear(day: Days, daily_fit: Record) -> Record:
+    laws = new_record("daily_fit", day.size)
+    for name in laws.dtype.names:
+        laws[name] = across_days(day, daily_fit[name])
+    return laws
+
+
+def _blend_in_pools(
+    laws: Record, day: Days, daily_fit: Record, evidence: Evidence, settings: Settings
+) -> tuple[Record, Pool | None]:
+    """In long gaps, go over to the pooled fit. Returns its share in each law, and itself."""
+    shares, names = new_record("daily_fit", day.size, fill=0), laws.dtype.names
+    if settings.fit_mode == "daily":
+        return shares, None
+    wanted = {name: _pooled_share(day, daily_fit[name], settings.pooling) for name in names}
+    days = np.max(list(wanted.values()), axis=0) > 0
+    if not days.any() or not (pooled := pool(day, evidence, days, settings)).supported.any():
+        return shares, None
+    for name in names:
+        own, shares[name] = np.nan_to_num(laws[name]), wanted[name]
+        laws[name] = own + wanted[name] * (pooled.laws[name] - own)
+    return shares, pooled
 
 
 def _pooled_share(day: Days, values: Fluxes, rules: PoolingSettings) -> Floats:
@@ -125,3 +165,48 @@ def _pooled_share(day: Days, values: Fluxes, rules: PoolingSettings) -> Floats:
     gap[np.isinf(since)] = 2 * until[0]
     gap[np.isinf(until)] = 2 * since[-1]
     return (gap > rules.longest_gap) * np.minimum(np.minimum(since, until) / rules.blend_days, 1)
+
+
+def _blended_error(day: Days, linear: Floats, pooled: Floats, share: Floats) -> Floats:
+    """The error of a blend with `share` of the pool.
+
+    A day deep in a gap cannot be better known than the days at the gap's edge. So the error there
+    carries on into the pool, up to 1.5 times the pool's own.
+    """
+    at_the_edge = across_days(day, np.where(share < 1, linear, np.nan))
+    far = np.fmax(pooled, np.minimum(at_the_edge, 1.5 * pooled))
+    return np.sqrt((1 - share) * np.nan_to_num(linear) ** 2 + share * far**2)
+
+
+def _turn_to_the_usual_exponent(
+    laws: Record, day: Days, fitted: Mask, evidence: Evidence, settings: Settings
+) -> Floats:
+    """An exponent from a low sun says little of a much higher one, so go over to the usual one.
+
+    The law keeps its value at the sun that was seen. Returns how far each day's noon is above
+    that sun, in log μ.
+    """
+    pools = settings.fit_mode != "daily"
+    seen = fitted | (evidence.minutes.any(axis=1) & pools)
+    seen_noon = across_days(day, np.where(seen, evidence.noon, np.nan))
+    beyond = np.fmax(np.log(evidence.noon / seen_noon) - _SAME_SUN, 0)
+    for flux in FLUXES if pools and beyond.any() else ():
+        way = settings.detection.first_b - laws[f"{flux}_b"]
+        turn = np.minimum(beyond / _SAME_SUN / 3, 1) * way
+        laws[f"{flux}_b"] += turn
+        laws[f"{flux}_a"] *= (kriging.TYPICAL_SUN * seen_noon) ** -turn
+    return beyond
+
+
+def _completed(laws: Record, settings: Settings) -> dict[str, Floats]:
+    """By name. A ratio without any accepted exponent takes the paper's mean."""
+    laws.ratio_b[np.isnan(laws.ratio_b) & ~np.isnan(laws.ratio_a)] = settings.detection.ratio_b
+    return {name: laws[name].copy() for name in laws.dtype.names}
+
+
+def carried(day: Days, known: Mask) -> Floats:
+    """The `FitSource` by which each day would get its values from the known ones."""
+    between = np.isfinite(np.add(*distances(day, known)))
+    return np.where(
+        between, FitSource.INTERPOLATED, FitSource.HELD if known.any() else FitSource.NONE
+    )

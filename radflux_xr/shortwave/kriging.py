@@ -3,14 +3,14 @@
 The log of the clear-sky total at 1 au is taken as weather about a season, with the semivariogram
 of `semivariance`. Its shape is fixed. Its size is learnt from the site, by predicting each day
 that has clear minutes from the other days, just as a cloudy day is predicted.
-
-A "line" here is log a at 1 au and b, for the total and for the global: (day, 2) arrays of each.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.core.arrays import Days, Floats, Mask
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
 from radflux_xr.core.windows import across_days
 from radflux_xr.settings import UncertaintySettings
 from radflux_xr.shortwave.evidence import Evidence
@@ -89,13 +89,16 @@ def _calibrated(errors: Floats, variance: Floats, shape: UncertaintySettings) ->
 
 
 def linear_error(
-    day: Days, level: Floats, b: Floats, evidence: Evidence, shape: UncertaintySettings
+    day: Days, a: Fluxes, b: Fluxes, evidence: Evidence, shape: UncertaintySettings
 ) -> Floats:
-    """The relative error of each day's total under linear interpolation between the lines given."""
-    fitted = ~np.isnan(level[:, 0])
+    """The relative error of each day's total under linear interpolation between its fits."""
+    fitted = ~np.isnan(a)
+    if not fitted.any():
+        return np.full(day.size, np.nan)
     predict = Predictor(day, day[fitted], shape)
-    x, y = evidence.means()
-    errors = y[:, 0] - predict(level[fitted, 0]) - predict(b[fitted, 0]) * x
+    log_a = np.log(a) + evidence.to_1_au
+    log_mu, log_total = evidence.centre("total")
+    errors = log_total - predict(log_a[fitted]) - predict(b[fitted].astype(float)) * log_mu
     unit = _calibrated(errors, predict.variance, shape)
     return unit * np.sqrt(np.where(fitted, shape.nugget, predict.variance))
 
@@ -106,35 +109,41 @@ def can_use_humidity(fitted: Mask, vapour: Floats, shape: UncertaintySettings) -
 
 def usual_exponent(day: Days, b: Floats, shape: UncertaintySettings) -> Floats:
     """What the fits about each day say of its b."""
-    fitted = ~np.isnan(b[:, 0])
+    fitted = ~np.isnan(b)
     noise = np.full(np.count_nonzero(fitted), _EXPONENT)
     return Predictor(day, day[fitted], shape, noise, itself=True)(b[fitted])
 
 
+class Kriged(NamedTuple):
+    a: Floats
+    error: Floats
+
+
 def krige(
-    day: Days, b: Floats, evidence: Evidence, vapour: Floats, shape: UncertaintySettings
-) -> tuple[Floats, Floats]:
-    """Log a for the given b, and the relative error, from all the clear minutes nearby.
+    day: Days, flux: str, b: Floats, evidence: Evidence, vapour: Floats, shape: UncertaintySettings
+) -> Kriged:
+    """The a of the "total" or "global" for a given b, and its relative error, from days nearby.
 
     What is kriged is the departure from a line in the root of the vapour pressure, which is how
     the effect of a strong absorber grows. That line's slope is fitted to the record.
     """
     typical = np.log(np.maximum(TYPICAL_SUN * evidence.noon, 0.05))
-    x, y = evidence.means()
-    seen = ~np.isnan(x)
+    log_mu, log_flux = evidence.centre(flux)
+    seen = ~np.isnan(log_mu)
     # Levels are compared at the typical sun, where the season matters least.
-    shift = (b - _USUAL_B) * typical[:, None]
-    level = (y - b * x[:, None] + shift)[seen]
-    noise = (_FEW_MINUTES / evidence.weight.sum(axis=1) + _ODD_SUN * (x - typical) ** 2)[seen]
+    shift = (b - _USUAL_B) * typical
+    level = (log_flux - b * log_mu + shift)[seen]
+    noise = (_FEW_MINUTES / evidence.weight.sum(axis=1) + _ODD_SUN * (log_mu - typical) ** 2)[seen]
     dampness = np.sqrt(across_days(day, vapour))
 
     others = Predictor(day[seen], day[seen], shape, noise)
     errors, surprise = level - others(level), dampness[seen] - others(dampness[seen])
     gain = surprise / (others.variance + noise)
     slope = np.minimum(gain @ errors / max(gain @ surprise, 1e-9), 0)  # vapour never brightens
-    unit = _calibrated(errors[:, 0] - slope[0] * surprise, others.variance, shape)
+    unit = _calibrated(errors - slope * surprise, others.variance, shape)
 
     predict = Predictor(day, day[seen], shape, noise, itself=True)
-    effect = dampness[:, None] * slope
+    effect = dampness * slope
     error = unit * np.sqrt(np.maximum(predict.variance, shape.nugget))
-    return predict(level - effect[seen]) + effect - shift, error
+    log_a = predict(level - effect[seen]) + effect - shift
+    return Kriged(a=np.exp(log_a - evidence.to_1_au), error=error)

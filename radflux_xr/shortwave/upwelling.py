@@ -1,19 +1,21 @@
 """Clear-sky upwelling shortwave, from the albedo under all skies (TR-228, section 4.1.4)."""
 
-from typing import Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Record
 from radflux_xr.core.blocks import each_day, whole_record
-from radflux_xr.core.jit import kernel
+from radflux_xr.core.jit import kernel, lean_kernel
+from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days, distances, missing_unless
 from radflux_xr.settings import DEFAULTS, Settings, UpwellingSettings
-from radflux_xr.shortwave.fluxes import power_law
+from radflux_xr.shortwave.fluxes import clear_flux
 from radflux_xr.variables import MINUTES_PER_DAY
 
-_NOON = MINUTES_PER_DAY // 2
+_MIDDAY = MINUTES_PER_DAY // 2
+_MORNING, _NOON, _AFTERNOON = range(3)
 
 
 def clear_sky_upwelling(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
@@ -22,92 +24,156 @@ def clear_sky_upwelling(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr
     The albedo is `noon_albedo + albedo_p + albedo_s * μ`. On a day when it jumps, as it does when
     snow falls or melts, the measured albedo of each minute replaces that.
     """
-    measured = ["upwelling_shortwave", "global_downwelling_shortwave", "cosine_zenith"]
-    albedo = ["noon_albedo", "albedo_p", "albedo_s"]
-    inputs = [*measured, "direct_downwelling_shortwave", "interval", "noon_cosine"]
-    ds = each_day(_albedo, fitted, inputs, ["albedo_fit", "snow_changed"], rules=settings.upwelling)
-    ds = whole_record(
-        _every_day, ds, ["day", "albedo_fit", "snow_changed"], albedo, rules=settings.upwelling
+    ds = each_day(_own_albedo, fitted, rules=settings.upwelling)
+    ds = whole_record(_every_day, ds, rules=settings.upwelling)
+    return each_day(_upwelling, ds, settings=settings)
+
+
+class OwnAlbedo(NamedTuple):
+    albedo_fit: Record
+    snow_changed: Fluxes
+
+
+def _own_albedo(
+    reflected: Fluxes,
+    global_: Fluxes,
+    direct: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    *,
+    rules: UpwellingSettings,
+) -> OwnAlbedo:
+    fits, snow = new_record("albedo_fit", noon.size), np.zeros_like(noon)
+    _fit_days(reflected, global_, direct, mu, interval, noon, rules.record, np.asarray(fits), snow)
+    measured = ~np.isnan(np.fmax.reduce(reflected, axis=1))
+    return OwnAlbedo(albedo_fit=fits, snow_changed=missing_unless(measured, snow))
+
+
+class Sums(NamedTuple):
+    """For a least-squares line of the albedo y on μ, here x."""
+
+    n: float
+    x: float
+    y: float
+    xx: float
+    xy: float
+    yy: float
+
+
+@lean_kernel
+def _with_point(sums: Sums, x: float, y: float, weight: float) -> Sums:
+    return Sums(
+        n=sums.n + weight,
+        x=sums.x + weight * x,
+        y=sums.y + weight * y,
+        xx=sums.xx + weight * x * x,
+        xy=sums.xy + weight * x * y,
+        yy=sums.yy + weight * y * y,
     )
-    inputs = [*measured, *albedo, "snow_changed", "global_a", "global_b"]
-    return each_day(_upwelling, ds, inputs, ["clearsky_upwelling_shortwave"], settings=settings)
 
 
-def _albedo(*arrays: Fluxes, rules: UpwellingSettings) -> tuple[Fluxes, Fluxes]:
-    fits = np.full((len(arrays[0]), 3), np.nan, np.float32)
-    snow = np.zeros(len(fits), np.float32)
-    _fit_days(*arrays, rules.record, fits, snow)  # type: ignore[call-arg]
-    return fits, missing_unless(~np.isnan(np.fmax.reduce(arrays[0], axis=1)), snow)
+@lean_kernel
+def _least_squares(sums: Sums) -> tuple[float, float, float]:
+    """The intercept, the slope, and the variance about the line."""
+    slope = (sums.n * sums.xy - sums.x * sums.y) / (sums.n * sums.xx - sums.x * sums.x)
+    intercept = (sums.y - slope * sums.x) / sums.n
+    return intercept, slope, (sums.yy - intercept * sums.y - slope * sums.xy) / sums.n
 
 
 @kernel
 def _fit_days(
-    up: Fluxes,
-    down: Fluxes,
-    mu: Fluxes,
+    reflected: Fluxes,
+    global_: Fluxes,
     direct: Fluxes,
+    mu: Fluxes,
     interval: Fluxes,
     noon: Fluxes,
-    p: Any,
-    fits: Fluxes,
+    rules: Record,
+    fits: Record,
     snow: Fluxes,
 ) -> None:
     for d in range(noon.size):
-        sums, minutes = np.zeros(3), np.zeros(3)  # before, about and after noon
-        n = sx = sy = sxx = sxy = syy = 0.0
-        lowest = 1.0
+        totals, minutes = np.zeros(3), np.zeros(3)  # for each part of the day
+        sunny, lowest_mu = Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 1.0
         for m in range(MINUTES_PER_DAY):
-            if not (up[d, m] > p.least_upwelling and interval[d, m] >= 1):
+            if not (reflected[d, m] > rules.least_upwelling and interval[d, m] >= 1):
                 continue
-            albedo, x, w = float(up[d, m]) / down[d, m], float(mu[d, m]), interval[d, m]
-            if down[d, m] > max(p.noon_flux, p.noon_flux_per_mu * noon[d]):
-                part = 1 if abs(m - _NOON) < p.noon_minutes else 0 if m < _NOON else 2
-                sums[part] += w * albedo
-                minutes[part] += w
-            sunny = direct[d, m] > p.fit_direct_share * down[d, m]
-            if sunny and x >= p.fit_mu and down[d, m] > p.fit_flux:
-                n, sx, sy, lowest = n + w, sx + w * x, sy + w * albedo, min(lowest, x)
-                sxx, sxy, syy = sxx + w * x * x, sxy + w * x * albedo, syy + w * albedo * albedo
-        at_noon = sums[1] / minutes[1]
-        jump = abs(sums[0] / minutes[0] - sums[2] / minutes[2])
-        snow[d] = jump > p.snow_jump
-        if minutes[1] < p.noon_least_minutes or at_noon > 1:
+            down, cosine, weight = global_[d, m], float(mu[d, m]), interval[d, m]
+            albedo = float(reflected[d, m]) / down
+            if down > max(rules.noon_flux, rules.noon_flux_per_mu * noon[d]):
+                part = _MORNING if m < _MIDDAY else _AFTERNOON
+                part = _NOON if abs(m - _MIDDAY) < rules.noon_minutes else part
+                totals[part] += weight * albedo
+                minutes[part] += weight
+            has_beam = direct[d, m] > rules.fit_direct_share * down
+            if has_beam and cosine >= rules.fit_mu and down > rules.fit_flux:
+                sunny = _with_point(sunny, cosine, albedo, weight)
+                lowest_mu = min(lowest_mu, cosine)
+
+        means = totals / minutes
+        at_noon, jump = means[_NOON], abs(means[_MORNING] - means[_AFTERNOON])
+        snow[d] = jump > rules.snow_jump
+        if minutes[_NOON] < rules.noon_least_minutes or at_noon > 1:
             continue
-        fits[d, 0] = at_noon
-        if n <= p.fit_minutes:
-            snow[d] = snow[d] or (jump > p.snow_unfitted_jump and at_noon > p.snow_albedo)
+        fits[d].at_noon = at_noon
+        if sunny.n <= rules.fit_minutes:
+            snow[d] = snow[d] or (jump > rules.snow_unfitted_jump and at_noon > rules.snow_albedo)
             continue
-        # Least squares, with added points that hold the line to the noon albedo at noon.
-        k, x = max(p.anchors, np.floor(n * p.anchor_share)), float(noon[d])
-        n, sx, sy = n + k, sx + k * x, sy + k * at_noon
-        sxx, sxy, syy = sxx + k * x * x, sxy + k * x * at_noon, syy + k * at_noon * at_noon
-        slope = (n * sxy - sx * sy) / (n * sxx - sx * sx)
-        intercept = (sy - slope * sx) / n
-        variance = (syy - intercept * sy - slope * sxy) / n
-        snow[d] = snow[d] or (jump > p.snow_noisy_jump and variance > p.snow_residual**2)
-        if abs(intercept - at_noon) <= 1 and abs(slope) <= 1 and lowest <= p.fit_reach * noon[d]:
-            fits[d, 1], fits[d, 2] = max(intercept, 0.0) - at_noon, slope
+
+        # Added points hold the line to the noon albedo at noon.
+        anchors = max(rules.anchors, np.floor(sunny.n * rules.anchor_share))
+        intercept, slope, variance = _least_squares(
+            _with_point(sunny, float(noon[d]), at_noon, anchors)
+        )
+        snow[d] = snow[d] or (jump > rules.snow_noisy_jump and variance > rules.snow_residual**2)
+        plausible = abs(intercept - at_noon) <= 1 and abs(slope) <= 1
+        if plausible and lowest_mu <= rules.fit_reach * noon[d]:
+            fits[d].p, fits[d].s = max(intercept, 0.0) - at_noon, slope
+
+
+class Albedo(NamedTuple):
+    noon_albedo: Floats
+    albedo_p: Floats
+    albedo_s: Floats
 
 
 def _every_day(
-    day: Days, fits: Fluxes, snow: Fluxes, *, rules: UpwellingSettings
-) -> tuple[Floats, ...]:
+    day: Days, albedo_fit: Record, snow_changed: Fluxes, *, rules: UpwellingSettings
+) -> Albedo:
     """The ground changes with the season, so nothing is carried far beyond the sensor's record.
 
     Without a single fit to the sun's height, the noon albedo holds all day.
     """
-    at_noon, p, s = across_days(day, fits).T
-    at_noon[np.minimum(*distances(day, ~np.isnan(snow))) > rules.reach_days] = np.nan
-    return at_noon, np.nan_to_num(p) + 0 * at_noon, np.nan_to_num(s) + 0 * at_noon
+    at_noon = across_days(day, albedo_fit.at_noon)
+    at_noon[np.minimum(*distances(day, ~np.isnan(snow_changed))) > rules.reach_days] = np.nan
+    known = ~np.isnan(at_noon)
+    return Albedo(
+        noon_albedo=at_noon,
+        albedo_p=missing_unless(known, np.nan_to_num(across_days(day, albedo_fit.p))),
+        albedo_s=missing_unless(known, np.nan_to_num(across_days(day, albedo_fit.s))),
+    )
 
 
-def _upwelling(*arrays: Fluxes, settings: Settings) -> Fluxes:
-    up, down, mu, at_noon, p, s, snow, a, b = arrays
+def _upwelling(
+    reflected: Fluxes,
+    global_: Fluxes,
+    mu: Fluxes,
+    noon_albedo: Fluxes,
+    albedo_p: Fluxes,
+    albedo_s: Fluxes,
+    snow_changed: Fluxes,
+    global_a: Fluxes,
+    global_b: Fluxes,
+    *,
+    settings: Settings,
+) -> Annotated[Fluxes, "clearsky_upwelling_shortwave"]:
     rules = settings.upwelling
-    if np.isnan(at_noon).all() and np.isnan(up).all():
-        return up
-    albedo = (at_noon + p)[:, None] + s[:, None] * np.maximum(mu, 0)
-    measured = (snow[:, None] > 0) & (up > rules.snow_upwelling) & (down > rules.snow_flux)
-    albedo[measured] = up[measured] / down[measured]
-    albedo[(mu.max(axis=1) <= 0) & ~np.isnan(up).all(axis=1) & np.isnan(at_noon)] = 0
-    return np.clip(albedo, 0, 1) * power_law(mu, a, b, settings.fit.twilight)
+    if np.isnan(noon_albedo).all() and np.isnan(reflected).all():
+        return reflected
+    albedo = (noon_albedo + albedo_p)[:, None] + albedo_s[:, None] * np.maximum(mu, 0)
+    measured = (reflected > rules.snow_upwelling) & (global_ > rules.snow_flux)
+    measured &= snow_changed[:, None] > 0
+    albedo[measured] = reflected[measured] / global_[measured]
+    albedo[(mu.max(axis=1) <= 0) & ~np.isnan(reflected).all(axis=1) & np.isnan(noon_albedo)] = 0
+    return np.clip(albedo, 0, 1) * clear_flux(mu, global_a, global_b, settings.fit.twilight)

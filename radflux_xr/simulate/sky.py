@@ -79,7 +79,7 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
     local = minute + solar_offset(site.longitude)
     day = np.arange(first - 1, last + 2)
     ones = np.ones((day.size, MINUTES_PER_DAY), np.float32)
-    mu, distance, *_ = sun(day, np.array([site.latitude]), np.array([site.longitude]), ones)
+    mu, distance, *_ = sun(day, site.latitude, site.longitude, ones)
     index = local - day[0] * MINUTES_PER_DAY
     cosine, top = mu.ravel()[index].astype(float), 1361 / distance[index // MINUTES_PER_DAY] ** 2
 

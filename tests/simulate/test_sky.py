@@ -4,7 +4,7 @@ import numpy as np
 
 from radflux_xr.simulate import SimulatedSite, simulate
 
-SITE = SimulatedSite(cloudiness=0.2)
+SITE = SimulatedSite(cloudiness=0.2, temperature=4)
 SUMMER, WINTER = ("2021-06-01", "2021-06-20"), ("2021-01-01", "2021-01-20")
 
 
