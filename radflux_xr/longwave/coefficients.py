@@ -123,8 +123,8 @@ def _fit_days(
     rules: Record,
 ) -> Floats:
     """The trimmed mean k of the samples that are clear, or below an earlier `estimate`."""
-    fits, pools = np.full(estimate.shape, np.nan), np.empty((3, MINUTES_PER_DAY))
-    for d in range(fits.shape[0]):
+    fits, pools = np.full((len(mu), 3), np.nan), np.empty((3, MINUTES_PER_DAY))
+    for d in range(len(mu)):
         size = np.zeros(3, np.int64)
         pooled, clear, low, cloudless = np.zeros((4, 3))  # minutes in each part of the day
         for m in range(MINUTES_PER_DAY):

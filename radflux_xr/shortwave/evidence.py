@@ -14,7 +14,7 @@ from radflux_xr.variables import POOL_POINTS
 class Samples(NamedTuple):
     """The samples that a chunk of days offers to the fits, in the order of time."""
 
-    index: Days  # in the flattened (day, minute) arrays
+    position: Days  # in the flattened (day, minute) arrays
     day: Days  # counted from the chunk's first
     bounds: Days  # day d has the samples from bounds[d] up to bounds[d + 1]
     minutes: Fluxes  # that each sample lasts

@@ -153,7 +153,7 @@ def _final_fit(
     acceptance.accept(fit, covers_noon, acceptance.reaches_low_sun(lowest, rules), rules)
     return Fitted(
         daily_fit=fit,
-        pool_points=condense(samples, samples.minutes * clear.take(samples.index)),
+        pool_points=condense(samples, samples.minutes * clear.take(samples.position)),
         clear_minutes=np.nansum(np.where(clear, interval, 0), axis=1),
         fitted_minutes=minutes,
     )
@@ -176,7 +176,7 @@ def _samples(
     ratio = diffuse_ratio(global_, diffuse, direct, settings.detection.ratio_of_sum)
     total = np.where(diffuse + direct > 0, diffuse + direct, global_)
     return Samples(
-        index=index,
+        position=index,
         day=day,
         bounds=np.searchsorted(day, np.arange(len(mu) + 1)),
         minutes=interval.take(index),

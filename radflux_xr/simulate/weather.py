@@ -33,7 +33,7 @@ def smoke_depth(
     """
     depth = np.zeros(summer.size)
     chance = episodes / (365.25 * MINUTES_PER_DAY) * (1 + 0.8 * summer)
-    for start in np.flatnonzero(random.random(summer.size) < chance):
+    for start in np.flatnonzero(random.random(summer.size) < chance).tolist():
         rise = random.uniform(4, 24) * _HOUR
         age = np.arange(min(int(12 * rise), summer.size - start)) / rise
         shape = (age * np.exp(1 - age)) ** 2
