@@ -25,7 +25,7 @@ def run(
     ] = None,
     out: Annotated[Text, option("DIR", "Folder or URL of the stores; default out.")] = None,
     recipe: Annotated[Path | None, option("FILE", "TOML; flags win over it.")] = None,
-    method: Annotated[Text, option("M", "operational (default) or paper.")] = None,
+    method: Annotated[Text, option("M", "operational (default), paper or continuous.")] = None,
     fit_mode: Annotated[Text, option("M", "auto (default), daily or pooled.")] = None,
     interpolation: Annotated[Text, option("M", "linear (default) or humidity.")] = None,
     start: Annotated[Text, option("DATE", "First day, as YYYY-MM-DD.")] = None,
@@ -49,6 +49,10 @@ def run(
     date_order: Annotated[Text, option("dmy|mdy", "For tables: how to read 01/02/2024.")] = None,
     decimal: Annotated[Text, option(".|,", "For tables: the decimal mark.")] = None,
     encoding: Annotated[Text, option("NAME", "For tables: a code page.")] = None,
+    names: Annotated[
+        Text, option("A,B,...", "For tables: name the columns, in place of a heading.")
+    ] = None,
+    sheet: Annotated[Text, option("NAME", "For workbooks: read only this sheet.")] = None,
 ) -> None:
     """Analyse station files into one Zarr store for each site."""
     flags = dict(locals())
@@ -69,7 +73,6 @@ def _columns(mappings: Sequence[str]) -> dict[str, str]:
 def carry_out(recipe: "Recipe") -> int:
     """Run a recipe, print how it went, and return the exit status."""
     from radflux_xr.jobs import runner
-    from radflux_xr.readers.catalog import READERS
     from radflux_xr.readers.protocol import ReadOptions
 
     outcomes: list[Outcome] = []
@@ -85,7 +88,9 @@ def carry_out(recipe: "Recipe") -> int:
             raise RadfluxError(f"no usable station data{period}")
         for code in recipe.sites.keys() - {station.site for station in catalog.stations}:
             terminal.tell(f"note: the recipe's [sites.{code}] matches none of the inputs")
-        tables = any(f.reader == READERS[-1] for s in catalog.stations for f in s.files)
+        for note in catalog.notes:
+            terminal.tell(f"note: {note}")
+        tables = any(file.takes_options for s in catalog.stations for file in s.files)
         if not tables and any(options != ReadOptions() for _, options in recipe.readings()):
             terminal.tell(
                 "note: the options for tables are not used, since these files state their own "

@@ -12,7 +12,7 @@ from radflux_xr.core.validation import validated
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import site_code
 from radflux_xr.readers.corrections import SiteOptions
-from radflux_xr.readers.protocol import ReadOptions
+from radflux_xr.readers.protocol import ReadOptions, listed_names
 from radflux_xr.settings import FitMode, Interpolation, Method, Settings
 
 _CHOICES = ("method", "fit_mode", "interpolation")
@@ -32,6 +32,8 @@ class _TableOptions(BaseModel):
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    names: Annotated[tuple[str, ...], BeforeValidator(listed_names)] = ()
+    sheet: str | None = None
 
     def table_options(self, **place: Any) -> ReadOptions:
         own = {key: getattr(self, key) for key in _TableOptions.model_fields if key != "inputs"}

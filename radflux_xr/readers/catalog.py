@@ -9,10 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import Location, StorageOptions, site_code
 from radflux_xr.readers.corrections import SiteOptions, shifted
+from radflux_xr.readers.notes import default_label_notes, file_notes, unused_column_notes
 from radflux_xr.readers.protocol import (
     Header,
     NotStationData,
@@ -21,6 +23,7 @@ from radflux_xr.readers.protocol import (
     collect_cautions,
 )
 from radflux_xr.readers.source import Source, find_sources
+from radflux_xr.readers.table.workbook import files_in
 from radflux_xr.variables import MINUTES_PER_DAY
 
 READERS = (
@@ -49,6 +52,11 @@ class StationFile:
     options: ReadOptions
     header: Header
     fingerprint: str
+
+    @property
+    def takes_options(self) -> bool:
+        """Whether any of the user's options for tables changes how this file is read."""
+        return self.reader == READERS[-1] or self.header.told_label
 
     def read(self) -> Samples:
         return _reader(self.reader).read(self.source, self.options)
@@ -86,8 +94,10 @@ class Station:
     def days(self) -> tuple[int, int]:
         """The first and last local mean solar day, as days since 1970."""
         offset = round(4 * self.position[1])
-        first = self.span(min((f.header for f in self.files), key=lambda h: h.start))[0] + offset
-        last = self.span(max((f.header for f in self.files), key=lambda h: h.end))[1] - 1 + offset
+        headers = [file.header for file in self.files]
+        headers = [header for header in headers if not header.empty] or headers
+        first = self.span(min(headers, key=lambda header: header.start))[0] + offset
+        last = self.span(max(headers, key=lambda header: header.end))[1] - 1 + offset
         return (
             max(first // MINUTES_PER_DAY, ((self.start or dt.date.min) - _EPOCH).days),
             min(last // MINUTES_PER_DAY, ((self.end or dt.date.max) - _EPOCH).days),
@@ -101,7 +111,34 @@ class Station:
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     @property
+    def provenance(self) -> dict[str, Any]:
+        """The station's name, its files and their citations, in plain JSON types.
+
+        Files are in the order of time. Their names hold no folder and no credentials.
+        """
+        files = sorted(self.files, key=lambda file: (file.header.start, file.source.basename))
+        names = (file.header.station_name for file in reversed(self.files))
+        return {
+            "station_name": next(filter(None, names), ""),
+            "files": [
+                {
+                    "name": file.source.basename,
+                    "format": file.header.format,
+                    "version": file.header.version or file.header.edition or None,
+                    "fingerprint": file.fingerprint[:12],
+                }
+                for file in files
+            ],
+            "citations": list(dict.fromkeys(c for file in files for c in file.header.citations)),
+        }
+
+    @property
     def notes(self) -> list[str]:
+        """What the user should know about the files, each thing once."""
+        headers = [(file.source.basename, file.header) for file in self.files]
+        return [*self._position_notes(), *file_notes(headers), *unused_column_notes(headers)]
+
+    def _position_notes(self) -> list[str]:
         """Files whose coordinates are not those that the site is given."""
         if self.options.latitude is not None and self.options.longitude is not None:
             return []
@@ -127,6 +164,12 @@ class Catalog:
     stations: list[Station] = field(default_factory=list)
     problems: list[InputError] = field(default_factory=list)
     strays: list[InputError] = field(default_factory=list)  # a README and the like
+
+    @property
+    def notes(self) -> list[str]:
+        """What is assumed for want of an option, said once for all sites."""
+        files = (file for station in self.stations for file in station.files)
+        return default_label_notes([(file.source.basename, file.header) for file in files])
 
 
 def build_catalog(
@@ -163,6 +206,7 @@ def build_catalog(
     first = -math.inf if start is None else (start - _EPOCH).days * MINUTES_PER_DAY
     last = math.inf if end is None else ((end - _EPOCH).days + 1) * MINUTES_PER_DAY
     for site, files in sorted(by_site.items()):
+        files = _at_one_height(files, catalog.strays)
         files = sorted(_without_stray_dates(files, catalog.problems), key=_precedence)
         station = Station(site, tuple(files), (sites or {}).get(site, SiteOptions()), start, end)
         offset = round(4 * station.position[1])
@@ -187,7 +231,7 @@ def _precedence(file: StationFile) -> tuple[int, int, str, str]:
 
 def _scan(source: Source, options: ReadOptions) -> list[StationFile | InputError]:
     try:
-        members = source.members()
+        members = files_in(source)
     except InputError as error:
         return [error]
     if not members:
@@ -219,7 +263,41 @@ def _scan_file(source: Source, options: ReadOptions) -> StationFile:
         raise source.error(f"{header.latitude}, {header.longitude} is no latitude and longitude")
     header = replace(header, site=site_code(header.site))
     told = "" if options == ReadOptions() or name != READERS[-1] else repr(options)
+    if header.told_label:
+        told += str(options.label)
     return StationFile(source, name, options, header, source.fingerprint + told)
+
+
+def _at_one_height(files: Sequence[StationFile], strays: list[InputError]) -> list[StationFile]:
+    """The files of the station's main instruments, without those at other heights.
+
+    Towers yield to any other file, and to lower towers. Of other files that overlap in time at
+    different heights, that with the global irradiance stays, and then the lower.
+    """
+    towers = [file.header.height or 0 for file in files if file.header.tower]
+    lowest = min(towers) if len(towers) == len(files) else None
+    stated = [file.header for file in files if file.header.height is not None]
+    rivals = [h for h in stated if not h.tower] if len({h.height for h in stated}) > 1 else []
+
+    def yields(header: Header) -> bool:
+        if header.tower:
+            return (header.height or 0) != lowest
+        return header.height is not None and any(
+            other.height != header.height
+            and max(other.start, header.start) < min(other.end, header.end)
+            and ("ghi" not in other.inputs, other.height)
+            < ("ghi" not in header.inputs, header.height)
+            for other in rivals
+        )
+
+    kept = []
+    for file in files:
+        if yields(file.header):
+            cause = f"is measured at {file.header.height:g} m, apart from the main instruments"
+            strays.append(file.source.error(f"{cause}: to analyse it, run it on its own"))
+        else:
+            kept.append(file)
+    return kept
 
 
 def _without_stray_dates(

@@ -1,7 +1,8 @@
 """A pandas DataFrame as a station."""
 
 import hashlib
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Literal
 
@@ -14,10 +15,11 @@ from radflux_xr.core.grid import CHUNK_DAYS, solar_offset
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import site_code
 from radflux_xr.readers.gridding import grid_pieces
+from radflux_xr.readers.notes import default_label_notes, file_notes, unused_column_notes
 from radflux_xr.readers.placing import Piece, place
-from radflux_xr.readers.protocol import ReadOptions
+from radflux_xr.readers.protocol import ReadOptions, listed_names
 from radflux_xr.readers.table.cells import Table
-from radflux_xr.readers.table.samples import StationTable
+from radflux_xr.readers.table.samples import read_station
 from radflux_xr.variables import MINUTES_PER_DAY
 
 _NAME = "the DataFrame"
@@ -35,6 +37,7 @@ def from_dataframe(
     timezone: str | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: Literal["dmy", "mdy"] | None = None,
+    names: str | Sequence[str] | None = None,
     chunk_days: int = CHUNK_DAYS,
 ) -> xr.Dataset:
     """One station's DataFrame as the lazy (site, day, minute) Dataset that `open_stations` gives.
@@ -48,14 +51,16 @@ def from_dataframe(
     site, latitude, longitude, elevation
         The station's code, its degrees north and east, and its metres above sea level.
     label
-        The point of its averaging interval that a stamp marks. The default is "start", except
-        for the frames of ``pvlib.iotools.read_surfrad``, whose stamps mark the end.
+        The point of its averaging interval that a stamp marks. pvlib's frames of BSRN, SURFRAD,
+        SOLRAD and SRML need none. For others it is taken as "start", with a warning.
     timezone
         For stamps without a zone: "UTC", an offset like "UTC+01:00", or a name like "Asia/Tokyo".
     columns
         Inputs whose columns or units are not recognised, like ``{"ghi": "CMP22:kW/m2"}``.
     date_order
         For dates in text that could have the day or the month first.
+    names
+        Names for the frame's columns, from the left, in place of its own.
     chunk_days
         Days in each Dask chunk. Results do not depend on it.
     """
@@ -68,8 +73,12 @@ def from_dataframe(
         raise RadfluxError(f"{latitude}, {longitude} is no latitude and longitude")
     if chunk_days < 1:
         raise RadfluxError("chunk_days is at least 1")
-    if _SURFRAD_COLUMNS.issubset(frame.columns):
-        frame, label = _without_bad_surfrad(frame), label or "end"
+    if given := listed_names(names):
+        if len(given) != frame.shape[1]:
+            raise RadfluxError(f"{_NAME} has {frame.shape[1]} columns, but {len(given)} names")
+        frame = frame.set_axis(list(given), axis="columns")
+    if _SURFRAD_COLUMNS.issubset(frame.columns):  # also where its flags have been dropped
+        label = label or "end"
     site, columns = site_code(site), dict(columns or {})
     series = [(str(name), values) for name, values in frame.items()]
     if isinstance(frame.index, pd.DatetimeIndex) and "time" not in columns:
@@ -81,10 +90,12 @@ def from_dataframe(
     options = ReadOptions(
         site, latitude, longitude, elevation, timezone, label, columns, date_order
     )
-    station = StationTable(table, options)
-    header = station.header()
+    header, samples = read_station(table, options)
+    for notes in (file_notes, unused_column_notes, default_label_notes):
+        for note in notes([(_NAME, header)]):
+            warnings.warn(note, stacklevel=2)
     span = (header.start, header.end)
-    piece = place(station.samples(), {}, span, _NAME)
+    piece = place(samples, {}, span, _NAME)
 
     digest = hashlib.sha256(repr((header, sorted(piece.values))).encode())
     digest.update(piece.conflicts.tobytes())
@@ -108,12 +119,6 @@ def from_dataframe(
 
 def _held(piece: Piece) -> Piece:
     return piece
-
-
-def _without_bad_surfrad(frame: pd.DataFrame) -> pd.DataFrame:
-    """pvlib keeps the values that SURFRAD flags as bad."""
-    flagged = (str(name) for name in frame.columns if f"{name}_flag" in frame.columns)
-    return frame.assign(**{k: frame[k].mask(frame[f"{k}_flag"] == 1) for k in flagged})
 
 
 def _arrow(values: pd.Series) -> pa.Array:

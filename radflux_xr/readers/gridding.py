@@ -25,7 +25,8 @@ from radflux_xr.core.grid import (
     lazy_array,
     solar_offset,
 )
-from radflux_xr.readers.placing import Piece
+from radflux_xr.readers.placing import STEP_SETTERS, Piece
+from radflux_xr.readers.protocol import MAX_INTERVAL
 from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, VARIABLES
 
 _GRIDDED = (*INPUTS, "interval", "conflicting_samples")
@@ -67,11 +68,40 @@ def assemble(
         if piece.version and "interval" in piece.values:
             rows = np.flatnonzero(~np.isnan(piece.values["interval"])) + (piece.start - first)
             version[rows[(rows >= 0) & (rows < size)]] = min(piece.version, 2**15 - 1)
+    _follow_slower_radiometers(merged, first, (low, high), [*filter(None, pieces)])
     day_start = first + MINUTES_PER_DAY * np.arange(days)
     conflicts[(day_start < record[0]) | (day_start >= record[1])] = np.nan
     shape = (1, days, MINUTES_PER_DAY)
     blocks = (merged[k].reshape(shape) if k in merged else blank(shape) for k in _GRIDDED[:-1])
     return (*blocks, conflicts[None])
+
+
+def _follow_slower_radiometers(
+    merged: dict[str, NDArray[np.float32]], first: int, span: tuple[int, int], pieces: list[Piece]
+) -> None:
+    """Make `interval` that of the radiometers, also where other sensors are logged more often.
+
+    No other sample starts within a radiometer's interval, as far as the end of its solar day.
+    """
+    pieces = [piece for piece in pieces if "interval" in piece.values]
+    if "interval" not in merged or not any((p.values["interval"] > 1).any() for p in pieces):
+        return
+    interval = merged["interval"].reshape(-1, MINUTES_PER_DAY)
+    for group in STEP_SETTERS:
+        own = np.full(interval.size, np.nan, np.float32)
+        for piece in pieces:
+            steps = piece.values["interval"]
+            begin, end = max(piece.start, span[0]), min(piece.start + steps.size, span[1])
+            if begin >= end:
+                continue
+            here, there = (slice(begin - origin, end - origin) for origin in (first, piece.start))
+            for name in piece.values.keys() & group:
+                measured = ~np.isnan(piece.values[name][there] + steps[there] + merged[name][here])
+                np.copyto(own[here], steps[there], where=measured)
+        by_day = own.reshape(interval.shape)
+        for later in range(1, MAX_INTERVAL):
+            interval[:, later:][by_day[:, :-later] > later] = np.nan
+        np.copyto(interval, by_day, where=~np.isnan(by_day))
 
 
 def grid_pieces(

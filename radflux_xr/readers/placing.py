@@ -1,6 +1,6 @@
 """A file's rows as an array with a value for every minute."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,9 @@ from radflux_xr.errors import InputError
 from radflux_xr.readers.corrections import Series
 from radflux_xr.readers.protocol import MAX_INTERVAL, Samples
 from radflux_xr.variables import INPUTS, RADIOMETERS
+
+STEP_SETTERS = (("lwd", "lwu"), ("ghi", "dhi", "dni"))
+"""The grid has one `interval` a minute. Where sensors differ, the later group here sets it."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,8 @@ def place(
         dense = values[variable] = np.full(span[1] - span[0], np.nan, np.float32)
         if variable == leading:
             values["interval"] = dense.copy()
-            usable = interval <= MAX_INTERVAL
-            values["interval"][index[usable][::-1]] = interval[usable][::-1]
+            for rows in _interval_rows(present, interval, index):
+                values["interval"][index[rows][::-1]] = interval[rows][::-1]
         if np.all(index[1:] > index[:-1]):
             dense[index] = column
         else:
@@ -66,3 +69,14 @@ def place(
             conflicts.append(differing + span[0])
         dense[np.isinf(dense)] = np.nan
     return Piece(span[0], values, np.concatenate(conflicts))
+
+
+def _interval_rows(
+    values: Mapping[str, NDArray[np.float32]], interval: NDArray[np.int64], index: NDArray[np.int64]
+) -> Iterator[NDArray[np.bool_]]:
+    """The rows that give the grid its `interval`, from those that yield to those that win."""
+    usable = interval <= MAX_INTERVAL
+    yield usable
+    if np.any(index[1:] <= index[:-1]):
+        for name in (name for group in STEP_SETTERS for name in group if name in values):
+            yield usable & ~np.isnan(values[name])

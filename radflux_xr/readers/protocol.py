@@ -14,7 +14,7 @@ before it have declined a file.
 """
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -36,6 +36,10 @@ class NotStationData(InputError):
     """A file that holds no measurements at all. In a folder it is skipped with a note."""
 
 
+class UnsuitableTable(InputError):
+    """A sound table without the columns or the step that we need. In a workbook it is skipped."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """What the user tells us of files that do not say it themselves, such as a logger's CSV."""
@@ -50,6 +54,18 @@ class ReadOptions:
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    names: Sequence[str] = ()  # of all columns, from the left, in place of a heading
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "names", listed_names(self.names))
+
+
+def listed_names(names: str | Iterable[object] | None) -> tuple[str, ...]:
+    """Names of columns, given one by one or in one text with commas between them."""
+    if isinstance(names, str):
+        names = names.split(",") if names else ()
+    return () if names is None else tuple(str(name).strip() for name in names)
 
 
 @dataclass(frozen=True)
@@ -57,6 +73,7 @@ class Header:
     """A file's site and period. Times are whole minutes since 1970-01-01 UTC; `end` is exclusive.
 
     Where files overlap, the higher `rank` wins, and within a rank the higher `version`.
+    `notes` do not name the file, so that what many files share is said once.
     """
 
     site: str
@@ -67,6 +84,18 @@ class Header:
     end: int
     rank: int = 0
     version: int = 0
+    format: str = ""
+    edition: str = ""  # a version that is stated in words, and so gives no precedence
+    station_name: str = ""
+    citations: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    empty: bool = False  # none of its rows holds a value, so it does not lengthen a record
+    default_label: bool = False  # of a table: nothing hints at what its stamps mark
+    told_label: bool = False  # of another file: its format leaves the label to the user's option
+    inputs: tuple[str, ...] = ()  # those that it has a column for, where its columns vary
+    unused: tuple[str, ...] = ()  # of a table: the other columns that may be measurements
+    height: float | None = None  # of the instruments, in m above the ground
+    tower: bool = False  # the instruments are on a tower beside the station's main ones
 
 
 @dataclass(frozen=True)
@@ -81,6 +110,22 @@ class Samples:
     start: NDArray[np.int64]
     interval: int | NDArray[np.int64]
     values: Mapping[str, NDArray[np.float32]]
+
+    @property
+    def period(self) -> tuple[int, int]:
+        """The first minute at which a row starts, and the minute after the last."""
+        return int(self.start.min()), int(self.start.max()) + 1
+
+    @property
+    def empty(self) -> bool:
+        return all(np.isnan(column).all() for column in self.values.values())
+
+
+def assumed_label_note(label: str) -> str:
+    return (
+        f"nothing states what the time stamps mark, so they are taken as the {label} of their "
+        "intervals: give --label start, middle or end"
+    )
 
 
 _cautions: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
@@ -103,27 +148,3 @@ def collect_cautions() -> Iterator[list[str]]:
         yield collected
     finally:
         _cautions.reset(token)
-
-
-def infer_intervals(start: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The averaging interval of each row, in minutes, from the spacing of the rows.
-
-    A spacing counts as an interval where it repeats over a run of rows; anything else is a gap.
-    So the step may change within a file.
-    """
-    if np.all(np.abs(np.diff(start)) == 1):
-        return np.ones(start.size, np.int64)
-    unique, position = np.unique(start, return_inverse=True)
-    spacing = np.diff(unique)
-    if spacing.size == 0:
-        return np.ones(start.size, np.int64)
-    changes = np.flatnonzero(np.diff(spacing, prepend=-1, append=-1))
-    lengths = np.diff(changes)
-    run = 30  # rows: gaps of one length do not follow each other this often by chance
-    steady = np.flatnonzero(np.repeat(lengths >= run, lengths))
-    if steady.size == 0:
-        values, counts = np.unique(spacing, return_counts=True)
-        return np.full(start.size, values[np.argmax(counts * 4 >= counts.max())])
-    latest = np.maximum(np.searchsorted(steady, np.arange(unique.size), side="right") - 1, 0)
-    # A row cannot last past the start of the next one.
-    return np.minimum(spacing[steady[latest]], np.append(spacing, spacing.max()))[position]

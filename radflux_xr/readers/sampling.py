@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
-from radflux_xr.readers.protocol import FIRST_YEAR, LAST_YEAR, Samples, caution, infer_intervals
+from radflux_xr.readers.protocol import FIRST_YEAR, LAST_YEAR, Samples, caution
+from radflux_xr.readers.steps import at_own_steps, infer_intervals, without_empty_rows
 from radflux_xr.variables import MINUTES_PER_DAY
 
 MAX_FILE_YEARS = 40
@@ -30,13 +31,16 @@ class Slots:
     start: NDArray[np.int64]
     interval: NDArray[np.int64]
     averaged: bool  # some minutes hold several stamps
-
-    @property
-    def period(self) -> tuple[int, int]:
-        return int(self.start.min()), int(self.start.max()) + 1
+    label: str
+    error: Blame
 
     def fill(self, values: Mapping[str, NDArray[np.float32]]) -> Samples:
-        """The samples, given each row's values."""
+        """The samples, given each row's values. Rows without a value are no samples."""
+        rows = self._by_minute(values)
+        samples = at_own_steps(rows, self.label, lambda cause: self.error(cause, None))
+        return without_empty_rows(samples)
+
+    def _by_minute(self, values: Mapping[str, NDArray[np.float32]]) -> Samples:
         if not self.averaged:
             return Samples(self.start, self.interval, values)
         _, first, same = np.unique(self.stamps, return_index=True, return_inverse=True)
@@ -99,7 +103,7 @@ def find_slots(times: NDArray[np.datetime64], label: str, error: Blame) -> Slots
     else:
         interval = infer_intervals(minute)
     averaged = bool(np.any(np.diff(minute) <= 0))
-    return Slots(stamps, minute[position], interval[position], averaged)
+    return Slots(stamps, minute[position], interval[position], averaged, label, error)
 
 
 def _check_period(

@@ -31,7 +31,9 @@ def open_stations(
     storage_options: StorageOptions = None,
     **table: Any,
 ) -> xr.Dataset:
-    """Open station files as a lazy (site, day, minute) Dataset, reading only their headers.
+    """Open station files as a lazy (site, day, minute) Dataset.
+
+    Only headers are read now, except of tables and NetCDF files, whose values give their period.
 
     Parameters
     ----------
@@ -51,7 +53,9 @@ def open_stations(
         Passed to fsspec for URLs.
     **table
         What a table may not say itself: ``site``, ``latitude``, ``longitude``, ``elevation``,
-        ``timezone``, ``label``, ``columns``, ``date_order``, ``decimal`` and ``encoding``.
+        ``timezone``, ``label``, ``columns``, ``date_order``, ``decimal`` and ``encoding``;
+        ``names``, of all its columns from the left, where it has no usable heading; and
+        ``sheet``, the one sheet to read of a workbook.
     """
     if on_error not in ("raise", "warn") or chunk_days < 1:
         raise RadfluxError("on_error is 'raise' or 'warn', and chunk_days is at least 1")
@@ -77,6 +81,7 @@ def open_stations(
         )
     notes = [f"skipped {problem}" for problem in (*catalog.problems, *catalog.strays)]
     notes += [f"{station.site}: {note}" for station in catalog.stations for note in station.notes]
+    notes += catalog.notes
     absent = sorted(overrides.keys() - {station.site for station in catalog.stations})
     for note in notes + [f"sites.{code} matches none of the inputs" for code in absent]:
         warnings.warn(note, stacklevel=2)

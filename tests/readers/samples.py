@@ -138,7 +138,7 @@ def write_arm(path, frame, names=SIRS, stream="sgpsirsC1.b1", step=1, kind="NETC
     return path
 
 
-def write_libinsitu(path, frame):
+def write_libinsitu(path, frame, **attrs):
     variables = {
         "GHI": ("surface_downwelling_shortwave_flux_in_air", "W m-2", frame["ghi"]),
         "DIF": ("surface_diffuse_downwelling_shortwave_flux_in_air", "W m-2", frame["dhi"]),
@@ -148,6 +148,7 @@ def write_libinsitu(path, frame):
         "P": ("air_pressure", "Pa", frame["pressure"]),
     }
     with netCDF4.Dataset(path, "w") as file:
+        file.setncatts(attrs)
         file.createDimension("time", None)
         time = file.createVariable("Time", "i4", ["time"])
         time.setncatts({"standard_name": "time", "units": "seconds since 1970-01-01T00:00:00"})
@@ -324,6 +325,26 @@ SPELLINGS = {
     "Parquet": (lambda f: _zoned(f, "Asia/Tokyo").to_parquet(), {"timezone": None}),
     "Parquet in local time": (lambda f: f.shift(freq="-6h").to_parquet(), {"timezone": "-06:00"}),
 }
+
+
+def on_minutes(frame, before=0, after=0):
+    """The frame on a one-minute axis, with empty rows between, before and after its own."""
+    minute = pd.Timedelta("1min")
+    first, last = frame.index[0] - before * minute, frame.index[-1] + after * minute
+    return frame.reindex(pd.date_range(first, last, freq=minute))
+
+
+def solrad_text(frame, step=1, name="Albuquerque"):
+    """With a column of longwave, this is Madison's layout."""
+    order = ["ghi", "dni", "dhi", ".", ".", *(["lwd", ".", "."] if "lwd" in frame else [])]
+    lines = [f" {name}", "   35.03796 -106.62211 1617 -7  version 1"]
+    table = frame.reindex(columns=order).values.tolist()
+    for t, row in zip(frame.index + pd.Timedelta(minutes=step), table, strict=True):
+        pairs = "".join(" -9999.9 1" if value != value else f" {value:7.1f} 0" for value in row)
+        clock = f"{t.hour:2d} {t.minute:2d} {t.hour + t.minute / 60:6.3f}"
+        stamp = f" {t.year} {t.day_of_year:3d} {t.month:2d} {t.day:2d} {clock}"
+        lines.append(f"{stamp}  45.00{pairs}" + "     0.100" * (len(order) - 1))
+    return "\n".join(lines) + "\n"
 
 
 def save(path, content):

@@ -18,6 +18,8 @@ from tests.readers.samples import (
 )
 from tests.support import nothing_computes
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*nothing states what the time stamps mark")
+
 
 def test_it_gives_the_dataset_that_a_file_gives(tmp_path):
     frame = measurements(rows=3000)
@@ -42,11 +44,13 @@ def test_pvlibs_bsrn_frame(tmp_path):
     assert_same(rows_of(rx.from_dataframe(frame, site="bon", **PLACE)), measurements())
 
 
-def test_pvlibs_surfrad_frame(tmp_path):
+@pytest.mark.parametrize("mapped", [True, False])
+def test_pvlibs_surfrad_frame(tmp_path, mapped):
     truth = measurements()
     path = save(tmp_path / "day.dat", surfrad_text(truth).replace(" 990.0 0", " 990.0 1", 1))
-    frame, _ = pvlib.iotools.read_surfrad(path)
+    frame, _ = pvlib.iotools.read_surfrad(path, map_variables=mapped)
     truth.iloc[0, 0] = float("nan")
+    assert_same(read(save(tmp_path / "saved.csv", frame.to_csv()), **TOLD), truth)
     assert_same(rows_of(rx.from_dataframe(frame, site="bon", **PLACE)), truth)
 
 

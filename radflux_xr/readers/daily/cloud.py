@@ -40,8 +40,11 @@ def with_cloud_cover(
         parts, failures = defaultdict(list), len(log.problems)
         for source in files(locations, storage_options, log):
             try:
-                read = _grid if source.head(4) in _NETCDF else _table
-                for rows in read(source, group, options):
+                if source.head(4) in _NETCDF:
+                    found = _grid(source, group, options)
+                else:
+                    found = _table(source, group, options, log)
+                for rows in found:
                     parts[rows.site].append(rows)
             except InputError as error:
                 if isinstance(error, NotStationData) and not source.named:
@@ -77,10 +80,11 @@ def _covered(record: Record, name: str, parts: list[Rows], log: Log) -> Record:
     return Record(record.site, record.latitude, record.longitude, days)
 
 
-def _table(source: Source, records: list[Record], options: DailyOptions) -> list[Rows]:
-    found = read_rows(source, options, ("cloud_fraction",))
-    if len(found) == len(records) == 1:
-        return [Rows(source.name, records[0].site, found[0].values, found[0].units)]
+def _table(source: Source, records: list[Record], options: DailyOptions, log: Log) -> list[Rows]:
+    own = options.model_copy(update={"names": (), "sheet": None})  # those describe the inputs
+    found = read_rows(source, own, ("cloud_fraction",), log)
+    if len({rows.site for rows in found}) == len(records) == 1:
+        return [Rows(rows.name, records[0].site, rows.values, rows.units) for rows in found]
     if found[0].site is None:
         raise source.error(
             f"names no station, and there are {len(records)} sites: add a column `site`, "

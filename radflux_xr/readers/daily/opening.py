@@ -48,6 +48,8 @@ def open_daily(
         ``latitude``, ``longitude`` and ``site``; ``unit`` and ``cloud_unit``; ``cloud_cover``,
         the tables or NetCDF grids to take the cover from; ``columns``, the names of ``time``,
         ``ghi`` and ``cloud_fraction`` in the files; ``date_order``, ``decimal`` and ``encoding``;
+        ``names``, of all the columns of inputs without a usable heading; ``sheet``, the one
+        sheet to read of their workbooks;
         and ``sites``, each site's own ``latitude``, ``longitude`` and ``cloud_cover``.
     """
     if on_error not in ("raise", "warn"):
@@ -75,9 +77,9 @@ def read_records(
         apart = options.cloud_cover or place.cloud_cover
         wanted: tuple[Quantity, ...] = ("ghi",) if apart else ("ghi", "cloud_fraction")
         try:
-            found = read_rows(source, options, wanted)
-            if options.site and len(found) > 1:
-                raise source.error(f"holds {len(found)} stations, and --site names one")
+            found = read_rows(source, options, wanted, log)
+            if options.site and (count := len({rows.site for rows in found})) > 1:
+                raise source.error(f"holds {count} stations, and --site names one")
         except InputError as error:
             if isinstance(error, NotStationData) and not source.named:
                 log.notes.append(f"skipped {error}")

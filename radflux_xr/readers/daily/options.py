@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from radflux_xr.errors import RadfluxError
 from radflux_xr.readers.daily.units import cloud_unit_named, irradiance_unit_named, require_unit
+from radflux_xr.readers.protocol import listed_names
 
 
 class Place(BaseModel):
@@ -36,6 +37,8 @@ class DailyOptions(Place):
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    names: Annotated[tuple[str, ...], BeforeValidator(listed_names)] = ()
+    sheet: str | None = None
 
     @field_validator("sites")
     @classmethod

@@ -13,12 +13,13 @@ from radflux_xr.errors import InputError
 from radflux_xr.files import StorageOptions
 from radflux_xr.readers.daily.options import DailyOptions, Log
 from radflux_xr.readers.daily.units import cloud_unit_named, irradiance_unit_named
-from radflux_xr.readers.protocol import NotStationData
+from radflux_xr.readers.protocol import NotStationData, UnsuitableTable
 from radflux_xr.readers.source import Source, find_sources
 from radflux_xr.readers.table.cells import Table
 from radflux_xr.readers.table.names import key, split_unit, time_part
-from radflux_xr.readers.table.text import read_table
+from radflux_xr.readers.table.opening import each_table
 from radflux_xr.readers.table.times import read_stamps
+from radflux_xr.readers.table.workbook import files_in
 
 Quantity = Literal["ghi", "cloud_fraction"]
 
@@ -51,7 +52,7 @@ def files(locations: Iterable[str], storage_options: StorageOptions, log: Log) -
     log.problems += problems
     for source in sources:
         try:
-            members = source.members()
+            members = files_in(source)
         except InputError as error:
             log.problems.append(error)
             continue
@@ -59,20 +60,42 @@ def files(locations: Iterable[str], storage_options: StorageOptions, log: Log) -
             yield replace(member, named=source.named and len(members) == 1)
 
 
-def read_rows(source: Source, options: DailyOptions, wanted: tuple[Quantity, ...]) -> list[Rows]:
-    """The values in a table, by site. It must hold the first of the `wanted` quantities."""
+def read_rows(
+    source: Source, options: DailyOptions, wanted: tuple[Quantity, ...], log: Log
+) -> list[Rows]:
+    """The values in a file, by table and site. A table needs the first `wanted` quantity."""
     chosen = {key(name) for name in options.columns.values()}
 
     def known(name: str) -> bool:
         return bool(time_part(name) or key(name) in chosen or any(_spells(name, q) for q in _NAMES))
 
-    table = read_table(source, known, encoding=options.encoding, decimal=options.decimal)
+    def use(table: Table) -> list[Rows]:
+        found = _rows(source, table, options, wanted)
+        log.notes += [f"{table.name}: {remark}" for remark in table.remarks]
+        return found
+
+    tables, skipped = each_table(
+        source,
+        use,
+        known,
+        encoding=options.encoding,
+        decimal=options.decimal,
+        names=options.names,
+        sheet=options.sheet,
+    )
+    log.notes += [f"{source.name}: {note}" for note in skipped]
+    return [rows for found in tables for rows in found]
+
+
+def _rows(
+    source: Source, table: Table, options: DailyOptions, wanted: tuple[Quantity, ...]
+) -> list[Rows]:
     knmi = table.find("STN") is not None and table.find("YYYYMMDD") is not None
     columns = {q: found for q in wanted if (found := _column(table, q, options, knmi))}
     if wanted[0] not in columns:
         what = "irradiance" if wanted[0] == "ghi" else "cloud cover"
         cause = f"has no column of daily {what} among {table.listing}"
-        raise NotStationData(source.name, f"{cause}: name it with --column {wanted[0]}=NAME")
+        raise NotStationData(table.name, f"{cause}: name it with --column {wanted[0]}=NAME")
     frame = pd.DataFrame({q: table.numbers(column) for q, (column, _) in columns.items()})
     frame["day"] = _days(table, options)
     for part, names in {"latitude": ("lat",), "longitude": ("lon", "long")}.items():
@@ -86,7 +109,7 @@ def read_rows(source: Source, options: DailyOptions, wanted: tuple[Quantity, ...
     places = {m[1]: (float(m[3]), float(m[2])) for m in _KNMI_STATION.finditer(heading)}
     return [
         Rows(
-            source.name,
+            table.name,
             ("knmi" * knmi + str(site)) or None,
             _by_day(table, rows, list(columns)),
             {quantity: unit for quantity, (_, unit) in columns.items()},
@@ -163,7 +186,8 @@ def _by_day(table: Table, rows: pd.DataFrame, quantities: list[Quantity]) -> dic
 def require_daily(name: str, days: pd.Index) -> None:
     """Refuse monthly means, which would pass for a daily record with many gaps."""
     if days.size > 2 and (step := np.median(np.diff(days) / np.timedelta64(1, "D"))) >= 7:
-        raise InputError(name, f"has a value every {step:.0f} days, and trends need daily values")
+        cause = f"has a value every {step:.0f} days, and trends need daily values"
+        raise UnsuitableTable(name, cause)
 
 
 def _place(table: Table, rows: pd.DataFrame) -> tuple[float | None, float | None]:

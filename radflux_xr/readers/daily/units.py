@@ -124,7 +124,10 @@ def _misfit(flux: NDArray[np.float64], toa: NDArray[np.float64], unit: str, fix:
 def to_cloud_fraction(
     name: str, values: pd.Series, unit: str | None, notes: list[str]
 ) -> pd.Series:
-    """Dated cloud cover from 0 to 1. Without a unit the values tell it, with a note."""
+    """Dated cloud cover from 0 to 1. Without a unit the values tell it, with a note.
+
+    A few impossible days are left out, with a note.
+    """
     values = values.dropna()
     if values.empty:
         return values
@@ -139,10 +142,14 @@ def to_cloud_fraction(
     if too_low or tops[likely] > tops[unit]:
         cause = f"the cloud cover cannot be in the unit {unit}: cloudy days have {cloudy:g}"
         raise InputError(name, f"{cause}. It is likely in {likely}: give --cloud-unit {likely}")
-    if (outside := values[(values < -1e-3) | (values > tops[unit] + 1e-3)]).size:
-        cause = f"the cloud cover of {outside.iloc[0]:g} on {outside.index[0]:%Y-%m-%d}"
-        raise InputError(
-            name,
-            f"{cause} is outside 0 to {tops[unit]} ({unit}): leave it empty or give --cloud-unit",
+    stray = (values < -1e-3) | (values > tops[unit] + 1e-3)
+    if stray.any():
+        outside = values[stray]
+        what = (
+            f"{outside.size} of {values.size} days have a cloud cover outside 0 to {tops[unit]} "
+            f"({unit}), first {outside.iloc[0]:g} on {outside.index[0]:%Y-%m-%d}"
         )
-    return (values / CLOUD_UNITS[unit]).clip(0, 1)
+        if outside.size > max(_STRAY_SHARE * values.size, 1):
+            raise InputError(name, f"{what}: leave missing values empty, or give --cloud-unit")
+        notes.append(f"{name}: {what}; they are left out")
+    return (values[~stray] / CLOUD_UNITS[unit]).clip(0, 1)

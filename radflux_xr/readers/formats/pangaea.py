@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radflux_xr.readers.protocol import (
     FIRST_YEAR,
@@ -12,9 +13,9 @@ from radflux_xr.readers.protocol import (
     ReadOptions,
     Samples,
     caution,
-    infer_intervals,
 )
 from radflux_xr.readers.source import HEAD_BYTES, Source
+from radflux_xr.readers.steps import at_own_steps, infer_intervals
 from radflux_xr.readers.units import convert, known_unit
 from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
 
@@ -31,6 +32,8 @@ COLUMNS = {
 }
 
 _TIME = "Date/Time"
+_HEIGHT = "Height [m]"
+_TOWER = re.compile(r"measurements (?:of radiation )?at (\d+(?:\.\d+)?) ?m\b", re.IGNORECASE)
 _START = re.compile(rb"(?:\xef\xbb\xbf)?\s*/\* DATA DESCRIPTION")
 _END = re.compile(rb"\n\*/\s*\n([^\n]*)\n")
 _MAX_HEADER_BYTES = 2**20
@@ -42,7 +45,8 @@ def recognises(head: bytes) -> bool:
 
 def scan(source: Source, options: ReadOptions) -> Header:
     head = source.head()
-    if len(head) == HEAD_BYTES and not _END.search(head):
+    end = _END.search(head)
+    if len(head) == HEAD_BYTES and not (end and b"\n" in head[end.end() :]):
         head = source.head(_MAX_HEADER_BYTES)
     return _describe(source, head)[0]
 
@@ -76,7 +80,28 @@ def read(source: Source, options: ReadOptions) -> Samples:
         cause = "its rows end before the period in its header does: it may be truncated"
         caution(source.error(cause))
     values = {v: convert(v, table.numbers(column), unit) for v, (column, unit) in inputs.items()}
-    return Samples(start, infer_intervals(start), values)
+    if _HEIGHT in names:
+        kept = _at_one_height(source, start, table.numbers(names.index(_HEIGHT)), values)
+        start, values = start[kept], {name: column[kept] for name, column in values.items()}
+    return at_own_steps(Samples(start, infer_intervals(start), values), "start", source.error)
+
+
+def _at_one_height(
+    source: Source,
+    start: NDArray[np.int64],
+    height: NDArray[np.float64],
+    values: dict[str, NDArray[np.float32]],
+) -> NDArray[np.bool_] | slice:
+    """The rows to read: where a time comes at several heights, those of the lowest radiometers."""
+    if np.all(start[1:] > start[:-1]) or np.unique(start).size == start.size:
+        return slice(None)
+    radiation = np.any([~np.isnan(values[name]) for name in RADIOMETERS if name in values], axis=0)
+    lowest = np.fmin.reduce(height[radiation], initial=np.inf)
+    other = ~np.isnan(height) & (height != lowest)
+    if np.isinf(lowest) or not other.any():
+        return slice(None)
+    caution(source.error(f"has rows at several heights: only those at {lowest:g} m are read"))
+    return ~other
 
 
 def _describe(source: Source, data: bytes) -> tuple[Header, list[str], int]:
@@ -106,8 +131,35 @@ def _describe(source: Source, data: bytes) -> tuple[Header, list[str], int]:
     except ValueError:
         raise source.error("has no DATE/TIME START and END within a year of each other") from None
     latitude, longitude, elevation = position
-    header = Header(event[2], latitude, longitude, elevation, first, last + 1, rank=45)
+    cited = re.search(r"^Citation:\t(.*(?:\n\t.*)*)", text, re.MULTILINE)
+    citation = " ".join(cited[1].split()) if cited else ""
+    named = re.match(r"\S+ \((?!URI:)(.*?)\)(?: \(| \*)", event[1])
+    tower = _TOWER.search(citation)
+    header = Header(
+        site=event[2],
+        latitude=latitude,
+        longitude=longitude,
+        elevation=elevation,
+        start=first,
+        end=last + 1,
+        rank=45,
+        format="PANGAEA",
+        station_name=named[1] if named else "",
+        citations=(citation,) if citation else (),
+        height=float(tower[1]) if tower else _first_height(names, data, end.end()),
+        tower=tower is not None,
+        inputs=tuple(_inputs(source, names)),
+    )
     return header, names, end.end()
+
+
+def _first_height(names: list[str], data: bytes, begin: int) -> float | None:
+    """The height in the first whole row, if the table has that column."""
+    row, whole, _ = data[begin : begin + HEAD_BYTES].partition(b"\n")
+    try:
+        return float(row.split(b"\t")[names.index(_HEIGHT)]) if whole else None
+    except (ValueError, IndexError):
+        return None
 
 
 def _inputs(source: Source, names: list[str]) -> dict[str, tuple[int, str]]:

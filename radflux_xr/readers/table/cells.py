@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +12,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
+from radflux_xr.readers.protocol import UnsuitableTable
 from radflux_xr.readers.table.names import key, split_unit
 
 MISSING_CODES = (
     *(-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999),
-    *(-9999, -9999.9, -9999.99, -99999, -99999.9, -999999),
+    *(-9999, -9999.9, -9999.99, -99999, -99999.9, -999999, -5555),
 )
 MISSING_MARK = re.compile(
-    r"[-–—.?*/#]*|n[./]?[ad]\.?|[-+]?(nan|inf|infinity|∞)|<na>|nat|null|none|nil|m|missing|no ?data"
-    r"|#(n/a|nv|div/0!|value!|wert!|ref!|num!|zahl!|null!|name\?)",
+    r"[-–—.?*/#]*|n[./]?[ads]\.?|[-+]?(nan|inf|infinity|∞)|<na>|nat|null|none|nil|m|missing"
+    r"|no ?data|#(n/a|nv|div/0!|value!|wert!|ref!|num!|zahl!|null!|name\?)",
     re.IGNORECASE,
 )
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
@@ -42,7 +43,10 @@ class Table:
     notes: Sequence[Sequence[str]] = ()
     lines: NDArray[np.int64] | None = None
     decimal: str | None = None  # None until the numbers show it
-    stamps_end: bool = False  # it comes from a logger that stamps the end of an interval
+    label: str | None = None  # what its stamps mark, where its format says so
+    station_name: str = ""
+    documented: bool = False  # its layout is known, so no unused column can be an input
+    remarks: tuple[str, ...] = ()  # what the user should know about how it was read
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         if row is not None and self.lines is None:
@@ -68,12 +72,23 @@ class Table:
         """As `find`, for a column that the user named."""
         column = self.find(name)
         if column is None:
-            raise self.error(f"has no column {name!r}; its columns are {self.listing}")
+            cause = f"has no column {name!r}; its columns are {self.listing}"
+            raise UnsuitableTable(self.name, cause)
         return column
+
+    def renamed(self, names: Sequence[str]) -> "Table":
+        """The table under the user's names. Columns past the last of them are left unnamed."""
+        if not names:
+            return self
+        spare = len(self.columns) - len(names)
+        if spare < 0:
+            raise self.error(too_many_names(len(names), len(self.columns)))
+        remarks = (unnamed_cells_note(spare),) if spare else ()
+        return replace(self, names=[*names, *[""] * spare], remarks=self.remarks + remarks)
 
     @property
     def listing(self) -> str:
-        return ", ".join(repr(name[:40]) for name in self.names[:30])
+        return ", ".join(repr(name) for name in self.names if name)
 
     def units(self, column: int) -> list[str]:
         """Whatever stands where a column's unit would: in its name, then in the rows below it."""
@@ -135,6 +150,15 @@ class Table:
                 raise refuse(int(cell), "is no number: correct it or leave it empty")
             values[cell] = value
         return values[index]
+
+
+def too_many_names(names: int, columns: int) -> str:
+    return f"has {columns} columns, but --names gives {names}"
+
+
+def unnamed_cells_note(count: int) -> str:
+    cells = "cell" if count == 1 else f"{count} cells"
+    return f"no name stands for the last {cells} of each row, left out: --names can name them all"
 
 
 def _cast(cells: pa.Array) -> pa.Array | None:

@@ -8,53 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.readers.table.cells import Table
+from radflux_xr.readers.table.meanings import QUALIFIED, looks_like_radiometer, meaning
 from radflux_xr.readers.table.names import key, split_unit
 from radflux_xr.readers.units import convert, fitting_units, known_unit, unit_names
 from radflux_xr.variables import INPUTS, RADIOMETERS
 
-# Names after "|" are vague: they count only if no column has a plainer one.
-_NAMES = {
-    "ghi": "globalhorizontal swd swdn swdown swin sdown rsds dwsolar downshorthemisp "
-    "downwellingshortwave shortwavedown shortwavedownwardglobal globalstrahlung "
-    "| global glob glo solar slr",
-    "dhi": "diffusehorizontal swdif downshortdiffusehemisp diffusstrahlung | diffuse dif diff",
-    "dni": "directnormal bni beamnormal shortdirectnormal | direct beam dir",
-    "gri": "swu swup swout sup rsus uwsolar upshorthemisp upwellingshortwave shortwaveup "
-    "shortwaveupwardreflex groundreflected | reflected",
-    "lwd": "lwdn lwdown lwin ldown rlds dwir downlonghemisp downwellinglongwave longwavedown "
-    "longwavedownward",
-    "lwu": "lwup lwout lup rlus uwir uplonghemisp upwellinglongwave longwaveup longwaveupward",
-    "temp_air": "airtemperature airtemp temperatureair tair airt airtc t2m ambienttemperature "
-    "airtemperatureat2mheight drybulbtemperature lufttemperatur tamb "
-    "| temperature temperatur temp ta t2",
-    "relative_humidity": "rh relhum relhumidity humidityrelative relativefeuchte | humidity hum",
-    "pressure": "airpressure stationpressure atmosphericpressure atmospressure surfacepressure "
-    "barometricpressure popopopo luftdruck | press pres baro bp pa",
-}
-_MEANINGS = {
-    name: (variable, level)
-    for variable, names in _NAMES.items()
-    for level, group in enumerate([key(variable), *names.split("|")])
-    for name in group.split()
-}
 _NEEDS_UNIT = ("dir", "diff")  # or else a wind direction, or any difference
 _NO_UNIT = ("avg", "smp", "mean", "average", "unitless", "na", "")
-_OVERFLOW_CODES = (6999, 7999, 9999, 9999.9, 99999)
+_OVERFLOW_CODES = (3333, 6999, 7999, 9999, 9999.9, 99999)
 
 Choice = tuple[int, str | None]
 """A column, and its unit if that is stated."""
-
-
-def meaning(name: str) -> tuple[str, int, str | None] | None:
-    """The input that a name stands for, how vaguely, and the unit that ends it (``BP_mbar``)."""
-    name = re.sub(r"(?i)[\W_]+(avg|mean|average)$", "", split_unit(name[:200])[0])
-    cuts = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer(r"[ _]", name)]
-    for stem, tail in [(name, ""), *cuts]:
-        found = _MEANINGS.get(re.sub(r"(irradiance|radiation|rad)$", "", key(stem)))
-        unit = known_unit(found[0], tail) if found and tail != "1" else None  # RH_1 is a sensor
-        if found and (unit or not tail):
-            return *found, unit
-    return None
 
 
 def choose_columns(table: Table, told: Mapping[str, str]) -> dict[str, Choice]:
@@ -64,22 +28,80 @@ def choose_columns(table: Table, told: Mapping[str, str]) -> dict[str, Choice]:
         raise table.error(f"--column takes time, {', '.join(INPUTS)}, and not {name!r}{near}")
     chosen = {v: _told(table, v, told[v]) for v in INPUTS if told.get(v)}
     taken = {column for column, _ in chosen.values()}
-    candidates: dict[str, list[tuple[int, int]]] = {}
-    for column, name in enumerate(table.names):
-        found = meaning(name)
-        if not found or found[0] in told or column in taken:
+    for variable, own in _candidates(table).items():
+        own = [(level, column) for level, column in own if column not in taken]
+        if variable in told or not own:
             continue
-        variable, level, unit = found
-        stated = unit or any(known_unit(variable, text) for text in table.units(column))
-        if stated or key(split_unit(name)[0]) not in _NEEDS_UNIT:
-            candidates.setdefault(variable, []).append((level, column))
-    for variable, own in candidates.items():
-        best = [column for level, column in own if level == min(own)[0]]
-        if len(best) > 1:
+        level = min(own)[0]
+        best = [column for other, column in own if other == level]
+        if len(best) > 1 and level < QUALIFIED:
             names = " and ".join(repr(table.names[column]) for column in best)
             raise table.error(f"{names} could each be {variable}: give --column {variable}=NAME")
-        chosen[variable] = best[0], _stated_unit(table, variable, best[0])
+        column = _preferred(table, best)
+        chosen[variable] = column, _stated_unit(table, variable, column)
     return chosen
+
+
+def column_notes(table: Table, chosen: Mapping[str, Choice], told: Mapping[str, str]) -> list[str]:
+    """What is said of the columns that could be inputs, or their flags, and are not read."""
+    settled = {column for column, _ in chosen.values()}
+    notes = []
+    for variable, own in _candidates(table).items():
+        others = [table.names[column] for _, column in own if column not in settled]
+        settled |= {column for _, column in own}
+        guessed = variable in RADIOMETERS or min(own)[0] >= QUALIFIED
+        if others and guessed and variable in chosen and variable not in told:
+            notes.append(
+                f"{variable} is read from {table.names[chosen[variable][0]]!r}, and not from "
+                f"{', '.join(map(repr, others))}: choose with --column {variable}=NAME"
+            )
+    alike = [
+        name
+        for column, name in enumerate(table.names)
+        if column not in settled and looks_like_radiometer(name, table.units(column))
+    ]
+    if alike:
+        notes.append(
+            f"these columns look like radiometers and are not used: {', '.join(map(repr, alike))}; "
+            f"to use one, give --column INPUT=NAME, where INPUT is one of {', '.join(RADIOMETERS)}"
+        )
+    flagged = {key(table.names[column]) + "flag" for column, _ in chosen.values()}
+    if flags := [name for name in table.names if key(name) in flagged]:
+        notes.append(
+            f"the flags in {', '.join(map(repr, flags))} are not applied, since their codes are "
+            "not known: leave the values that they reject empty"
+        )
+    return notes
+
+
+def _candidates(table: Table) -> dict[str, list[tuple[int, int]]]:
+    """For each input, the level of each name that stands for it, and that name's column."""
+    sonda = "gloavg" in map(key, table.names)  # that network's longwave is lw_avg
+    candidates: dict[str, list[tuple[int, int]]] = {}
+    for column, name in enumerate(table.names):
+        if not (found := meaning("lwd" if sonda and key(name) == "lwavg" else name)):
+            continue
+        texts = table.units(column)
+        stated = found.unit or any(known_unit(found.variable, text) for text in texts)
+        bare = key(split_unit(name)[0])
+        if found.level >= QUALIFIED:  # with a unit such as mV, it is the instrument's raw signal
+            sure = all(key(text) in _NO_UNIT for text in texts)
+            sure &= re.split(r"[\W_]", name.lower())[0] not in _NEEDS_UNIT
+        else:
+            sure = bare not in _NEEDS_UNIT
+        if stated or sure:
+            candidates.setdefault(found.variable, []).append((found.level, column))
+    return candidates
+
+
+def _preferred(table: Table, columns: list[int]) -> int:
+    """Of several instruments, the first that pvlib picks at a MIDC station, or else the first."""
+    if len(columns) == 1 or not table.units(columns[0]):
+        return columns[0]
+    from pvlib.iotools.midc import MIDC_VARIABLE_MAP
+
+    picked = {name for names in MIDC_VARIABLE_MAP.values() for name in names}
+    return next((column for column in columns if table.names[column] in picked), columns[0])
 
 
 def read_column(table: Table, variable: str, choice: Choice) -> NDArray[np.float32]:
@@ -125,8 +147,8 @@ def _stated_unit(table: Table, variable: str, column: int) -> str | None:
     found = meaning(table.names[column])
     texts = table.units(column)
     units = {known_unit(variable, text) for text in texts} - {None}
-    if found and found[0] == variable and found[2]:
-        units.add(found[2])
+    if found and found.variable == variable and found.unit:
+        units.add(found.unit)
     unknown = [text for text in texts if key(text) not in _NO_UNIT]
     if len(units) > 1 or (unknown and not units):
         cause = f"column {table.names[column]!r} is in {' and '.join(map(repr, unknown))}"

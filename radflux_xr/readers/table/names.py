@@ -6,15 +6,17 @@ from functools import lru_cache
 
 _TIME_PARTS = {
     "stamp": "timestamp datetime dateandtime dateheure datumzeit datumuhrzeit zeitstempel "
-    "fechahora tmstamp epoch unixtime periodstart periodend intervalstart intervalend",
+    "fechahora tmstamp epoch unixtime periodstart periodend intervalstart intervalend "
+    "measuredon juliantime datahora",
     "date": "date datum fecha data dato yyyymmdd ddmmyyyy mmddyyyy",
     "time": "time times timeofday zeit uhrzeit heure hora tid tijd hhmm hhmmss hourminute",
-    "year": "year yyyy yr jahr",
+    "year": "year yyyy yr jahr yearmonthdayhoursminutes",
     "month": "month mon mo monat",
     "day": "day dd dy tag",
-    "doy": "doy dayofyear jday julianday yday",
-    "hour": "hour hh hr stunde",
-    "minute": "minute min mi",
+    "doy": "doy dayofyear jday julianday yday yearday",
+    "hour": "hour hh hh24 hr stunde",
+    "minute": "minute min mi miformat",
+    "minute_of_day": "minuteofday minofday minuteoftheday",
     "second": "second sec ss",
 }
 _TIME_NAMES = {name: part for part, names in _TIME_PARTS.items() for name in names.split()}
@@ -30,14 +32,14 @@ def key(name: str) -> str:
 @lru_cache(4096)
 def split_unit(name: str) -> tuple[str, str]:
     """``"GHI [W/m2]"`` as ``("GHI", "W/m2")``. The unit is empty where there is none."""
-    pattern = r"(.{1,200}?)(?:[(\[]([^()\[\]]*)[)\]]|(?: / | in |, )(\S+))"
+    pattern = r"(.{1,200}?)(?:[(\[]([^()\[\]]*)[)\]]|(?: / | in |, )(\S+(?: m\S{0,3})?))"
     match = re.fullmatch(pattern, " ".join(unicodedata.normalize("NFKC", name).split()))
     return (match[1].strip(), (match[2] or match[3] or "").strip()) if match else (name, "")
 
 
 def time_part(name: str) -> str | None:
     """Which part of a time a column holds: stamp, date, time, year, month, day and so on."""
-    whole = key(split_unit(name)[0])
+    whole = key(re.sub(r"(?i) in (local|standard|utc)\b.*", "", split_unit(name)[0]))
     bare = _QUALIFIERS.sub("", whole)
     if whole and not bare:  # a column that is named only by its zone, or as the start or the end
         return "time"

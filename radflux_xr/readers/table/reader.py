@@ -1,16 +1,17 @@
-"""CSV and Parquet tables. What they do not state comes from the user's ReadOptions.
+"""Tables in text, Parquet or a workbook. What they do not state comes from the ReadOptions.
 
 This reader takes any text, so it is asked last.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from radflux_xr.readers.protocol import Header, NotStationData, ReadOptions, Samples
-from radflux_xr.readers.source import MAX_BYTES, Source
+from radflux_xr.readers.protocol import Header, ReadOptions, Samples
+from radflux_xr.readers.source import Source
+from radflux_xr.readers.table.workbook import is_workbook
 
 if TYPE_CHECKING:
     from radflux_xr.readers.table.cells import Table
-    from radflux_xr.readers.table.samples import StationTable
 
 _PARQUET = b"PAR1"
 _CONTROLS = bytes({*range(1, 32)} - {*b"\t\n\f\r\x1a"})
@@ -19,52 +20,47 @@ _WIDE_MARKS = (b"\xff\xfe", b"\xfe\xff")
 
 def recognises(head: bytes) -> bool:
     controls = len(head) - len(head.translate(None, _CONTROLS))
-    return head.startswith((_PARQUET, *_WIDE_MARKS)) or controls <= len(head) / 50
+    marked = head.startswith((_PARQUET, *_WIDE_MARKS)) or is_workbook(head)
+    return marked or controls <= len(head) / 50
 
 
 def scan(source: Source, options: ReadOptions) -> Header:
-    return _open(source, options).header()
+    """A table has no header: only its values tell where its record starts and ends."""
+    head = source.head()
+    kind = "workbook" if is_workbook(head) else "Parquet" if head[:4] == _PARQUET else "text table"
+    return replace(_open(source, options)[0], format=kind)
 
 
 def read(source: Source, options: ReadOptions) -> Samples:
-    return _open(source, options).samples()
+    return _open(source, options)[1]
 
 
-def _open(source: Source, options: ReadOptions) -> "StationTable":
-    from radflux_xr.readers.table.columns import meaning
+def _open(source: Source, options: ReadOptions) -> tuple[Header, Samples]:
+    from radflux_xr.readers.table.meanings import meaning
     from radflux_xr.readers.table.names import key, time_part
-    from radflux_xr.readers.table.samples import StationTable
-    from radflux_xr.readers.table.text import read_table
+    from radflux_xr.readers.table.opening import each_table
+    from radflux_xr.readers.table.samples import joined_sheets, read_station
 
-    if source.head(len(_PARQUET)) == _PARQUET:
-        return StationTable(_parquet(source), options)
-    told = {key(name) for text in options.columns.values() for name in (text, text.split(":")[0])}
+    told = {
+        key(name)
+        for text in options.columns.values()
+        for name in (text, text.split(":")[0], *text.split("+"))
+    }
 
     def known(name: str) -> object:
         return time_part(name) or meaning(name) or key(name) in told
 
-    table = read_table(source, known, encoding=options.encoding, decimal=options.decimal)
-    return StationTable(table, options)
+    def use(table: "Table") -> tuple[Header, Samples]:
+        return read_station(table, options)
 
-
-def _parquet(source: Source) -> "Table":
-    import pyarrow as pa
-    import pyarrow.parquet
-
-    from radflux_xr.readers.table.cells import Table
-
-    data = source.read()
-    try:
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-        about = file.metadata
-        packed = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-        if max(packed, 8 * about.num_rows * about.num_columns) > 4 * MAX_BYTES:
-            raise source.error(f"unpacks to more than the limit of {MAX_BYTES // 2**18} MiB")
-        table = file.read(use_threads=False)
-        table.validate(full=True)
-        names, columns = table.column_names, [column.combine_chunks() for column in table.columns]
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise source.error(f"is truncated or damaged: {str(error).strip()}") from None
-    if not table.num_rows:
-        raise NotStationData(source.name, "has no rows of data")
-    return Table(source.name, names, columns)
+    sheets, skipped = each_table(
+        source,
+        use,
+        known,
+        encoding=options.encoding,
+        decimal=options.decimal,
+        names=options.names,
+        sheet=options.sheet,
+    )
+    header, samples = joined_sheets(source.name, sheets)
+    return replace(header, notes=(*header.notes, *skipped)), samples

@@ -1,25 +1,39 @@
 """A table of measurements, from any kind of file or from memory, as a header and samples."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from radflux_xr.errors import InputError
 from radflux_xr.readers.protocol import (
     MAX_INTERVAL,
     Header,
     NotStationData,
     ReadOptions,
     Samples,
-    caution,
+    UnsuitableTable,
+    assumed_label_note,
 )
 from radflux_xr.readers.sampling import Slots, find_slots
+from radflux_xr.readers.steps import stacked, without_empty_rows
 from radflux_xr.readers.table.cells import Table
-from radflux_xr.readers.table.columns import Choice, choose_columns, read_column, unit_advice
-from radflux_xr.readers.table.names import key
-from radflux_xr.readers.table.times import Stamps, read_stamps, time_columns
+from radflux_xr.readers.table.columns import (
+    Choice,
+    choose_columns,
+    column_notes,
+    read_column,
+    unit_advice,
+)
+from radflux_xr.readers.table.meanings import is_statistic
+from radflux_xr.readers.table.names import key, time_part
+from radflux_xr.readers.table.providers import likely_label, with_conventions
+from radflux_xr.readers.table.time_columns import time_columns
+from radflux_xr.readers.table.times import Stamps, read_stamps
 from radflux_xr.readers.table.zones import to_utc
 from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
 
@@ -28,19 +42,53 @@ _CHOICES = {
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
 }
-_SITE_NAMES = ("site", "siteid", "station", "stationid", "stn")
+_SITE_NAMES = ("site", "siteid", "station", "stationid", "stationnumber", "stn")
+_BOOKKEEPING = ("", "id", "record", "recnbr", "unnamed0", *_SITE_NAMES)
+
+
+def read_station(table: Table, options: ReadOptions) -> tuple[Header, Samples]:
+    """A table of measurements, under what the user says about it."""
+    return _StationTable(with_conventions(table), options).read()
+
+
+def joined_sheets(name: str, sheets: Sequence[tuple[Header, Samples]]) -> tuple[Header, Samples]:
+    """A workbook's sheets as one record. They may hold other periods or other inputs."""
+    if len(sheets) == 1:
+        return sheets[0]
+    for (_, one), (_, other) in combinations(sheets, 2):
+        _, here, there = np.intersect1d(one.start, other.start, return_indices=True)
+        for variable in sorted(one.values.keys() & other.values.keys()):
+            differing = np.abs(one.values[variable][here] - other.values[variable][there]) > 0
+            if differing.sum() > 1:  # where two periods meet, one row may be in both
+                when = np.datetime64(int(one.start[here][differing][0]), "m")
+                cause = f"its sheets differ in {variable} at the same times, from {when} UTC on"
+                raise InputError(name, f"{cause}: choose one with --sheet NAME")
+    samples = without_empty_rows(stacked([own for _, own in sheets]))
+    headers = [header for header, _ in sheets]
+
+    def union(field: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(item for header in headers for item in getattr(header, field)))
+
+    start, end = samples.period
+    header = replace(
+        headers[0],
+        start=start,
+        end=end,
+        empty=samples.empty,
+        notes=union("notes"),
+        inputs=union("inputs"),
+        unused=union("unused"),
+    )
+    return header, samples
 
 
 @dataclass(frozen=True)
-class StationTable:
-    """A table and what the user says about it."""
-
+class _StationTable:
     table: Table
     options: ReadOptions
 
-    def header(self) -> Header:
-        """The site and the period. Of the columns, this parses only the time."""
-        options, stamps = self.options, self._stamps
+    def read(self) -> tuple[Header, Samples]:
+        table, options, stamps = self.table, self.options, self._stamps
         needs = {
             "--site": options.site,
             "--lat": options.latitude,
@@ -49,17 +97,56 @@ class StationTable:
         }
         if options.site is None or options.latitude is None or options.longitude is None:
             raise self._lacking([flag for flag, value in needs.items() if value is None])
-        elevation = np.nan if options.elevation is None else options.elevation
-        period = self._placed[0].period
-        return Header(options.site, options.latitude, options.longitude, elevation, *period)
+        stated = options.label or stamps.label or table.label
+        likely = None if stated else likely_label(table)
+        samples = self._samples(stated or likely or "start")
+        notes = [*table.remarks, *column_notes(table, self._chosen, options.columns)]
+        header = Header(
+            options.site,
+            options.latitude,
+            options.longitude,
+            np.nan if options.elevation is None else options.elevation,
+            *samples.period,
+            station_name=table.station_name,
+            notes=(*notes, *([assumed_label_note(likely)] if likely else [])),
+            empty=samples.empty,
+            default_label=not (stated or likely),
+            inputs=tuple(self._chosen),
+            unused=() if table.documented else self._unused(),
+        )
+        return header, samples
 
-    def samples(self) -> Samples:
-        slots, kept = self._placed
+    def _samples(self, label: str) -> Samples:
+        times = self._utc()
+        kept = np.flatnonzero(~np.isnat(times))
+        if not kept.size:
+            raise self.table.error("has no row whose time is certain")
+        slots = find_slots(
+            times[kept],
+            label,
+            lambda cause, row: self.table.error(cause, None if row is None else int(kept[row])),
+        )
+        step = int(slots.interval.min())
+        if step > MAX_INTERVAL and self._chosen.keys() & set(RADIOMETERS):
+            cause = f"its step is {step} minutes, and the method needs {MAX_INTERVAL} or less"
+            raise UnsuitableTable(self.table.name, cause)
         values = {v: read_column(self.table, v, choice)[kept] for v, choice in self._chosen.items()}
         for variable in ("ghi", "lwd"):
             if variable in values and self._chosen[variable][1] is None:
                 self._check_watts(variable, values[variable], slots)
         return slots.fill(values)
+
+    def _unused(self) -> tuple[str, ...]:
+        """The named columns that hold neither an input, nor the time, nor a statistic."""
+        table, options = self.table, self.options
+        used = {column for column, _ in self._chosen.values()}
+        used |= {*time_columns(table, options.columns.get("time"), options.label).values()}
+        return tuple(
+            name
+            for column, name in enumerate(table.names)
+            if column not in used and key(name) not in _BOOKKEEPING
+            if not (time_part(name) or is_statistic(name))
+        )
 
     @cached_property
     def _chosen(self) -> dict[str, Choice]:
@@ -70,10 +157,12 @@ class StationTable:
                 raise table.error(f"{name} is one of {' '.join(choices)}, and not {given!r}")
         chosen = choose_columns(table, options.columns)
         if not chosen and not time_columns(table, options.columns.get("time")):
-            raise NotStationData(table.name, "has neither a time nor a measurement column")
+            cause = f"has neither a time nor a measurement column among {table.listing}"
+            advice = "name them with --column time=NAME and --column ghi=NAME, or with --names"
+            raise NotStationData(table.name, f"{cause}: {advice}")
         if not chosen:
             cause = f"has no column that radflux knows among {table.listing}"
-            raise table.error(f"{cause}: name them like --column ghi=NAME")
+            raise UnsuitableTable(table.name, f"{cause}: name them like --column ghi=NAME")
         for column, name in enumerate(table.names):
             if key(name) in _SITE_NAMES:
                 sites = sorted(set(pc.unique(table.text(column)).to_pylist()) - {""})
@@ -91,31 +180,11 @@ class StationTable:
         )
         clock = stamps.clock.view(np.int64)
         if not np.any(clock % 86_400_000) and np.unique(clock).size < clock.size:
-            cause = "has dates, but no times of day: name both columns like --column time=DATE+TIME"
-            raise self.table.error(cause)
+            cause = (
+                "has dates, but no times of day: name all its columns like --column time=DATE+TIME"
+            )
+            raise UnsuitableTable(self.table.name, cause)
         return stamps
-
-    @cached_property
-    def _placed(self) -> tuple[Slots, NDArray[np.intp]]:
-        """The slots of the rows that have a time in UTC, and which rows those are."""
-        times = self._utc()
-        kept = np.flatnonzero(~np.isnat(times))
-        if not kept.size:
-            raise self.table.error("has no row whose time is certain")
-        slots = find_slots(
-            times[kept],
-            self.options.label or self._stamps.label or "start",
-            lambda cause, row: self.table.error(cause, None if row is None else int(kept[row])),
-        )
-        step = int(slots.interval.min())
-        if step > MAX_INTERVAL and self._chosen.keys() & set(RADIOMETERS):
-            cause = f"its step is {step} minutes, and the method needs {MAX_INTERVAL} or less"
-            raise self.table.error(cause)
-        if self.table.stamps_end and self.options.label is None:
-            cause = "Campbell loggers stamp the end of an interval, but tables are read as stamping"
-            note = self.table.error(f"{cause} its start: give --label end, or --label start")
-            caution(note)
-        return slots, kept
 
     def _utc(self) -> NDArray[np.datetime64]:
         stamps, zone = self._stamps, self.options.timezone

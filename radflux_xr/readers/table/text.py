@@ -11,9 +11,8 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
-from itertools import islice
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +23,17 @@ from numpy.typing import NDArray
 from radflux_xr.errors import InputError
 from radflux_xr.readers.protocol import NotStationData
 from radflux_xr.readers.source import Source
-from radflux_xr.readers.table.cells import MISSING_MARK, Table
+from radflux_xr.readers.table.cells import Table, too_many_names, unnamed_cells_note
+from radflux_xr.readers.table.heading import (
+    Heading,
+    find_delimiter,
+    given_heading,
+    is_comment,
+    last_rows,
+    own_heading,
+    split_line,
+    trimmed,
+)
 from radflux_xr.readers.table.names import time_part
 
 MAX_COLUMNS = 2000
@@ -38,10 +47,8 @@ _MARKED = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_COMMENT = re.compile(r"\s*(#+|//|```|%|!)")
 _SUMMARY = r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|min(imum)?|max(imum)?|count):?"
-_VALUE = re.compile(r"[-+−(]?[.,]?\d[^A-Za-z]*|.{0,16}\d:\d\d.*|.{0,16}\d[-/. ]\w+[-/., ]+\d\d.*")
-_NUMBER = re.compile(r"(?!1$)-?\d+([.,]\d+)?")  # 1 is also a unit
+_BEFORE_CLOCK = re.compile(rb"(?<=\d) +(?=\d\d?:\d\d)")
 _QUOTED_COMMA = re.compile(rb'"[-+(]?[\d. ]+,\d[\d.,]*[-)]?"')
 
 Rows = tuple[list[pa.Array], NDArray[np.int64]]
@@ -53,43 +60,111 @@ def read_table(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    names: Sequence[str] = (),
 ) -> Table:
     """The table in a text file. Raises NotStationData if there is none.
 
-    Of the rows above the data, the one with the most names that are `known` names the columns.
+    Of the rows above the data, the one with the most names that are `known` names the columns,
+    unless `names` does.
     """
     data = to_utf8(source, source.read(), encoding)
+    return parse_table(source, data, known, decimal=decimal, names=names)
+
+
+def parse_table(
+    source: Source,
+    data: bytes,
+    known: Callable[[str], object],
+    *,
+    decimal: str | None = None,
+    names: Sequence[str] = (),
+    delimiter: str | None = None,
+) -> Table:
+    """As `read_table`, for `data` from `to_utf8`. A `delimiter` marks a sheet's cells."""
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n", MAX_HEADER_LINES)[:-1]
-    delimiter = _delimiter(sample)
-    place = _locate(sample, delimiter, known) if delimiter else None
-    if place is None:
-        raise NotStationData(source.name, "holds no table with a row of names and rows of data")
-    header, first = place
-    rows = [_split(line, delimiter) for line in sample[: first + 1]]
-    names = _trimmed(_uncommented(rows[header]))
-    if len(names) > MAX_COLUMNS:
-        raise source.error(f"has more than the limit of {MAX_COLUMNS} columns", header + 1)
-    commented = _is_comment(sample[header])
-    below = [
-        _uncommented(rows[k]) + [""] * len(names)
-        for k in range(header + 1, first)
-        if not _is_comment(sample[k]) or (commented and len(rows[k]) >= len(names))
-    ]
+    of_sheet, delimiter = delimiter is not None, delimiter or find_delimiter(sample)
+    if not delimiter:
+        heading = None
+    elif names:
+        heading = given_heading(sample, delimiter, names)
+    else:
+        heading = own_heading(sample, delimiter, known)
+    if heading is None:
+        cause = "holds no table with a row of names and rows of data"
+        advice = ": if it has no heading, name its columns with --names A,B,..."
+        raise NotStationData(source.name, cause + advice * bool(delimiter and not names))
+    first = heading.first_row
+    rows = [split_line(line, delimiter) for line in sample[: first + 1]]
+    if max(len(heading.names), len(trimmed(rows[first]))) > MAX_COLUMNS:
+        raise source.error(f"has more than the limit of {MAX_COLUMNS} columns", first)
     body = data.split(b"\n", first)[-1]
-    if delimiter == " " and len(rows[first]) == len(names) + 1:  # one name over date and time
-        body = re.sub(rb"(?<=\d) +(?=\d\d?:\d\d)", b"T", body)
+    width = len(heading.names)
+    if delimiter == " " and len(rows[first]) == width + 1 and _BEFORE_CLOCK.search(body[:2000]):
+        body = _BEFORE_CLOCK.sub(b"T", body)  # one name stands over the date and the time
+    else:
+        width = _width(
+            source, sample, delimiter, heading, known, told=bool(names), of_sheet=of_sheet
+        )
     try:
-        columns, lines = split_rows(source, body, first + 1, delimiter, len(names), rows[:first])
+        columns, lines = split_rows(source, body, first + 1, delimiter, width, rows[:first])
     except InputError as error:
-        if any(map(known, names)):
+        if any(map(known, heading.names)):
             raise
         raise NotStationData(source.name, f"is no table: {error.cause}", error.line) from None
     if not lines.size:
         raise NotStationData(source.name, "has no rows of data")
     if decimal is None and delimiter == "," and not (b'"' in body and _QUOTED_COMMA.search(body)):
         decimal = "."
-    notes = [[row[k] for row in below] for k in range(len(names))]
-    return Table(source.name, names, columns, notes, lines, decimal, rows[0][:1] == ["TOA5"])
+    named = len(heading.names)
+    spare = [k for k in range(named, width) if pc.any(pc.not_equal(columns[k], "")).as_py()]
+    title = rows[0] if first else []
+    campbell = title[:1] in (["TOA5"], ["TOACI1"])
+    return Table(
+        source.name,
+        heading.names,
+        columns[:named],
+        [[row[k] for row in heading.units] for k in range(named)],
+        lines,
+        decimal,
+        label="end" if campbell else None,
+        station_name="".join(title[1:2]) if campbell else "",
+        remarks=(unnamed_cells_note(spare[-1] + 1 - named),) if spare else (),
+    )
+
+
+def _width(
+    source: Source,
+    sample: list[str],
+    delimiter: str,
+    heading: Heading,
+    known: Callable[[str], object],
+    *,
+    told: bool,
+    of_sheet: bool,
+) -> int:
+    """The number of cells in a row: one for each name, or more if every row has more."""
+    named, first = len(heading.names), heading.first_row
+    rows = [split_line(sample[k], delimiter) for k in (first, *last_rows(sample)) if k >= first]
+    cells = len(rows[0])
+    usual = [row for row in rows if len(row) == cells]
+    if 2 * len(usual) <= len(rows) or (len(usual) < len(rows) and not (told or of_sheet)):
+        return named
+    if told and cells < named:
+        raise source.error(too_many_names(named, cells), first + 1)
+    spare = [cell for row in usual for cell in row[named:] if cell]
+    if of_sheet or not spare:
+        return max(cells, named) if of_sheet else named
+    cause = f"its rows have {cells} cells under {named} names"
+    if delimiter == " " and not told:  # blanks do not show which of the columns lack a name
+        error = (
+            source.error if any(map(known, heading.names)) else partial(NotStationData, source.name)
+        )
+        raise error(f"{cause}: name every column, from the left, with --names A,B,...", first + 1)
+    points = any(re.fullmatch(r"-?\d*\.\d+", cell) for row in usual for cell in row)
+    if delimiter == "," and not (told or points) and all(row[-1].isdigit() for row in usual):
+        advice = "decimal commas need another delimiter; otherwise give --names A,B,..."
+        raise source.error(f"{cause}: {advice}", first + 1)
+    return cells
 
 
 def to_utf8(source: Source, data: bytes, encoding: str | None = None) -> bytes:
@@ -127,11 +202,11 @@ def split_rows(
     `body` comes from `to_utf8`. Blank rows, comments, totals and repeats of the `headings`
     are left out.
     """
-    repeats = {tuple(_trimmed(row)) for row in headings}
+    repeats = {tuple(trimmed(row)) for row in headings}
 
     def is_data(cells: list[str]) -> bool:
-        cells = _trimmed([cell.strip() for cell in cells])
-        if not cells or tuple(cells) in repeats or _is_comment(cells[0]):
+        cells = trimmed([cell.strip() for cell in cells])
+        if not cells or tuple(cells) in repeats or is_comment(cells[0]):
             return False
         if re.fullmatch(_SUMMARY, cells[0], re.IGNORECASE):  # or a station with a code like SUM
             return any(re.search(r"\d:\d\d|^\d+[-/.]\d+[-/.]\d\d", cell) for cell in cells)
@@ -184,7 +259,7 @@ def _split_ragged(
 ) -> Rows:
     stream = io.TextIOWrapper(io.BytesIO(body), "utf-8", errors="replace", newline="\n")
     # A comment may hold a lone quote, so it must not reach the parser.
-    texts = ("" if _is_comment(text) else text for text in stream)
+    texts = ("" if is_comment(text) else text for text in stream)
     if delimiter == " ":
         texts = (text.strip().replace("\t", " ") for text in texts)
     reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -216,87 +291,7 @@ def _split_ragged(
 
 
 def _misfit(source: Source, line: int, cells: int, width: int) -> InputError:
-    why = "it may be cut short" if cells < width else "a cell may hold the delimiter"
+    why = (
+        "it may be cut short" if cells < width else "a cell may hold the delimiter, or see --names"
+    )
     return source.error(f"the row has {cells} cells under {width} names: {why}", line)
-
-
-def _is_comment(text: str) -> bool:
-    if not _COMMENT.match(text):
-        return False
-    cell = re.split(r"[,;\t]", text, maxsplit=1)[0].strip()
-    return not (cell.strip("#/") and MISSING_MARK.fullmatch(cell))
-
-
-def _uncommented(cells: list[str]) -> list[str]:
-    match = _COMMENT.match(cells[0]) if cells else None
-    return [cells[0][match.end() :].strip(), *cells[1:]] if match else cells
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    end = len(cells)
-    while end and not cells[end - 1]:
-        end -= 1
-    return cells[:end]
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        line = re.sub(r"^([#%!]+) +", r"\1", line.strip().replace("\t", " "))
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return []
-    return [cell.strip() for cell in cells]
-
-
-def _last_rows(sample: list[str]) -> list[int]:
-    """Some lines from the end of the sample, which are most likely data."""
-    found = (k for k in reversed(range(len(sample))) if not _is_comment(sample[k]))
-    dated = (k for k in found if re.search(r"\d{4}|\d[-/.]\d\d?[-/.]\d|\d:\d\d", sample[k]))
-    return list(islice(dated, 15))
-
-
-def _delimiter(sample: list[str]) -> str:
-    """The first delimiter that parts most of the data into values. Empty if none does."""
-    lines = [sample[k] for k in _last_rows(sample)]
-    for delimiter in "\t;|, ":
-        rows = (_split(line, delimiter) for line in lines)
-        shares = [sum(bool(_VALUE.fullmatch(c)) for c in r) / len(r) for r in rows if len(r) > 1]
-        least = 1 / 3 if delimiter == " " else 0  # prose has blanks, and some numbers too
-        if 2 * sum(share > least for share in shares) >= max(len(lines), 1):
-            return delimiter
-    return ""
-
-
-def _locate(
-    sample: list[str], delimiter: str, known: Callable[[str], object]
-) -> tuple[int, int] | None:
-    """The row of names and the first row of data."""
-    last = [_split(sample[k], delimiter) for k in _last_rows(sample)]
-    valued = Counter(k for row in last for k, cell in enumerate(row) if _VALUE.fullmatch(cell))
-    if not valued:
-        return None
-    anchor = min(k for k, count in valued.items() if 2 * count > max(valued.values()))
-    header, best, found = None, (0, 0), None
-    rows = []
-    for k, line in enumerate(sample):
-        rows.append(row := _split(line, delimiter))
-        if len(row) <= max(anchor, 1):
-            continue
-        if not _VALUE.fullmatch(row[anchor]):
-            names = {cell for cell in _uncommented(row) if cell and not _VALUE.fullmatch(cell)}
-            score = (sum(bool(known(name)) for name in names), len(names))
-            if score > best and (found is None or score[0]):
-                header, best = k, score
-        elif header is not None and not _is_comment(sample[k]):
-            if found is None or found[0] != header:
-                found = header, k
-            if best[0] and len(_trimmed(rows[header])) > max(valued):
-                break
-    if found is None:
-        return None
-    header, first = found
-    for k in range(header + 1, first):  # a row of data whose time is damaged is no row of units
-        if not _is_comment(sample[k]) and any(_NUMBER.fullmatch(cell) for cell in rows[k]):
-            return header, k
-    return found

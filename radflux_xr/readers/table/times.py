@@ -4,7 +4,6 @@ import datetime as dt
 import re
 import time
 import unicodedata
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,20 +13,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from radflux_xr.readers.protocol import FIRST_YEAR, LAST_YEAR
+from radflux_xr.readers.protocol import FIRST_YEAR, LAST_YEAR, UnsuitableTable
 from radflux_xr.readers.table.cells import Table
-from radflux_xr.readers.table.names import key, time_part
+from radflux_xr.readers.table.names import key
+from radflux_xr.readers.table.time_columns import (
+    DATE_AND_REST,
+    RANGES,
+    holds_dates,
+    stated_clock,
+    time_columns,
+)
 from radflux_xr.readers.table.zones import fixed_offset
 
 _DAY = 86_400_000  # times are milliseconds here
 _EPOCH = dt.date(1970, 1, 1).toordinal()
+_UNITS = {"hour": 3_600_000, "minute": 60_000, "minute_of_day": 60_000, "second": 1000}
 _SERIAL_EPOCH = 25569  # 1970-01-01 in a spreadsheet
 _MONTHS = "january february march april may june july august september october november december"
-_DATE_AND_REST = (
-    r"^(?P<date>\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{8}"
-    r"|\d\d?\.?[- ]?[A-Za-z]{3,9}\.?[-, ]*(?:\d{4}|\d\d)|[A-Za-z]{3,9}\.? \d\d?,? \d{4})"
-    r"(?P<rest>(?:[Tt_, ].*|\d{2}|\d{4}|\d{6})?)$"
-)
 _CLOCK = re.compile(
     r"(?:(\d\d?)[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(\d\d?)(\d\d)?(\d\d)?)"
     r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?"
@@ -48,51 +50,6 @@ class Stamps:
     label: str | None = None
 
 
-def time_columns(
-    table: Table, named: str | None = None, label: str | None = None
-) -> dict[str, int]:
-    """The columns that make up the time, by their part. Empty if there are none.
-
-    `named` is the user's choice: one column, or a date and a time column joined by ``+``.
-    """
-    if named:
-        if "+" in named and table.find(named) is None:
-            date, _, clock = named.partition("+")
-            return {"date": table.require(date), "time": table.require(clock)}
-        return {"stamp": table.require(named)}
-    found = defaultdict(list)
-    for column, name in enumerate(table.names):
-        typed = pa.types.is_timestamp(table.columns[column].type)
-        if part := time_part(name) or ("unnamed" if typed or not (column or name) else None):
-            spelled = part == "hour" and ":" in table.text(column)[0].as_py()
-            found["time" if spelled else part].append(column)
-    for parts in (
-        ("stamp",),
-        ("date", "time"),
-        ("date", "hour", "minute"),
-        ("year", "month", "day", "hour", "minute"),
-        ("year", "doy", "hour", "minute"),
-        ("year", "month", "day", "time"),
-        ("year", "doy", "time"),
-        ("day", "time"),
-        ("time",),
-        ("date", "hour"),
-        ("date",),
-        ("year", "month", "day"),
-        ("year", "doy"),
-        ("day",),
-        ("unnamed",),
-    ):
-        if all(part in found for part in parts):
-            optional = ("hour", "second") if len(parts) > 1 and "time" not in parts else ()
-            wanted = {*parts, *(part for part in optional if part in found)}
-            chosen = {part: _choose(table, found[part], label) for part in sorted(wanted)}
-            if len(parts) == 1:
-                return {"stamp": chosen[parts[0]]}
-            return {"date": chosen.pop("day"), **chosen} if parts[0] == "day" else chosen
-    return {}
-
-
 def read_stamps(
     table: Table, named: str | None = None, date_order: str | None = None, label: str | None = None
 ) -> Stamps:
@@ -100,15 +57,15 @@ def read_stamps(
     columns = time_columns(table, named, label)
     if not columns:
         cause = f"has no date or time column among {table.listing}: name it with --column time=NAME"
-        raise table.error(cause)
-    if "time" in columns and _holds_dates(table, columns["time"]):
+        raise UnsuitableTable(table.name, cause)
+    if "time" in columns and holds_dates(table, columns["time"]):
         columns = {"stamp": columns["time"]}
     main = columns.get("stamp", columns.get("date"))
     if main is not None:
         stamps, utc = _stamps(table, main, date_order)
     else:
         stamps, utc = _from_parts(table, columns), False
-    if columns.keys() & {"time", "hour"} and np.any(stamps % _DAY):
+    if columns.keys() & {"time", "hour", "minute_of_day"} and np.any(stamps % _DAY):
         if np.any(stamps % 3_600_000):  # the date column has the time of day as well
             columns = {"stamp": columns["date"]}
         else:
@@ -116,9 +73,9 @@ def read_stamps(
     if "time" in columns:
         clock, utc = _clocks(table, _time_of_day(table, columns["time"]))
         stamps = stamps + clock
-    for part, top, unit in (("hour", 24, 3_600_000), ("minute", 59, 60_000), ("second", 59, 1000)):
+    for part, unit in _UNITS.items():
         if part in columns:
-            stamps = stamps + _whole(table, columns[part], 0, top) * unit
+            stamps = stamps + _whole(table, columns[part], *RANGES[part]) * unit
     first, last = (
         np.datetime64(str(y), "ms").astype(np.int64) for y in (FIRST_YEAR, LAST_YEAR + 1)
     )
@@ -126,40 +83,12 @@ def read_stamps(
     if outside.any():
         cause = f"the time is missing, or is not in the years {FIRST_YEAR} to {LAST_YEAR}"
         raise table.error(cause, int(outside.argmax()))
-    stated = [_stated(table, column) for column in columns.values()]
+    stated = [stated_clock(table, column) for column in columns.values()]
     return replace(
         Stamps(stamps.astype("datetime64[ms]"), utc),
         offset=next((offset for offset, _ in stated if offset is not None), None),
         label=next((own for _, own in stated if own), None),
     )
-
-
-def _stated(table: Table, column: int) -> tuple[int | None, str | None]:
-    """The UTC offset and the end of the interval that a column's heading states."""
-    text = " ".join([table.names[column], *table.units(column)]).lower().replace("−", "-")
-    zone = re.search(r"(utc|gmt)(?: ?[-+] ?[\d:.]+)?", text)
-    offset = None
-    if zone and not re.search(
-        r"local|lst|(utc|gmt)[\W_]*(\d|plus|minus)", text.replace(zone[0], "")
-    ):
-        ends = not re.match(r"[\W_]*(\d|plus|minus)", text[zone.end() :])
-        offset = fixed_offset(zone[0]) if ends else None
-    side = re.search(r"start|begin|end", key(table.names[column]))
-    return offset, side and side[0].replace("begin", "start")
-
-
-def _choose(table: Table, columns: list[int], label: str | None) -> int:
-    """Of several columns for one part of the time, the one that says most about itself."""
-    stated = {column: _stated(table, column) for column in columns}
-    ranks = [(stated[k][0] is not None, stated[k][1] == (label or "start")) for k in columns]
-    if ranks.count(max(ranks)) > 1:
-        names = " and ".join(repr(table.names[column]) for column in columns)
-        raise table.error(f"{names} could each be the time: choose with --column time=NAME")
-    return columns[ranks.index(max(ranks))]
-
-
-def _holds_dates(table: Table, column: int) -> bool:
-    return pc.match_substring_regex(table.text(column)[:1], _DATE_AND_REST)[0].as_py() is True
 
 
 def _whole(table: Table, column: int, low: int, high: int) -> NDArray[np.int64]:
@@ -204,7 +133,7 @@ def _stamps(table: Table, column: int, order: str | None) -> tuple[NDArray[np.in
         if counted is not None:
             return counted
     parts = pc.extract_regex(
-        pc.replace_substring_regex(text, r"^(\d{8,14})\.0+$", r"\1"), _DATE_AND_REST
+        pc.replace_substring_regex(text, r"^(\d{8,14})\.0+$", r"\1"), DATE_AND_REST
     )
     if parts.null_count:
         row = pc.index(parts.is_null(), True).as_py()

@@ -98,7 +98,7 @@ def test_dates_with_a_utc_offset_stay_as_written(write):
         (DAYS.assign(cloud_fraction=OKTAS), "likely in oktas"),
         (DAYS.assign(cloud_fraction=OKTAS * 12.5), "likely in percent"),
         (DAYS.rename(columns={"cloud_fraction": "cloud (%)"}), "likely in fraction"),
-        (DAYS[["ghi"]].assign(oktas=OKTAS.mask(OKTAS.index == "2001-02-03", 99)), "2001-02-03"),
+        (DAYS[["ghi"]].assign(oktas=OKTAS.mask(OKTAS.index.day == 3, 99)), "36 of 1096 days"),
     ],
 )
 def test_refusals(write, table, message):
@@ -163,6 +163,13 @@ def test_cloud_from_a_second_table(write, heading, cover):
         write(DAYS), "cloud_fraction", cloud_cover=write(cover[10:].rename(heading), "c.csv")
     )
     np.testing.assert_array_equal(found, [np.nan] * 10 + list(OKTAS[10:] / 8))
+
+
+def test_a_few_impossible_cloud_values_are_left_out(write):
+    bad = OKTAS.index == "2001-02-03"
+    table = DAYS[["ghi"]].assign(oktas=OKTAS.mask(bad, 13))
+    with pytest.warns(UserWarning, match="first 13 on 2001-02-03; they are left out"):
+        np.testing.assert_array_equal(read(write(table), "cloud_fraction"), OKTAS.mask(bad) / 8)
 
 
 def test_an_unstated_cloud_unit_is_announced(write):

@@ -68,6 +68,20 @@ GLOBAL_BITS = {
     "qc_bit_4_assessment": "Indeterminate",
 }
 OWN_BITS = {"bit_2_assessment": "Indeterminate", "bit_4_assessment": "Bad"}
+CF_BITS = {
+    "flag_masks": np.int32([1, 2, 4, 8, 16]),
+    "flag_meanings": "missing below_min above_max jump dqr_incorrect",
+    "flag_assessments": "Bad Bad Bad Indeterminate Bad",
+}
+CF_LISTS = {
+    "flag_masks": np.int32([2, 4, 8, 16]),
+    "flag_meanings": ["Value is less than the fail_min.", "High", "Jump", "D190101.1 : Frost"],
+    "flag_assessments": ["Bad", "Suspect", "Bad", "Incorrect"],
+}
+CF_STATES = {
+    "flag_values": np.int32([0, 1, 2, 4]),
+    "flag_assessments": "Good Bad Indeterminate Bad",
+}
 
 
 @pytest.mark.parametrize(
@@ -76,14 +90,17 @@ OWN_BITS = {"bit_2_assessment": "Indeterminate", "bit_4_assessment": "Bad"}
         (GLOBAL_BITS, {}, [2, 0, 1, 2, 4, 8], [-5, 1, 5]),
         ({}, {}, [2, 0, 1, 2, 4, 8], [-5, 1, 5]),
         (GLOBAL_BITS, OWN_BITS, [0, 2, 8, 10, 0, 2], [-5, 1, 4, 5]),
+        ({}, CF_BITS, [2, 8, 16, 24, 2, 0], [-5, 1, 5]),
+        (GLOBAL_BITS, CF_LISTS, [2, 4, 16, 8, 2, 0], [-5, 1, 5]),
+        ({}, CF_STATES, [0, 1, 2, 3, 4, 0], [-5, 2, 3, 5]),
         ({"qc_method": "DQMS"}, {}, [7, 1, 3, 7, 6, 14], [-5, 1, 2, 4]),
         ({"datastream": "sgpqcrad1longC1.s2"}, {}, [0, 1, 2, 3, 0, 0], [-5, 1, 4, 5]),
     ],
-    ids=["global bits", "undescribed bits", "own bits", "DQMS", "summary"],
+    ids=["global bits", "undescribed bits", "own bits", "CF", "lists", "states", "DQMS", "summary"],
 )
 def test_each_meaning_of_qc(tmp_path, of_file, own, codes, kept):
     frame = measurements(rows=6).assign(ghi=[-5.0, 1, 2, 3, 4, 5])
-    path = write_arm(tmp_path / "a", frame)
+    path = write_arm(tmp_path / "a", frame, kind="NETCDF4" if own is CF_LISTS else KINDS[0])
     with netCDF4.Dataset(path, "a") as file:
         file.setncatts(of_file)
         file["down_short_hemisp"].valid_min = np.float32(-1)
@@ -114,6 +131,25 @@ def test_libinsitu_by_standard_names_from_a_url(tmp_path):
     stations = rx.open_stations(url)
     assert {k: stations[k].item() for k in ("site", *PLACE)} == {"site": "bon", **PLACE}
     assert_same(read(url), truth)
+
+
+@pytest.mark.parametrize(
+    ("attrs", "label", "late", "assumed"),
+    [
+        ({"network_id": "SURFRAD"}, "start", 1, 0),
+        ({"Network_ShortName": "SOLRAD"}, None, 1, 0),
+        ({"network_id": "BSRN"}, "end", 0, 0),
+        ({"network_id": "ESMAP"}, None, 1, 1),
+        ({"network_id": "Other"}, None, 0, 1),
+        ({"network_id": "Other"}, "end", 1, 0),
+    ],
+)
+def test_libinsitus_stamps_are_its_networks(tmp_path, recwarn, attrs, label, late, assumed):
+    truth = measurements().drop(columns=["gri", "lwd", "lwu"])
+    for name, part in (("a", truth[:40]), ("b", truth[40:])):
+        write_libinsitu(tmp_path / name, part.shift(freq=f"{late}min"), **attrs)
+    assert_same(read(tmp_path, label=label), truth)
+    assert sum("--label" in str(note.message) for note in recwarn) == assumed
 
 
 def test_hdf5_files_read_in_threads(tmp_path):

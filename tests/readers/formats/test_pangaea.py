@@ -1,3 +1,4 @@
+import re
 import zipfile
 
 import numpy as np
@@ -43,6 +44,41 @@ def test_the_station_to_archive_file_wins(tmp_path):
     save(tmp_path / "a.dat", bsrn_text(measurements()))
     save(tmp_path / "z.tab", pangaea_text(measurements() + 1))
     assert_same(read(tmp_path), measurements())
+
+
+def at_height(frame, metres, title="Made up"):
+    text = pangaea_text(frame).replace("Made up", title)
+    return re.sub(r"(?<=T\d\d:\d\d\t)2\t", f"{metres}\t", text)
+
+
+@pytest.mark.parametrize(
+    ("title", "start"),
+    [
+        ("Other measurements at 30 m from station Bondville", "2016-06-13 10:30"),
+        ("Other measurements at 30 m from station Bondville", "2016-07-01 10:30"),
+        ("Other measurements", "2016-06-13 10:30"),
+    ],
+)
+def test_a_tower_changes_nothing_and_is_read_on_its_own(tmp_path, title, start):
+    tower = measurements(start) + 1
+    save(tmp_path / "BON_radiation_2016-06.tab", TEXT)
+    path = save(tmp_path / "BON_radiation_30m_2016-06.tab", at_height(tower, 30, title))
+    with pytest.warns(UserWarning, match="30m_2016-06.tab: is measured at 30 m"):
+        assert_same(read(tmp_path), measurements())
+    assert_same(read(path), tower)
+
+
+def test_instruments_that_were_raised_stay_one_record(tmp_path):
+    june, july = measurements(), measurements("2016-07-01")
+    save(tmp_path / "a.tab", TEXT)
+    save(tmp_path / "b.tab", at_height(july, 6))
+    assert_same(read(tmp_path), pd.concat([june, july]))
+
+
+def test_of_several_heights_in_one_table_the_lowest_is_read(tmp_path):
+    higher = at_height(measurements() + 1, 10).split("[hPa]\n")[1]
+    with pytest.warns(UserWarning, match="only those at 2 m"):
+        assert_same(read(save(tmp_path / "a.tab", TEXT + higher)), measurements())
 
 
 def test_rows_that_end_early_are_noted(tmp_path):

@@ -9,6 +9,8 @@ import radflux_xr as rx
 from tests.readers.samples import SPELLINGS, TOLD, assert_same, csv_text, measurements, read, save
 from tests.support import nothing_computes
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*nothing states what the time stamps mark")
+
 
 @pytest.fixture
 def table(tmp_path):
@@ -78,10 +80,12 @@ def test_stamps_off_the_minute_are_noted(table):
         table(csv_text(measurements().shift(freq="30s")))
 
 
-def test_toa5_without_a_label_is_read_like_any_table_and_noted(table):
+def test_campbell_loggers_stamp_the_end_unless_the_user_says_otherwise(table, recwarn):
     truth = measurements()
-    with pytest.warns(UserWarning, match="Campbell.*--label end"):
-        assert_same(table(SPELLINGS["TOA5"][0](truth)), truth.shift(freq="1min"))
+    text = SPELLINGS["TOA5"][0](truth)
+    assert_same(table(text), truth)
+    assert_same(table(text, label="start"), truth.shift(freq="1min"))
+    assert not recwarn.list
 
 
 @pytest.mark.parametrize("start", ["2016-03-26 23:00", "2016-10-29 23:00"])

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from radflux_xr.readers.protocol import Header, ReadOptions, Samples, caution, infer_intervals
+from radflux_xr.readers.protocol import Header, ReadOptions, Samples, caution
 from radflux_xr.readers.source import HEAD_BYTES, Source
+from radflux_xr.readers.steps import at_own_steps, infer_intervals, stacked
 from radflux_xr.variables import MINUTES_PER_DAY
 
 # The numbers that the World Radiation Monitoring Center has given its stations.
@@ -88,13 +89,10 @@ def read(source: Source, options: ReadOptions) -> Samples:
     values = {name: column for _, columns in tables for name, column in columns.items()}
     distinct = len({number for number, _, _ in records}) == len(records)
     if distinct and all(np.array_equal(times, start) for times, _ in tables):
-        return Samples(start, infer_intervals(start), values)
-    stacked = {
-        name: np.concatenate([c.get(name, np.full(t.size, np.nan, np.float32)) for t, c in tables])
-        for name in values
-    }
-    intervals = np.concatenate([infer_intervals(times) for times, _ in tables])
-    return Samples(np.concatenate([times for times, _ in tables]), intervals, stacked)
+        rows = Samples(start, infer_intervals(start), values)
+    else:
+        rows = stacked([Samples(times, infer_intervals(times), own) for times, own in tables])
+    return at_own_steps(rows, "start", source.error)
 
 
 def _records(data: bytes | bytearray) -> Iterator[tuple[str, int, int]]:
@@ -152,6 +150,7 @@ def _header(source: Source, data: bytes | bytearray) -> Header:
         end=start + calendar.monthrange(year, month)[1] * MINUTES_PER_DAY,
         rank=50,
         version=version,
+        format="BSRN station-to-archive",
     )
 
 

@@ -4,12 +4,14 @@ Stamps are UTC and mark the end of the interval, unless the file has time bounds
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.readers.formats.netcdf.file import NetCDF
-from radflux_xr.readers.protocol import Header, NotStationData, Samples
+from radflux_xr.readers.formats.netcdf.flags import unflagged
+from radflux_xr.readers.protocol import Header, NotStationData, ReadOptions, Samples
 from radflux_xr.readers.sampling import Slots
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -35,8 +37,6 @@ VARIABLES = {
 
 _RANKS = {"radflux": 36, "qcrad": 34, "sirs": 32, "skyrad": 32, "gndrad": 32, "met": 32, "brs": 30}
 _DATASTREAM = re.compile(r"([a-z]{3})(\w+?)([A-Z]\d+)\.(\w\w)")
-_SHORTWAVE = ("ghi", "dhi", "dni", "gri")
-_DEFAULT_BITS = {1: "missing", 2: "less than the valid_min", 3: "greater than the valid_max"}
 _LOWEST_SUN = 0.01  # cosine of the zenith angle
 
 
@@ -44,7 +44,7 @@ def recognises(file: NetCDF) -> bool:
     return "base_time" in file.variables or _datastream(file) is not None
 
 
-def header(file: NetCDF) -> Header:
+def header(file: NetCDF, options: ReadOptions) -> Header:
     stream = _datastream(file)
     if stream:
         site, platform, level = stream[1] + stream[3], stream[2], stream[4]
@@ -62,22 +62,40 @@ def header(file: NetCDF) -> Header:
     if np.isnan(latitude + longitude):
         raise file.error("has no latitude and longitude")
     rank = (rank or min(_RANKS.values())) + level.endswith("2")
-    return Header(site, latitude, longitude, elevation, *_slots(file).period, rank=rank)
+    # The beam is left as it is stored, because only the rows that hold a value matter here.
+    slots = _slots(file)
+    rows = slots.fill(_values(file, slots))
+    facility = str(file.attrs.get("facility_id", "")).partition(":")[2].strip()
+    return Header(
+        site,
+        latitude,
+        longitude,
+        elevation,
+        *rows.period,
+        rank=rank,
+        format="ARM",
+        edition=file.text("process_version"),
+        station_name=file.text("location_description") or facility,
+        citations=file.citations,
+        empty=rows.empty,
+    )
 
 
-def samples(file: NetCDF) -> Samples:
-    slots, inputs = _slots(file), _inputs(file)
-    values = {}
-    for variable, name in inputs.items():
-        column = values[variable] = file.measured(name, variable, slots.start.size)
-        if f"qc_{name}" in file.variables:
-            failed, too_low = _failures(file, f"qc_{name}")
-            # A pyranometer reads below zero at night, and ARM's minimum is about zero.
-            offset = (column < 0) & (variable in _SHORTWAVE)
-            column[failed | (too_low & ~offset)] = np.nan
-    if inputs.get("dni") == "direct_downwelling_shortwave":
-        values["dni"] = _normal(file, slots, values["dni"])
-    return slots.fill(values)
+def samples(file: NetCDF, options: ReadOptions) -> Samples:
+    slots = _slots(file)
+    rows = slots.fill(_values(file, slots))
+    if _inputs(file).get("dni") == "direct_downwelling_shortwave":
+        return replace(rows, values={**rows.values, "dni": _normal(file, rows)})
+    return rows
+
+
+def _values(file: NetCDF, slots: Slots) -> dict[str, NDArray[np.float32]]:
+    stream = _datastream(file)
+    summary = stream is not None and stream[4].startswith("s")
+    return {
+        variable: unflagged(file, name, variable, slots.start.size, summary=summary)
+        for variable, name in _inputs(file).items()
+    }
 
 
 def _datastream(file: NetCDF) -> re.Match[str] | None:
@@ -97,35 +115,13 @@ def _slots(file: NetCDF) -> Slots:
     return file.slots("time", file.numbers("base_time") + file.numbers("time_offset"), "end")
 
 
-def _failures(file: NetCDF, name: str) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Where a qc_ variable reports any other failure, and where a value below the minimum."""
-    codes = np.nan_to_num(file.numbers(name)).astype(np.int64)
-    own, never = file.variables[name], np.zeros(codes.shape, bool)
-    if str(file.attrs.get("qc_method")).strip() == "DQMS":  # 1 to 3 passed, 6 is estimated
-        return codes > 7, codes == 7
-    bits = {k: v for k, v in own.items() if k.startswith("bit_")}
-    stream = _datastream(file)
-    if not bits and (own.get("flag_method") == "integer" or (stream and stream[4][0] == "s")):
-        return codes >= 2, never  # a summary: good, indeterminate, bad or missing
-    bits = bits or {k[3:]: v for k, v in file.attrs.items() if k.startswith("qc_bit_")}
-    bad = {
-        bit: str(bits.get(f"bit_{bit}_description"))
-        for bit in range(1, 33)
-        if str(bits.get(f"bit_{bit}_assessment")).strip().lower() == "bad"
-    }
-    if not any(key.endswith("_assessment") for key in bits):
-        bad = _DEFAULT_BITS
-    low = sum(1 << bit - 1 for bit, text in bad.items() if re.search("less than.*min", text))
-    other = sum(1 << bit - 1 for bit in bad) - low
-    return codes & other != 0, codes & low != 0
-
-
-def _normal(file: NetCDF, slots: Slots, direct: NDArray[np.float32]) -> NDArray[np.float32]:
+def _normal(file: NetCDF, rows: Samples) -> NDArray[np.float32]:
     """The normal irradiance that gives this horizontal one with the analysis's own sun."""
     from radflux_xr.solar import ephemeris
 
-    declination, equation, _ = ephemeris(slots.start)
-    middle = slots.start % MINUTES_PER_DAY + slots.interval / 2
+    direct = rows.values["dni"]
+    declination, equation, _ = ephemeris(rows.start)
+    middle = rows.start % MINUTES_PER_DAY + rows.interval / 2
     hour_angle = equation + np.radians(middle / 4 - 180 + file.coordinate("lon"))
     latitude = np.radians(file.coordinate("lat"))
     mu = np.sin(latitude) * np.sin(declination)

@@ -20,6 +20,7 @@ from radflux_xr.readers.units import convert, known_unit
 MAX_ROWS = 2**25
 """No variable may have more values, however well they are compressed."""
 
+_CITING = ("doi", "citation", "references", "reference", "network_references")
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 _TIME_UNITS = re.compile(
     r"(second|minute|hour|day)s? since (\d{4})-(\d\d?)-(\d\d?)"
@@ -38,6 +39,20 @@ class NetCDF:
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         return self.source.error(cause if row is None else f"record {row + 1}: {cause}")
+
+    def text(self, *names: str) -> str:
+        """The first of these global attributes that is not blank, on one line."""
+        texts = (" ".join(str(self.attrs.get(name, "")).split()) for name in names)
+        return next(filter(None, texts), "")
+
+    @property
+    def citations(self) -> tuple[str, ...]:
+        """The DOI and the references that the global attributes give."""
+        texts = (self.text(name) for name in self.attrs if name.lower() in _CITING)
+        return tuple(dict.fromkeys(filter(None, texts)))
+
+    def has_bounds(self, time: str) -> bool:
+        return self.variables.get(time, {}).get("bounds", "") in self.variables
 
     def stored(self, name: str) -> NDArray[Any]:
         if name not in self.arrays:
@@ -98,8 +113,8 @@ class NetCDF:
         """Place the records. The bounds of `time`, if it has any, overrule the stamps."""
         if seconds.ndim != 1 or not seconds.size:
             raise self.error("has no records")
-        bounds = self.variables.get(time, {}).get("bounds", "")
-        if bounds in self.variables:
+        if self.has_bounds(time):
+            bounds = self.variables[time]["bounds"]
             own = bounds if "units" in self.variables[bounds] else time
             seconds, label = self.seconds(bounds, own).reshape(seconds.size, 2)[:, 0], "start"
         usable = np.abs(seconds) < 1e12

@@ -1,6 +1,6 @@
 """NetCDF files in libinsitu's convention, which fixes standard names and not variable names.
 
-Stamps are UTC. They are taken to mark the start of the interval, unless the file has time bounds.
+Stamps are UTC. libinsitu passes each network's stamps on, so they mark what the network's own do.
 """
 
 import re
@@ -8,8 +8,8 @@ import re
 import numpy as np
 
 from radflux_xr.readers.formats.netcdf.file import NetCDF
-from radflux_xr.readers.protocol import Header, Samples
-from radflux_xr.readers.sampling import Slots
+from radflux_xr.readers.formats.netcdf.flags import unflagged
+from radflux_xr.readers.protocol import Header, ReadOptions, Samples, assumed_label_note
 
 # Each input's usual name and its standard name.
 VARIABLES = {
@@ -24,13 +24,17 @@ VARIABLES = {
     "pressure": ("P", "air_pressure"),
 }
 
+# What the stamps of a network mark: by its documentation, or else as its loggers suggest.
+_DOCUMENTED_LABELS = {"BSRN": "start", "SURFRAD": "end", "SOLRAD": "end"}
+_LIKELY_LABELS = {"ABOM": "end", "ESMAP": "end", "NREL_MIDC": "end", "SAURAN": "end"}
+
 
 def recognises(file: NetCDF) -> bool:
     named = "station_id" in file.attrs or _find(file, "station_name", "platform_name")
     return bool(named and _inputs(file))
 
 
-def header(file: NetCDF) -> Header:
+def header(file: NetCDF, options: ReadOptions) -> Header:
     latitude, longitude, elevation = (
         file.coordinate(_find(file, name, standard) or name)
         for name, standard in (
@@ -41,13 +45,43 @@ def header(file: NetCDF) -> Header:
     )
     if np.isnan(latitude + longitude):
         raise file.error("has no latitude and longitude")
-    return Header(_site(file), latitude, longitude, elevation, *_slots(file).period, rank=20)
+    rows, label = samples(file, options), _label(file, options)
+    stated = _stated_label(file, options) or file.has_bounds(_time(file))
+    return Header(
+        _site(file),
+        latitude,
+        longitude,
+        elevation,
+        *rows.period,
+        rank=20,
+        format="libinsitu",
+        edition=file.text("product_version"),
+        station_name=file.text("platform", "Station_Name"),
+        citations=file.citations,
+        notes=() if stated else (assumed_label_note(label),),
+        told_label=bool(options.label) and _network(file) not in _DOCUMENTED_LABELS,
+        empty=rows.empty,
+    )
 
 
-def samples(file: NetCDF) -> Samples:
-    slots = _slots(file)
+def samples(file: NetCDF, options: ReadOptions) -> Samples:
+    time = _time(file)
+    slots = file.slots(time, file.seconds(time), _label(file, options))
     rows = slots.start.size
-    return slots.fill({v: file.measured(name, v, rows) for v, name in _inputs(file).items()})
+    return slots.fill({v: unflagged(file, name, v, rows) for v, name in _inputs(file).items()})
+
+
+def _network(file: NetCDF) -> str:
+    named = file.text("network_id", "Network_ShortName", "Network_ID")
+    return (named or file.text("id").rpartition("-")[0]).upper()
+
+
+def _stated_label(file: NetCDF, options: ReadOptions) -> str | None:
+    return _DOCUMENTED_LABELS.get(_network(file)) or options.label
+
+
+def _label(file: NetCDF, options: ReadOptions) -> str:
+    return _stated_label(file, options) or _LIKELY_LABELS.get(_network(file), "start")
 
 
 def _find(file: NetCDF, usual: str, standard: str) -> str | None:
@@ -64,13 +98,12 @@ def _inputs(file: NetCDF) -> dict[str, str]:
 
 
 def _site(file: NetCDF) -> str:
-    name = file.attrs.get("station_id")
+    name = file.text("station_id")
     if not name:
         parts = file.stored(_find(file, "station_name", "platform_name") or "station_name")
         name = "".join(p.decode() if isinstance(p, bytes) else str(p) for p in parts.ravel())
     return re.sub(r"\s+", "-", str(name).strip())
 
 
-def _slots(file: NetCDF) -> Slots:
-    time = _find(file, "time", "time") or "time"
-    return file.slots(time, file.seconds(time), "start")
+def _time(file: NetCDF) -> str:
+    return _find(file, "time", "time") or "time"

@@ -14,12 +14,12 @@ def recognises(head: bytes) -> bool:
 
 def scan(source: Source, options: ReadOptions) -> Header:
     with open_netcdf(source) as file:
-        return _layout(file).header(file)
+        return _layout(file).header(file, options)
 
 
 def read(source: Source, options: ReadOptions) -> Samples:
     with open_netcdf(source) as file:
-        return _layout(file).samples(file)
+        return _layout(file).samples(file, options)
 
 
 def _layout(file: NetCDF) -> ModuleType:

@@ -1,0 +1,108 @@
+"""Quality flags that a NetCDF file assesses as bad, in CF's form and in ARM's older ones."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radflux_xr.readers.formats.netcdf.file import NetCDF
+
+_SHORTWAVE = ("ghi", "dhi", "dni", "gri")
+_BAD = ("bad", "incorrect")  # the second is the word of ARM's data quality reports
+_TOO_LOW = re.compile(r"(less[\W_]+than|below).*min", re.IGNORECASE)
+_DEFAULT_BITS = {1: "missing", 2: "less than the valid_min", 3: "greater than the valid_max"}
+
+
+class Failures(NamedTuple):
+    """Where a value lies below the provider's minimum, and where it fails in any other way."""
+
+    too_low: NDArray[np.bool_]
+    other: NDArray[np.bool_]
+
+
+def unflagged(
+    file: NetCDF, name: str, variable: str, rows: int, *, summary: bool | None = None
+) -> NDArray[np.float32]:
+    """The values of `name` in the unit of our `variable`, NaN where they are flagged as bad.
+
+    `summary` is None unless the file is ARM's, and then tells whether its level is a summary's.
+    """
+    column = file.measured(name, variable, rows)
+    ancillary = str(file.variables[name].get("ancillary_variables", "")).split()
+    for flags in {f"qc_{name}", *ancillary} & file.variables.keys():
+        if "flag_assessments" in file.variables[flags] and (
+            file.variables[flags].keys() & {"flag_masks", "flag_values"}
+        ):
+            failures = _cf_failures(file, flags)
+        elif summary is not None and flags == f"qc_{name}":
+            failures = _arm_failures(file, flags, summary)
+        else:
+            continue
+        if failures.other.size != rows:
+            raise file.error(f"{flags!r} does not have one value for each time")
+        # A pyranometer reads below zero at night, and ARM's minimum is about zero.
+        offset = (column < 0) & (variable in _SHORTWAVE)
+        column[failures.other | (failures.too_low & ~offset)] = np.nan
+    return column
+
+
+def _codes(file: NetCDF, name: str) -> NDArray[np.int64]:
+    numbers, stored = file.numbers(name).ravel(), file.stored(name).ravel()
+    whole = stored if stored.dtype.kind in "iu" else np.nan_to_num(numbers)  # keep all 64 bits
+    return np.where(np.isnan(numbers), 0, whole.astype(np.int64))
+
+
+def _listed(attribute: Any) -> list[Any]:
+    """An attribute's items. Classic NetCDF has no lists of text, so there they are one text."""
+    if isinstance(attribute, str):
+        return re.findall(r"[^\s,\[\]'\"]+", attribute)
+    return list(np.ravel(attribute))
+
+
+def _cf_failures(file: NetCDF, name: str) -> Failures:
+    """CF Conventions, section 3.5, with the `flag_assessments` that ARM and ACT add."""
+    attrs, codes = file.variables[name], _codes(file, name)
+    assessments = _listed(attrs["flag_assessments"])
+    masks, states = (
+        np.array(_listed(attrs[key])).astype(np.int64) if key in attrs else None
+        for key in ("flag_masks", "flag_values")
+    )
+    if any(given is not None and given.size != len(assessments) for given in (masks, states)):
+        raise file.error(f"{name!r} does not have one of its flag_assessments for each flag")
+    meanings = _meanings(attrs, len(assessments))
+    found = Failures(too_low=np.zeros(codes.size, bool), other=np.zeros(codes.size, bool))
+    for k, assessment in enumerate(assessments):
+        if str(assessment).strip().lower() in _BAD:
+            bits = codes if masks is None else codes & masks[k]
+            failed = found.too_low if _TOO_LOW.search(meanings[k]) else found.other
+            failed |= bits != 0 if states is None else bits == states[k]
+    return found
+
+
+def _meanings(attrs: Mapping[str, Any], count: int) -> list[str]:
+    meanings = attrs.get("flag_meanings", "")
+    listed = meanings.split() if isinstance(meanings, str) else [str(text) for text in meanings]
+    return listed if len(listed) == count else [""] * count
+
+
+def _arm_failures(file: NetCDF, name: str, summary: bool) -> Failures:
+    codes, own = _codes(file, name), file.variables[name]
+    if str(file.attrs.get("qc_method")).strip() == "DQMS":  # 1 to 3 passed, 6 is estimated
+        return Failures(too_low=codes == 7, other=codes > 7)
+    bits = {k: v for k, v in own.items() if k.startswith("bit_")}
+    if not bits and (own.get("flag_method") == "integer" or summary):
+        # The codes are good, indeterminate, bad and missing.
+        return Failures(too_low=np.zeros(codes.shape, bool), other=codes >= 2)
+    bits = bits or {k[3:]: v for k, v in file.attrs.items() if k.startswith("qc_bit_")}
+    bad = {
+        bit: str(bits.get(f"bit_{bit}_description"))
+        for bit in range(1, 33)
+        if str(bits.get(f"bit_{bit}_assessment")).strip().lower() in _BAD
+    }
+    if not any(key.endswith("_assessment") for key in bits):
+        bad = _DEFAULT_BITS
+    low = sum(1 << bit - 1 for bit, text in bad.items() if _TOO_LOW.search(text))
+    other = sum(1 << bit - 1 for bit in bad) - low
+    return Failures(too_low=codes & low != 0, other=codes & other != 0)

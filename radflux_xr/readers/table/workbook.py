@@ -1,0 +1,49 @@
+"""Excel and OpenDocument workbooks, as the text of each sheet."""
+
+import re
+import subprocess
+import sys
+
+from radflux_xr.files import MAX_BYTES
+from radflux_xr.readers.protocol import NotStationData
+from radflux_xr.readers.source import Source
+from radflux_xr.readers.table import sheets
+
+MAX_MEMORY = 3 * 2**29
+"""The bytes that unpacking a workbook may take. This holds some 15 million cells."""
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+# The name of a ZIP archive's first member starts at byte 30.
+_PACKAGE = re.compile(
+    rb"PK\x03\x04.{26}(\[Content_Types\]\.xml|_rels/|docProps/|xl/|mimetype)", re.DOTALL
+)
+
+
+def is_workbook(head: bytes) -> bool:
+    """Whether a file that starts with these bytes is an office document."""
+    return head.startswith(_OLD_EXCEL) or _PACKAGE.match(head) is not None
+
+
+def files_in(source: Source) -> list[Source]:
+    """The files in a ZIP archive, or the file itself. A workbook is a ZIP, but is one file."""
+    return [source] if is_workbook(source.head()) else source.members()
+
+
+def read_sheets(source: Source, sheet: str | None, decimal: str | None) -> dict[str, bytes]:
+    """The sheet of this name, or else each visible one, as tab-separated text in UTF-8."""
+    arguments = [str(MAX_MEMORY), str(MAX_BYTES), decimal or ".", *([sheet] if sheet else [])]
+    command = [sys.executable, "-P", "-X", "utf8", sheets.__file__, *arguments]
+    ended = subprocess.run(command, input=source.read(), capture_output=True, check=False)
+    complaint = ended.stderr.decode(errors="replace").strip()
+    if ended.returncode == sheets.TOO_LARGE or "memory allocation" in complaint:
+        raise source.error(
+            f"unpacks to more than the limit of {MAX_MEMORY // 2**20} MiB, or of "
+            f"{MAX_BYTES // 2**20} MiB as text: split it, or clear any cells far from its table"
+        )
+    if ended.returncode:
+        cause = complaint.splitlines()[-1] if complaint else "cannot be read as a workbook"
+        if re.search(r"(?i)\.(xls[xmb]?|ods)$", source.basename):
+            raise source.error(cause)
+        raise NotStationData(source.name, cause)  # a report in Word, for example
+    parts = (part.partition(b"\n") for part in ended.stdout.split(b"\f")[1:])
+    return {name.decode(): text for name, _, text in parts}
