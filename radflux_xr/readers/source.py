@@ -1,25 +1,26 @@
 """The bytes of an input file, wherever it lies and however it is packed."""
 
-import glob
 import gzip
 import hashlib
 import io
 import os
 import posixpath
-import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import IO, Any
+from urllib.parse import unquote
 
 import deflate
 from fsspec.implementations.local import LocalFileSystem
 
 from radflux_xr.errors import InputError, RadfluxError
-from radflux_xr.files import MAX_BYTES, Location, StorageOptions, explain, locate, redact
+from radflux_xr.files import MAX_BYTES, Location, StorageOptions, explain, is_http, locate, redact
+from radflux_xr.readers.download import TooLargeError, can_seek, download
+from radflux_xr.readers.listing import is_hidden, list_files, trusted_stamp
 
 HEAD_BYTES = 2**14
 _GZIP = b"\x1f\x8b"
@@ -30,7 +31,8 @@ _ZIP = b"PK\x03\x04"
 class Source:
     """One input file, or one member of a ZIP archive. Gzip is inflated on reading.
 
-    `name` is for messages and holds no credentials. `stamp` changes when the file is rewritten.
+    `name` is for messages and holds no credentials. `stamp` is sure to change when the file is
+    rewritten, and is empty where the file system offers nothing of that kind.
     """
 
     fs: Any
@@ -40,6 +42,8 @@ class Source:
     stamp: str = ""
     member: str | None = None
     named: bool = True  # the user named this very file, and not a folder or glob that holds it
+    # A download serves the archive's members too, but never a later listing of the same file.
+    listing: object = field(default_factory=object, compare=False)
 
     def __repr__(self) -> str:
         return f"Source({self.name!r})"
@@ -49,7 +53,8 @@ class Source:
 
     @property
     def basename(self) -> str:
-        return posixpath.basename(self.member or redact(self.path))
+        path = unquote(redact(self.path)) if is_http(self.path) else redact(self.path)
+        return posixpath.basename(self.member or path)
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return InputError(self.name, cause, line)
@@ -73,10 +78,9 @@ class Source:
 
     def buffer(self) -> bytes | bytearray:
         """As `read`, without a last copy."""
-        too_large = self.error(f"holds more than the limit of {MAX_BYTES // 2**20} MiB")
-        if self.size > MAX_BYTES:
-            raise too_large
         with self._explained():
+            if self.size > MAX_BYTES:
+                raise TooLargeError
             with self._open(block_size=2**23) as file:
                 raw = file.read()
             if not raw.startswith(_GZIP):
@@ -91,16 +95,16 @@ class Source:
             while part := stream.read(2**25):
                 total += len(part)
                 if total > MAX_BYTES:
-                    raise too_large
+                    raise TooLargeError
                 parts.append(part)
         return b"".join(parts)
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes with the content. Gzip ends in a checksum; other files go by their stamp."""
+        """Changes with the content: by gzip's checksum, a trusted stamp, or else every byte."""
         with self._explained():
             start, checksum = self._ends
-        mark = checksum or self.stamp.encode()
+            mark = checksum or self.stamp.encode() or self._digest()
         return hashlib.sha256(b"%d %b %b" % (self.size, mark, start)).hexdigest()
 
     def members(self) -> list["Source"]:
@@ -118,24 +122,44 @@ class Source:
                     named=False,
                 )
                 for entry in archive.infolist()
-                if not entry.is_dir() and not _hidden(entry.filename)
+                if not entry.is_dir() and not is_hidden(entry.filename)
             ]
+
+    def measured(self) -> "Source":
+        """With its true size, for a file whose server does not state one."""
+        with self._explained():
+            return replace(self, size=len(download(self.fs, self.path, self.listing)))
+
+    def _digest(self) -> bytes:
+        if self.size > MAX_BYTES:
+            raise TooLargeError
+        with self._open(block_size=2**23) as stream:
+            return hashlib.sha256(stream.read()).digest()
 
     @cached_property
     def _ends(self) -> tuple[bytes, bytes]:
+        """The first bytes, and gzip's trailer if there is one that speaks for the whole file."""
         with self._open() as stream:
             start = stream.read(HEAD_BYTES)
             if not start.startswith(_GZIP) or self.member is not None or self.size < 8:
                 return start, b""
-            try:
-                stream.seek(self.size - 8)
-            except (OSError, ValueError):  # a server without range requests
-                return start, b""
-            return start, stream.read(8)
+            stream.seek(self.size - 8)
+            trailer = stream.read(8)
+        # Gzip files can be joined end to end, and the trailer then describes only the last part.
+        inflated_size = int.from_bytes(trailer[4:], "little")
+        return start, trailer if inflated_size >= self.size else b""
+
+    @cached_property
+    def _seekable(self) -> bool:
+        return can_seek(self.fs, self.path)
 
     @contextmanager
     def _open(self, block_size: int = HEAD_BYTES) -> Iterator[IO[bytes]]:
-        with self.fs.open(self.path, "rb", block_size=block_size) as stream:
+        if self._seekable:
+            file = self.fs.open(self.path, "rb", block_size=block_size)
+        else:
+            file = io.BytesIO(download(self.fs, self.path, self.listing))
+        with file as stream:
             if self.member is None:
                 yield stream
             else:
@@ -155,6 +179,8 @@ class Source:
             yield
         except RadfluxError:
             raise
+        except TooLargeError:
+            raise self.error(f"holds more than the limit of {MAX_BYTES // 2**20} MiB") from None
         except EOFError:
             raise self.error("is truncated: the compressed data end early") from None
         except (zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
@@ -177,7 +203,7 @@ def find_sources(
     for location in locations:
         fs, path = locate(location, storage_options)
         try:
-            found = _list(fs, path)
+            found = list_files(fs, path)
         except Exception as error:  # each fsspec backend raises its own kinds
             problems.append(InputError(redact(location), f"cannot be listed: {explain(error)}"))
             continue
@@ -185,40 +211,15 @@ def find_sources(
             problems.append(InputError(redact(location), "no such file, or no file there"))
         for file, info in found.items():
             name = _display_name(fs, file)
-            stamps = (info.get(key) for key in ("ETag", "etag", "mtime", "modify", "created"))
+            if name in sources and sources[name].path != file:  # the URLs differ in their queries
+                name += f" ({hashlib.sha256(file.encode()).hexdigest()[:6]})"
             named = file == path or (name in sources and sources[name].named)
-            stamp = str(next(filter(None, stamps), ""))
-            sources[name] = Source(fs, file, name, info["size"] or 0, stamp, named=named)
+            source = Source(fs, file, name, info["size"] or 0, trusted_stamp(fs, info), named=named)
+            try:
+                sources[name] = source if info["size"] is not None else source.measured()
+            except InputError as error:
+                problems.append(error)
     return [sources[name] for name in sorted(sources)], problems
-
-
-def _list(fs: Any, path: str, seen: frozenset[str] = frozenset()) -> dict[str, dict[str, Any]]:
-    fs.invalidate_cache()
-    if fs.isfile(path):
-        return {path: fs.info(path)}
-    if fs.isdir(path):
-        matches = {path: {"type": "directory"}}
-    else:
-        matches = fs.glob(path, detail=True) if glob.has_magic(path) else {}
-        fixed = posixpath.dirname(re.split(r"[*?\[]", path)[0])
-        matches = {name: info for name, info in matches.items() if not _hidden(name[len(fixed) :])}
-    files: dict[str, dict[str, Any]] = {}
-    for match, info in matches.items():
-        inside = fs.find(match, detail=True) if info["type"] == "directory" else {match: info}
-        for name, entry in inside.items():
-            if _hidden(name[len(match) :]) or name.endswith("/"):
-                continue
-            target = os.path.realpath(name) if entry.get("islink") else None
-            if target and fs.isdir(target):
-                files |= {} if target in seen else _list(fs, target, seen | {target})
-            else:
-                files[name] = fs.info(target) if target and fs.isfile(target) else entry
-    return files
-
-
-def _hidden(relative: str) -> bool:
-    parts = relative.split("/")
-    return any(p.startswith((".", "__MACOSX")) or p.endswith(".zarr") for p in parts)
 
 
 def _display_name(fs: Any, path: str) -> str:

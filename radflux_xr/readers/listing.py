@@ -1,0 +1,134 @@
+"""Which files lie at a path, in a folder or behind a glob, and what is known of each."""
+
+import glob
+import os
+import posixpath
+import re
+from concurrent.futures import ThreadPoolExecutor
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from fsspec.implementations.local import LocalFileSystem
+
+from radflux_xr.files import is_http
+
+Info = dict[str, Any]
+"""What fsspec says of a file. Its `size` is None where a server states none."""
+
+_VALIDATORS = ("ETag", "etag", "Content-MD5", "Digest")
+_DEEPEST_WEB_FOLDER = 16
+
+
+def list_files(fs: Any, path: str) -> dict[str, Info]:
+    """The file at `path`, or those in a folder or glob at any depth, without the hidden ones."""
+    fs.invalidate_cache()
+    return _list_web(fs, path) if is_http(path) else _list(fs, path)
+
+
+def trusted_stamp(fs: Any, info: Info) -> str:
+    """What is sure to change when the file is rewritten, or "" if there is nothing of that kind.
+
+    A server's dates are not enough: they may count whole seconds or minutes, or stand still. Nor
+    is a weak ETag, which by definition may outlast a change (RFC 9110, section 8.8.1).
+    """
+    if isinstance(fs, LocalFileSystem):
+        return str(info["mtime"] or "")
+    stamps = (str(info[key]) for key in _VALIDATORS if info.get(key))
+    return next((stamp for stamp in stamps if not stamp.startswith("W/")), "")
+
+
+def is_hidden(relative: str) -> bool:
+    """Whether a path within a folder leads to or through a hidden file or a Zarr store."""
+    parts = relative.split("/")
+    return any(p.startswith((".", "__MACOSX")) or p.endswith(".zarr") for p in parts)
+
+
+def _list(fs: Any, path: str, seen: frozenset[str] = frozenset()) -> dict[str, Info]:
+    if fs.isfile(path):
+        return {path: fs.info(path)}
+    if fs.isdir(path):
+        matches = {path: {"type": "directory"}}
+    else:
+        matches = fs.glob(path, detail=True) if glob.has_magic(path) else {}
+        fixed = posixpath.dirname(re.split(r"[*?\[]", path)[0])
+        matches = {n: info for n, info in matches.items() if not is_hidden(n[len(fixed) :])}
+    files: dict[str, Info] = {}
+    for match, info in matches.items():
+        inside = fs.find(match, detail=True) if info["type"] == "directory" else {match: info}
+        for name, entry in inside.items():
+            if is_hidden(name[len(match) :]) or name.endswith("/"):
+                continue
+            target = os.path.realpath(name) if entry.get("islink") else None
+            if target and fs.isdir(target):
+                files |= {} if target in seen else _list(fs, target, seen | {target})
+            elif entry["type"] == "link":  # SFTP lists the size of the link, not of its target
+                files[name] = fs.info(name) if fs.isfile(name) else entry
+            else:
+                files[name] = fs.info(target) if target and fs.isfile(target) else entry
+    return files
+
+
+def _list_web(fs: Any, url: str) -> dict[str, Info]:
+    """HTTP has no folders, only pages of links, and fsspec takes such a page for a file."""
+    address = urlsplit(url)
+    if not address.query and (magic := re.search(r"[^/]*[*\[].*", address.path)):
+        folder = f"{address.scheme}://{address.netloc}{address.path[: magic.start()]}"
+        return _walk_web(fs, folder, unquote(magic[0]).rstrip("/").split("/"))
+    try:
+        info = fs.info(url)
+    except FileNotFoundError as error:  # fsspec calls every failure "not found"
+        if error.__cause__ is None or getattr(error.__cause__, "status", None) == 404:
+            return {}
+        raise error.__cause__ from None
+    if not address.query and _is_page(info):
+        unsuffixed = "." not in posixpath.basename(address.path)
+        if _is_folder(url, info) or (unsuffixed and _links(fs, url)):
+            return _walk_web(fs, url, ["*"])
+    return {url: info}
+
+
+def _walk_web(fs: Any, folder: str, pattern: list[str], depth: int = 0) -> dict[str, Info]:
+    """The files below a folder that match `pattern`, which is a glob split at its slashes."""
+    if depth > _DEEPEST_WEB_FOLDER:
+        raise OSError(f"its links lead more than {_DEEPEST_WEB_FOLDER} folders deep")
+    first, *rest = pattern
+    any_depth = first == "**"
+    files = _walk_web(fs, folder, rest, depth) if any_depth and rest else {}
+    urls = [url for url, name in _links(fs, folder).items() if fnmatchcase(name, first)]
+    with ThreadPoolExecutor(8) as pool:
+        infos = list(pool.map(partial(_linked_info, fs), urls))
+    for url, info in zip(urls, infos, strict=True):
+        if _is_folder(url, info):
+            files |= _walk_web(fs, url, pattern if any_depth else rest or ["*"], depth + 1)
+        elif not rest:
+            files[url] = info
+    return files
+
+
+def _links(fs: Any, folder: str) -> dict[str, str]:
+    """The URL and name of each entry of a folder's page, without its links to sort or go up."""
+    base, links = folder.rstrip("/") + "/", {}
+    for url in fs.ls(base, detail=False):
+        relative = url.removeprefix(base).removeprefix("./")
+        name = unquote(relative).rstrip("/")
+        if name and not re.search(r"[?#]|^[a-z]+:", relative) and not is_hidden(name):
+            links[base + relative] = name
+    return links
+
+
+def _linked_info(fs: Any, url: str) -> Info:
+    try:
+        return fs.info(url)
+    except FileNotFoundError:  # reading it will name the cause, and spare the other files
+        return {"size": None}
+
+
+def _is_page(info: Info) -> bool:
+    return info.get("mimetype", "text/html") == "text/html"
+
+
+def _is_folder(url: str, info: Info) -> bool:
+    """Servers redirect the address of a folder to one that ends in a slash."""
+    return _is_page(info) and (url.endswith("/") or info.get("url", "").endswith("/"))
