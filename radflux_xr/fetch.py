@@ -6,10 +6,13 @@ import gzip
 import io
 import os
 import re
+import ssl
 import threading
+import warnings
 import zlib
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -19,12 +22,11 @@ import aiohttp
 import fsspec
 
 from radflux_xr.errors import RadfluxError
-from radflux_xr.files import MAX_BYTES, explain, replacing
+from radflux_xr.files import MAX_BYTES, TIMEOUT_SECONDS, explain, http_timeout, replacing
 
 BACKOFF_SECONDS = 1.0
 """The wait before the first retry. It doubles with each."""
 
-_TIMEOUT_SECONDS = 60
 _MOST_FAILURES_IN_A_ROW = 5
 _CREDENTIALS = ("RADFLUX_BSRN_USER", "RADFLUX_BSRN_PASSWORD")
 
@@ -123,12 +125,14 @@ def fetch(
     url: str | None = None,
     connections: int = 2,
     retries: int = 4,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> Generator[Outcome, None, None]:
     """Download the files that `out` lacks, and yield what became of each, in order.
 
-    Raises RadfluxError for what no retry can mend: a refused login, or an unwritable `out`.
+    `warn` is told once if the password has to go unencrypted. Raises RadfluxError for what no
+    retry can mend: a refused login, a certificate that fails its check, or an unwritable `out`.
     """
-    client = _Client(archive, url or archive.url, out, retries)
+    client = _Client(archive, _server(archive, url or archive.url, warn), out, retries)
     pool = ThreadPoolExecutor(connections)
     try:
         # One request comes first, so that a wrong password is tried only once.
@@ -141,17 +145,17 @@ def fetch(
     finally:
         client.stopped.set()
         pool.shutdown(cancel_futures=True)
-        client.close()
+        client.server.close()
 
 
 class _Client:
-    """Downloads with one connection to each thread."""
+    """Decides what to ask a server for, and when to ask again."""
 
-    def __init__(self, archive: Archive, url: str, out: Path, retries: int) -> None:
-        self.archive, self.out, self.retries = archive, out, retries
-        self.url, self.options = url.rstrip("/"), _connection_options(archive, url)
+    def __init__(
+        self, archive: Archive, server: "_FtpServer | _WebServer", out: Path, retries: int
+    ) -> None:
+        self.archive, self.server, self.out, self.retries = archive, server, out, retries
         self.stopped = threading.Event()
-        self._connections: dict[int, tuple[Any, str]] = {}
         self._failures_in_a_row = 0
 
     def get(self, file: Wanted) -> Outcome:
@@ -164,17 +168,16 @@ class _Client:
             if attempt and self.stopped.wait(min(BACKOFF_SECONDS * 2 ** (attempt - 1), 60)):
                 break
             try:
-                content = self._download(file.path)
+                content = self.server.download(file.path)
             except RadfluxError:
                 raise
-            except Exception as error:  # each fsspec backend raises its own kinds
+            except Exception as error:  # ftplib, ssl and aiohttp each raise their own kinds
                 verdict, cause = _diagnosis(error)
                 if verdict == "absent":
                     self._failures_in_a_row = 0
                     return Outcome(file, "absent")
                 if verdict == "refused":
                     return Outcome(file, "failed", cause)
-                self._disconnect(threading.get_ident())
                 continue
             self._failures_in_a_row = 0
             if self.archive.is_whole(content):
@@ -186,31 +189,117 @@ class _Client:
             self._failures_in_a_row += 1
         return Outcome(file, "failed", cause)
 
-    def _download(self, path: str) -> bytes:
-        thread = threading.get_ident()
-        if thread not in self._connections:
-            try:
-                self._connections[thread] = fsspec.core.url_to_fs(self.url, **self.options)
-            except ftplib.error_perm as error:
-                if re.search("too many|maximum", str(error), re.IGNORECASE):
-                    raise ftplib.error_temp("421") from None
-                advice = f": check {' and '.join(_CREDENTIALS)}" * self.archive.login
-                raise RadfluxError(f"{self.url} refused the login{advice}") from None
-        fs, root = self._connections[thread]
-        return fs.cat_file(f"{root.rstrip('/')}/{path}")
 
-    def _disconnect(self, thread: int) -> None:
-        fs, _ = self._connections.pop(thread, (None, ""))
-        if hasattr(fs, "ftp"):
-            fs.ftp.close()
+class _WebServer:
+    def __init__(self, url: str) -> None:
+        self.url = url
+        self._fs = fsspec.filesystem("http", client_kwargs=http_timeout())
+
+    def download(self, path: str) -> bytes:
+        return self._fs.cat_file(f"{self.url}/{path}")
 
     def close(self) -> None:
-        for thread in list(self._connections):
-            self._disconnect(thread)
+        """fsspec keeps its session for the life of the process."""
 
 
-def _connection_options(archive: Archive, url: str) -> dict[str, Any]:
-    """Options for fsspec. A bad address is never repeated, since it may hold a password."""
+class _Ftp(ftplib.FTP_TLS):
+    """Resumes the login's TLS session for each transfer, as many servers demand."""
+
+    private_data = False
+
+    def ntransfercmd(self, cmd: str, rest: int | str | None = None) -> tuple[Any, int | None]:
+        data, size = ftplib.FTP.ntransfercmd(self, cmd, rest)
+        if self.private_data and isinstance(self.sock, ssl.SSLSocket):
+            session = self.sock.session
+            data = self.context.wrap_socket(data, server_hostname=self.host, session=session)
+        return data, size
+
+
+class _FtpServer:
+    """One connection to each thread, with TLS where the server offers it.
+
+    This is ftplib's work, because fsspec's FTP client does not check certificates.
+    """
+
+    def __init__(
+        self, url: str, login: tuple[str, str] | None, warn: Callable[[str], None]
+    ) -> None:
+        self.url, self.login, self.warn = url, login, warn
+        self._address = urlsplit(url)
+        self._context = ssl.create_default_context()
+        self._connections: dict[int, _Ftp] = {}
+        self._offers_tls: bool | None = None
+
+    def download(self, path: str) -> bytes:
+        thread, content = threading.get_ident(), io.BytesIO()
+
+        def keep(block: bytes) -> None:
+            if content.tell() > MAX_BYTES:
+                raise OSError(f"it holds more than the limit of {MAX_BYTES // 2**20} MiB")
+            content.write(block)
+
+        if thread not in self._connections:
+            self._connections[thread] = self._connect()
+        try:
+            self._connections[thread].retrbinary(f"RETR {self._address.path}/{path}", keep, 2**16)
+        except Exception as error:
+            if _diagnosis(error)[0] == "passing":
+                self._connections.pop(thread).close()
+            raise
+        return content.getvalue()
+
+    def close(self) -> None:
+        while self._connections:
+            self._connections.popitem()[1].close()
+
+    def _connect(self) -> _Ftp:
+        ftp = _Ftp(context=self._context, timeout=TIMEOUT_SECONDS)
+        try:
+            ftp.connect(self._address.hostname or "", self._address.port or ftplib.FTP_PORT)
+            self._encrypt(ftp)
+            ftp.login(*self.login or (), secure=False)
+            if isinstance(ftp.sock, ssl.SSLSocket):
+                with suppress(ftplib.error_perm):  # some servers encrypt only the login
+                    ftp.prot_p()
+                    ftp.private_data = True
+        except BaseException as error:
+            ftp.close()
+            if isinstance(error, ftplib.error_perm):
+                raise self._refusal(str(error)) from None
+            raise
+        return ftp
+
+    def _encrypt(self, ftp: _Ftp) -> None:
+        """Switch to TLS. Only a server that has never offered it is spoken to without."""
+        try:
+            ftp.auth()
+        except ssl.SSLCertVerificationError as error:
+            raise RadfluxError(
+                f"the certificate of {self.url} cannot be verified ({error.verify_message}), so "
+                "no login was sent: if you trust its issuer, name the issuer's certificate in "
+                "SSL_CERT_FILE"
+            ) from None
+        except ftplib.error_perm:
+            if self._offers_tls:
+                raise ConnectionError("the server no longer offers TLS") from None
+            if self._offers_tls is None and self.login:
+                self.warn(f"{self.url} does not offer TLS, so the password is sent unencrypted")
+            self._offers_tls = False
+        else:
+            self._offers_tls = True
+
+    def _refusal(self, reply: str) -> Exception:
+        """What a server means by turning a login down."""
+        if re.search("too many|maximum", reply, re.IGNORECASE):
+            return ftplib.error_temp("421")
+        if not self._offers_tls and re.search("TLS|SSL|encrypt", reply, re.IGNORECASE):
+            return RadfluxError(f"{self.url} demands encryption, but refused to start TLS")
+        advice = f": check {' and '.join(_CREDENTIALS)}" if self.login else ""
+        return RadfluxError(f"{self.url} refused the login{advice}")
+
+
+def _server(archive: Archive, url: str, warn: Callable[[str], None]) -> _FtpServer | _WebServer:
+    """The server at an address. A bad address is never repeated, since it may hold a password."""
     if "@" in url or "?" in url:
         raise RadfluxError(
             "the base address may hold no credentials or query: BSRN's login comes from "
@@ -224,23 +313,20 @@ def _connection_options(archive: Archive, url: str) -> dict[str, Any]:
     if not valid:
         raise RadfluxError("the base address must be ftp://, http:// or https://HOST[:PORT][/PATH]")
     if parts.scheme != "ftp":
-        timeout = aiohttp.ClientTimeout(connect=_TIMEOUT_SECONDS, sock_read=_TIMEOUT_SECONDS)
-        return {"client_kwargs": {"timeout": timeout}}
+        return _WebServer(url.rstrip("/"))
     if not archive.login:
-        return {"timeout": _TIMEOUT_SECONDS}
+        return _FtpServer(url.rstrip("/"), None, warn)
     user, password = (os.environ.get(name, "").strip("\r\n") for name in _CREDENTIALS)
     if not user or not password:
         raise RadfluxError(f"BSRN needs an account: set {' and '.join(_CREDENTIALS)}")
-    return {"timeout": _TIMEOUT_SECONDS, "username": user, "password": password}
+    return _FtpServer(url.rstrip("/"), (user, password), warn)
 
 
 def _diagnosis(error: BaseException) -> tuple[Literal["absent", "refused", "passing"], str]:
     """What a failure means, and why. A server's words stay out: they may hold the login."""
-    if isinstance(error.__cause__, ftplib.Error):  # fsspec calls every FTP failure "not found"
-        error = error.__cause__
     if isinstance(error, ftplib.Error):
         code = str(error)[:3]
-        denied = re.search("permission|denied|privilege", str(error), re.IGNORECASE)
+        denied = re.search("permission|denied|privilege|TLS|SSL", str(error), re.IGNORECASE)
         if code == "550" and not denied:
             return "absent", ""
         cause = f"the server answered FTP {code}" + " (access denied)" * bool(denied)

@@ -5,19 +5,18 @@ import socket
 import sys
 import threading
 from collections import Counter
+from contextlib import ExitStack
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import pytest
-from pyftpdlib.authorizers import DummyAuthorizer
-from pyftpdlib.handlers import FTPHandler
-from pyftpdlib.ioloop import IOLoop
-from pyftpdlib.servers import FTPServer
+import trustme
+from pyftpdlib.handlers import FTPHandler, TLS_FTPHandler
 
 from radflux_xr import fetch
 from radflux_xr.cli import main
+from tests.servers import PASSWORD, USER, ftp_server
 
-USER, PASSWORD = "someuser", "p@ss/w:rd"
 MONTH = gzip.compress(b"*U0001\n" + bytes(range(256)) * 50)
 DAY = b" Bondville\n 40.05 88.37 213 m version 1\n" + (b" 2016" + b" 1.0" * 47 + b"\n") * 9
 
@@ -59,9 +58,6 @@ def ftp(run, tmp_path, monkeypatch):
     state = SimpleNamespace(root=root, replies={}, requests=Counter(), logins=0)
 
     class Handler(FTPHandler):
-        authorizer = DummyAuthorizer()
-        auth_failed_timeout = 0.001
-
         def ftp_PASS(self, line):
             state.logins += 1
             super().ftp_PASS(line)
@@ -73,21 +69,39 @@ def ftp(run, tmp_path, monkeypatch):
                 return self.respond(state.replies[name].pop(0))
             return super().ftp_RETR(file)
 
-    Handler.authorizer.add_user(USER, PASSWORD, str(root))
-    server = FTPServer(("127.0.0.1", 0), Handler, ioloop=IOLoop())
-    monkeypatch.setenv("RADFLUX_BSRN_URL", f"ftp://127.0.0.1:{server.address[1]}")
-    stop = threading.Event()
+    with ftp_server(root, Handler) as url:
+        monkeypatch.setenv("RADFLUX_BSRN_URL", url)
+        yield state
 
-    def serve():
-        while not stop.is_set():
-            server.ioloop.loop(0.01, blocking=False)
-        server.close_all()
 
-    thread = threading.Thread(target=serve)
-    thread.start()
-    yield state
-    stop.set()
-    thread.join()
+@pytest.fixture
+def start_tls(run, tmp_path, monkeypatch):
+    """Starts an archive of two months that offers TLS. Returns whether each login was encrypted."""
+    root, logins, authority = tmp_path / "server", [], trustme.CA()
+    (root / "pay").mkdir(parents=True)
+    for name in ("pay0100", "pay0200"):
+        (root / f"pay/{name}.dat.gz").write_bytes(MONTH)
+    authority.cert_pem.write_to_path(tmp_path / "authority.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "authority.pem"))
+
+    class Handler(TLS_FTPHandler):
+        def ftp_USER(self, line):
+            logins.append(self.ssl_established)
+            super().ftp_USER(line)
+
+        def handle_ssl_established(self):
+            self.ssl_established = True
+
+    def start(issuer=authority, host="127.0.0.1", **settings):
+        pem = tmp_path / "server.pem"
+        issuer.issue_cert(host).private_key_and_cert_chain_pem.write_to_path(pem)
+        settings |= {"certfile": str(pem), "ssl_context": None, "ssl_established": False}
+        url = servers.enter_context(ftp_server(root, Handler, **settings))
+        monkeypatch.setenv("RADFLUX_BSRN_URL", url)
+        return logins
+
+    with ExitStack() as servers:
+        yield start
 
 
 @pytest.fixture
@@ -130,6 +144,30 @@ def test_bsrn_months_across_the_century_then_a_rerun(run, ftp):
     again = run("bsrn", "pay", "1999-12", "2000-04")
     assert set(again.files) - set(done.files) == {"pay/pay0200.dat.gz"}
     assert ftp.requests == {"pay0200": 1, "pay0300": 1}
+
+
+@pytest.mark.parametrize("insists", [False, True])
+def test_tls_is_used_where_it_is_offered(run, start_tls, insists):
+    logins = start_tls(tls_control_required=insists, tls_data_required=insists)
+    done = run("bsrn", "pay", "2000-01", "2000-03")
+    assert (done.status, list(done.files.values())) == (0, [MONTH, MONTH])
+    assert set(logins) == {True}
+    assert "warning" not in done.text
+    assert "not in the archive: 2000-03" in done.text
+
+
+@pytest.mark.parametrize("flaw", [{"issuer": trustme.CA()}, {"host": "other.invalid"}])
+def test_no_login_goes_to_a_server_that_cannot_be_verified(run, start_tls, flaw):
+    logins = start_tls(**flaw)
+    done = run("bsrn", "pay", "2000-01", "2000-02")
+    assert (done.status, done.files, logins) == (2, {}, [])
+    assert "certificate" in done.text
+    assert "RADFLUX_BSRN_PASSWORD" not in done.text
+
+
+def test_plain_ftp_warns_once(run, ftp):
+    done = run("bsrn", "pay", "1999-11", "2000-01")
+    assert (done.status, done.text.count("the password is sent unencrypted")) == (0, 1)
 
 
 def test_ftp_failures_are_retried_and_never_called_absent(run, ftp):

@@ -49,7 +49,13 @@ def fetch(
     files = archives.wanted_files(archive, sites, _days(start)[0], _days(end)[1])
     url = base_url or os.environ.get(f"RADFLUX_{network.name}_URL")
     downloads = archives.fetch(
-        archive, files, out, url=url, connections=connections, retries=retries
+        archive,
+        files,
+        out,
+        url=url,
+        connections=connections,
+        retries=retries,
+        warn=lambda message: tell(f"warning: {message}"),
     )
     outcomes = []
     with closing(downloads), progress(len(files), "fetching") as advance:
