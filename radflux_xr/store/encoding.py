@@ -22,6 +22,7 @@ PIECE_DAYS = 32
 """A file of CHUNK_DAYS days is a shard of pieces this long, each of which can be read alone."""
 
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+_CHECKSUM_BYTES = 4
 _ABSENT = 2**64 - 1
 _COMPRESSOR, _LEVEL = "lz4", 3
 
@@ -75,7 +76,7 @@ class Encoding:
                 "chunk_shape": [PIECE_DAYS, self.shape[1]],
                 "codecs": codecs,
                 "index_codecs": [_BYTES, {"name": "crc32c"}],
-                "index_location": "end",
+                "index_location": "start",  # Azure cannot serve a range from a file's end
             }
             codecs = [{"name": "sharding_indexed", "configuration": sharding}]
         return {
@@ -98,7 +99,7 @@ class Encoding:
             return _compress(self._stored(values.reshape(self.shape)))
         values = values.reshape(-1, self.shape[1])
         index = np.full((CHUNK_DAYS // PIECE_DAYS, 2), _ABSENT, "<u8")
-        pieces, offset = [], 0
+        pieces, offset = [], index.nbytes + _CHECKSUM_BYTES
         for i, start in enumerate(range(0, len(values), PIECE_DAYS)):
             piece = values[start : start + PIECE_DAYS]
             if piece.dtype.kind == "f" and np.isnan(piece[0, 0]) and np.isnan(piece).all():
@@ -110,7 +111,7 @@ class Encoding:
             pieces.append(_compress(piece))
             index[i] = offset, len(pieces[-1])
             offset += len(pieces[-1])
-        return b"".join([*pieces, bytes(CRC32C(location="end").encode(index))]) if pieces else None
+        return b"".join([bytes(CRC32C(location="end").encode(index)), *pieces]) if pieces else None
 
     def _stored(self, values: NDArray[Any]) -> NDArray[Any]:
         if self.time_unit:

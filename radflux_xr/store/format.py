@@ -11,6 +11,7 @@ import json
 import os
 import posixpath
 import re
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -19,7 +20,17 @@ from typing import Any
 from fsspec.implementations.local import LocalFileSystem
 
 from radflux_xr.errors import InputError, OutputError, RadfluxError
-from radflux_xr.files import Location, StorageOptions, explain, locate, redact, site_code
+from radflux_xr.files import (
+    Connection,
+    Location,
+    StorageOptions,
+    explain,
+    has_folders,
+    is_http,
+    locate,
+    redact,
+    site_code,
+)
 from radflux_xr.store.lease import PREFIX, Lease, leases
 
 FORMAT_VERSION = 1
@@ -78,25 +89,22 @@ class Store:
         """The metadata of each array."""
         return root["consolidated_metadata"]["metadata"]
 
-    def damage(self, root: Json) -> str | None:
-        """What shows that a published store has since lost or changed files."""
+    def chunk_sizes(self, root: Json) -> dict[str, int]:
+        """The bytes in each chunk of the result that `root` describes, by key."""
         arrays = self.arrays(root)
         self.fs.invalidate_cache()
-        sizes = [
-            size
-            for path, size in self.fs.du(self.path, total=False).items()
+        return {
+            key: info["size"]
+            for path, info in self.fs.find(self.path, detail=True).items()
             if _OURS.fullmatch(key := path[len(self.path) + 1 :])
             and _is_live(key, arrays)
             and not key.endswith(_ROOT)
-        ]
-        files, size = root["attributes"]["chunk_files_and_bytes"]
-        if len(sizes) >= files and sum(sizes) >= size:
-            return None
-        if self.root() != root:  # it has just been replaced
-            return None
-        return (
-            f"it is damaged, with {len(sizes)} of {files} chunks and {sum(sizes)} of {size} bytes"
-        )
+        }
+
+    def damage(self, root: Json) -> str | None:
+        """What shows that a published store has since lost or changed files."""
+        found = shortfall(root, self.chunk_sizes(root))
+        return found if found and self.root() == root else None  # it may just have been replaced
 
     def is_unfinished(self) -> bool:
         """Whether a run is writing here, or was killed while it did."""
@@ -118,21 +126,27 @@ class Store:
         with writing_to(self.name):
             self._refuse_foreign()
             try:
-                with Lease(self.fs, self.path, while_waiting) as lease:
+                with Lease(self.fs, self.path, self.name, while_waiting) as lease:
                     self._tidy(lease)
                     try:
                         yield Draft(self, lease)
                     finally:
                         self._tidy(lease)
             finally:
-                if isinstance(self.fs, LocalFileSystem):
-                    with suppress(OSError):
-                        os.rmdir(self.path)  # only if nothing was ever published
+                self._remove_if_empty(self.path)  # nothing was ever published
 
     def put(self, files: Mapping[str, bytes], atomic: bool = False) -> None:
-        """Object stores write whole objects; on a disk, `atomic` goes through a rename."""
-        if not isinstance(self.fs, LocalFileSystem):
+        """Object stores write whole objects; elsewhere, `atomic` goes through a rename."""
+        if not has_folders(self.fs):
             self.fs.pipe({f"{self.path}/{key}": content for key, content in files.items()})
+            return
+        if not isinstance(self.fs, LocalFileSystem):
+            for folder in {posixpath.dirname(f"{self.path}/{key}") for key in files}:
+                self.fs.makedirs(folder, exist_ok=True)
+            for key, content in files.items():
+                self.fs.pipe_file(f"{self.path}/{key}" + ".part" * atomic, content)
+                if atomic:
+                    self.fs.mv(f"{self.path}/{key}.part", f"{self.path}/{key}")
             return
         for key, content in files.items():
             path = f"{self.path}/{key}"
@@ -191,10 +205,23 @@ class Store:
             renamed = {f"{key}.part" for key in _metadata_files(arrays)}
             if paths := [f"{self.path}/{key}" for key in stale if key not in renamed]:
                 self.fs.rm(paths)
-        if isinstance(self.fs, LocalFileSystem):
-            for name in names - arrays.keys():
-                with suppress(OSError):
-                    os.rmdir(f"{self.path}/{name}")
+        for name in names - arrays.keys():
+            self._remove_if_empty(f"{self.path}/{name}")
+
+    def _remove_if_empty(self, folder: str) -> None:
+        # On some other file systems, such as Arrow's, `rmdir` removes the contents too.
+        if isinstance(self.fs, LocalFileSystem | Connection):
+            with suppress(OSError):
+                self.fs.rmdir(folder)
+
+
+def shortfall(root: Json, sizes: Mapping[str, int]) -> str | None:
+    """How the chunks that were found fall short of those that were published, if they do."""
+    files, size = root["attributes"]["chunk_files_and_bytes"]
+    found = sum(sizes.values())
+    if len(sizes) >= files and found >= size:
+        return None
+    return f"it is damaged, with {len(sizes)} of {files} chunks and {found} of {size} bytes"
 
 
 def _metadata_files(arrays: Mapping[str, Json]) -> dict[str, bytes]:
@@ -284,6 +311,11 @@ class Folder:
 
     def stores(self) -> list[Store]:
         """Every site that has left a trace here. The location may also be one store itself."""
+        if is_http(self.path):
+            raise RadfluxError(
+                f"{self.name}: a store cannot be checked for lost files over HTTP: download it, "
+                "or open it unchecked with xarray.open_zarr"
+            )
         try:
             self.fs.invalidate_cache()
             entries = self.fs.ls(self.path, detail=False)
@@ -306,16 +338,39 @@ class Folder:
         return {s.site: self._location + s.path.removeprefix(self.path) for s in self.stores()}
 
     def prepare(self) -> None:
-        """Make the folder, and fail now if nothing can be written there."""
+        """Make the folder, and fail now if no store can be kept there."""
         try:
+            if is_http(self.path) or self.fs.protocol == "ftp":
+                raise OSError("HTTP and FTP serve inputs only: use a disk, SFTP or object storage")
             if self.fs.isfile(f"{self.path}/{_ROOT}"):
                 raise OSError("it is a store itself; name the folder that is to hold the stores")
+            if has_folders(self.fs):
+                self.fs.makedirs(self.path, exist_ok=True)
             if isinstance(self.fs, LocalFileSystem):
-                os.makedirs(self.path, exist_ok=True)
-            probe = f"{self.path}/.radflux-probe"
-            self.fs.pipe_file(probe, b"probe")
-            with suppress(FileNotFoundError):
-                self.fs.rm_file(probe)
+                probe = f"{self.path}/.radflux-probe"
+                self.fs.pipe_file(probe, b"probe")
+                with suppress(FileNotFoundError):
+                    self.fs.rm_file(probe)
+            else:
+                self._rehearse()
         except Exception as error:  # each fsspec backend raises its own kinds
             cause = "it is a file" if isinstance(error, FileExistsError) else explain(error)
+            if isinstance(error, NotImplementedError):
+                cause = "its file system cannot replace, date or remove files"
             raise OutputUnusableError(f"cannot write to {self.name}: {cause}") from None
+
+    def _rehearse(self) -> None:
+        """Try, on one small file, each thing that a lease and a replacement rely on."""
+        fs, folder = self.fs, f"{self.path}/.radflux-probe-{uuid.uuid4().hex}"
+        probe = f"{folder}/probe"
+        try:
+            for content in (b"first", b"second"):
+                Store(fs, folder, self.name).put({"probe": content}, atomic=True)
+                fs.invalidate_cache()
+                if fs.cat_file(probe) != content or not fs.ls(folder, detail=False):
+                    raise OSError("what is written there is not read back: is there a cache?")
+            fs.modified(probe)
+            fs.rm_file(probe)
+        finally:
+            with suppress(Exception):
+                fs.rm(folder, recursive=True)

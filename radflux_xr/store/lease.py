@@ -6,6 +6,7 @@ lack. A lease is dead when its process has ended on this host, or has not renewe
 """
 
 import hashlib
+import logging
 import os
 import posixpath
 import random
@@ -20,10 +21,19 @@ from typing import Any
 import psutil
 
 from radflux_xr.errors import OutputError
+from radflux_xr.files import has_folders
 
 PREFIX = ".radflux-lease-"
 RENEW_SECONDS = 10.0
 EXPIRE_SECONDS = 120.0
+QUIET_SECONDS = 2.0
+"""A longer wait is announced, and then again each minute."""
+PATIENCE_SECONDS = 900.0
+"""A writer gives up after waiting this long for others."""
+
+_CONTENT = b"A radflux run is writing here.\n"
+_MOST_FAILED_CLAIMS = 10
+_log = logging.getLogger(__name__)
 
 
 def process_name() -> str:
@@ -45,7 +55,7 @@ def has_ended(name: str) -> bool:
 
 
 def leases(fs: Any, folder: str) -> list[str]:
-    fs.invalidate_cache(folder)
+    fs.invalidate_cache()  # backends differ in which listings they drop for a given path
     try:
         paths = fs.ls(folder, detail=False)
     except (FileNotFoundError, NotADirectoryError):
@@ -53,40 +63,39 @@ def leases(fs: Any, folder: str) -> list[str]:
     return [path for path in paths if posixpath.basename(path).startswith(PREFIX)]
 
 
-def is_live(fs: Any, path: str) -> bool:
-    if has_ended(posixpath.basename(path).removeprefix(PREFIX)):
-        return False
-    try:
-        return time.time() - fs.modified(path).timestamp() < EXPIRE_SECONDS
-    except FileNotFoundError:
-        return False
-
-
 class Lease:
-    """Entering waits for the folder. `while_waiting` is called between tries, and may raise."""
+    """Entering waits for the folder. `while_waiting` is called between tries, and may raise.
 
-    def __init__(self, fs: Any, folder: str, while_waiting: Callable[[], None]) -> None:
-        self.fs, self.folder, self.while_waiting = fs, folder, while_waiting
+    `name` stands for the folder in messages.
+    """
+
+    def __init__(self, fs: Any, folder: str, name: str, while_waiting: Callable[[], None]) -> None:
+        self.fs, self.folder, self.name, self.while_waiting = fs, folder, name, while_waiting
         self.path = f"{folder}/{PREFIX}{process_name()}-{uuid.uuid4().hex[:12]}"
+        self._first_seen: dict[tuple[str, float], float] = {}
+        self._failed_claims = 0
         self._ended = threading.Event()
         self._renewer = threading.Thread(target=self._renew, daemon=True)
 
     def __enter__(self) -> "Lease":
-        while True:
-            if not any(is_live(self.fs, path) for path in leases(self.fs, self.folder)):
-                with suppress(FileNotFoundError):  # another writer took the empty folder away
-                    if "file" in self.fs.protocol:
-                        self.fs.makedirs(self.folder, exist_ok=True)
-                    self.fs.pipe_file(self.path, b"")
-                    others = [p for p in leases(self.fs, self.folder) if not self._is_own(p)]
-                    if not any(is_live(self.fs, path) for path in others):
-                        break
-                    self.fs.rm_file(self.path)
+        start, next_notice = time.monotonic(), QUIET_SECONDS
+        while not self._claim():
+            waited = time.monotonic() - start
+            if waited > PATIENCE_SECONDS:
+                raise OutputError(
+                    f"another run has been writing {self.name} for {waited / 60:.0f} minutes: "
+                    "let it finish or stop it, and run this again"
+                )
+            if waited >= next_notice:
+                next_notice += 60
+                _log.warning(
+                    "waiting for another run to finish writing %s; if it was killed, this one "
+                    "takes over within %.0f seconds",
+                    self.name,
+                    EXPIRE_SECONDS,
+                )
             self.while_waiting()
             time.sleep(random.uniform(0.05, 0.4))
-        for path in others:  # should its owner wake up, it finds that it has been replaced
-            with suppress(FileNotFoundError):
-                self.fs.rm_file(path)
         self._renewer.start()
         return self
 
@@ -98,9 +107,45 @@ class Lease:
 
     def check(self) -> None:
         """Raise unless the folder is still ours. Call this before each change."""
-        self.fs.invalidate_cache(self.path)
-        if not self.fs.exists(self.path):
-            raise OutputError("another run took this store over while this one was stalled")
+        self.fs.invalidate_cache()
+        try:
+            self.fs.cat_file(self.path)  # `exists` may answer from another thread's listing
+        except FileNotFoundError:
+            raise OutputError(
+                "another run took this store over while this one was stalled"
+            ) from None
+
+    def _claim(self) -> bool:
+        """One try at taking the folder."""
+        if any(map(self._is_live, leases(self.fs, self.folder))):
+            return False
+        try:
+            if has_folders(self.fs):
+                self.fs.makedirs(self.folder, exist_ok=True)
+            self.fs.pipe_file(self.path, _CONTENT)
+        except OSError:  # another writer may have made or removed the folder at this moment
+            self._failed_claims += 1
+            if self._failed_claims >= _MOST_FAILED_CLAIMS:
+                raise
+            return False
+        others = [path for path in leases(self.fs, self.folder) if not self._is_own(path)]
+        won = not any(map(self._is_live, others))
+        # Should the owner of a dead lease wake up, it finds that it has been replaced.
+        for path in others if won else [self.path]:
+            with suppress(FileNotFoundError):
+                self.fs.rm_file(path)
+        return won
+
+    def _is_live(self, path: str) -> bool:
+        if has_ended(posixpath.basename(path).removeprefix(PREFIX)):
+            return False
+        try:
+            renewed = self.fs.modified(path).timestamp()
+        except FileNotFoundError:
+            return False
+        # Under a server's fast clock a lease looks young, so it also expires by being watched.
+        watched = time.monotonic() - self._first_seen.setdefault((path, renewed), time.monotonic())
+        return max(time.time() - renewed, watched) < EXPIRE_SECONDS
 
     def _is_own(self, path: str) -> bool:
         return posixpath.basename(path) == posixpath.basename(self.path)
@@ -109,4 +154,4 @@ class Lease:
         while not self._ended.wait(RENEW_SECONDS):
             with suppress(Exception):  # the writer's own next check will report it
                 self.check()
-                self.fs.pipe_file(self.path, b"")
+                self.fs.pipe_file(self.path, _CONTENT)

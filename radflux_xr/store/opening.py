@@ -1,26 +1,30 @@
 """Opening a folder of stores as one lazy Dataset."""
 
+import asyncio
 import hashlib
 import json
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Integral
+from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 import zarr
 from fsspec.implementations.local import LocalFileSystem
 from numpy.typing import NDArray
-from zarr.storage import FsspecStore, LocalStore, StorePath
+from zarr.abc.buffer import Buffer
+from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, SuffixByteRequest
+from zarr.storage import LocalStore, MemoryStore, StorePath
 
-from radflux_xr.core.grid import DIMS, day_numbers, grid_coordinates
+from radflux_xr.core.grid import DIMS, day_numbers, grid_coordinates, utc_minutes
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import Location, StorageOptions, explain
-from radflux_xr.store.encoding import decode
-from radflux_xr.store.format import Folder, Json, Store, first_chunk
+from radflux_xr.store.encoding import PIECE_DAYS, decode
+from radflux_xr.store.format import Folder, Json, Store, first_chunk, shortfall
+from radflux_xr.store.lazy import Record, Selection, StoredArray
 
 _STORAGE_ATTRS = ("_FillValue", "coordinates")
 _SHARED_ATTRS = ("Conventions", "references", "radflux_version", "format_version", "settings")
@@ -30,7 +34,10 @@ def open_results(out: Location, storage_options: StorageOptions = None) -> xr.Da
     """Open a folder of stores, or one `<site>.zarr`, as a lazy (site, day, minute) Dataset.
 
     Sites share one day axis, and are missing outside their own periods, which cost nothing to
-    read. An incomplete store is left out with a warning.
+    read. A selection reads only its own days, and can be saved with `to_zarr` or `to_netcdf`.
+    An incomplete store is left out with a warning. `storage_options` go to fsspec.
+
+    Example: ``open_results("out").ghi.sel(site="pay", day="2016-06-23").compute()``
     """
     folder = Folder(out, storage_options)
     sites, skipped = [], []
@@ -53,39 +60,51 @@ def open_results(out: Location, storage_options: StorageOptions = None) -> xr.Da
     ds = grid_coordinates(
         {key: [s.coordinates[key] for s in sites] for key in sites[0].coordinates}
     )
-    origin, chunks = int(day_numbers(ds["day"])[0]), ds.variables["time"].chunksizes
     token = hashlib.sha256(repr([(s.store.path, s.stamp) for s in sites]).encode()).hexdigest()[:32]
+    origin = int(day_numbers(ds["day"])[0])
+
+    def lazy(name: str, dims: tuple[str, ...], dtype: Any, records: list[Any]) -> StoredArray:
+        positions = {dim: np.arange(ds.sizes[dim]) for dim in dims}
+        selection = Selection(tuple(records), positions, np.dtype(dtype))
+        return StoredArray.of(selection, f"{name}-{token}")
+
     variables = {}
     for name, metadata in {k: v for site in sites for k, v in site.arrays.items()}.items():
         if name not in ds.variables:
             dims = ("site", *metadata.get("dimension_names", ()))
-            sample = np.zeros(
-                0, object if metadata["data_type"] == "string" else metadata["data_type"]
-            )
-            dtype = decode(sample, metadata["attributes"]).dtype
-            shape = tuple(ds.sizes[dim] for dim in dims)
-            array = da.from_array(
-                _Stacked(tuple(sites), name, origin, dims, shape, dtype),
-                chunks=tuple(chunks[dim] for dim in dims),
-                name=f"{name}-{token}",
-                meta=np.empty((0,) * len(dims), np.result_type(dtype, np.float32)),
-                inline_array=False,
-            )
+            records = [site.record(name, origin) for site in sites]
             attrs = {k: v for k, v in metadata["attributes"].items() if k not in _STORAGE_ATTRS}
-            variables[name] = (dims, array, attrs)
+            variables[name] = (dims, lazy(name, dims, _padded_type(metadata), records), attrs)
+    # The times are selected as the variables are, so that all keep the same chunks.
+    every_day = range(ds.sizes["day"])
+    clocks = [Record(every_day, partial(_times, origin, s.coordinates["longitude"])) for s in sites]
+    ds = ds.assign_coords(time=(DIMS, lazy("time", DIMS, "M8[ns]", clocks), ds["time"].attrs))
     first = sites[0].attrs
     kept = first if len(sites) == 1 else [key for key in _SHARED_ATTRS if key in first]
     attrs = {k: first[k] for k in kept if all(s.attrs.get(k) == first[k] for s in sites)}
     return ds.assign(variables).assign_attrs(attrs)
 
 
+def _padded_type(metadata: Json) -> np.dtype[Any]:
+    """A variable's type in memory. Numbers become floats, so that they can be missing."""
+    if metadata["data_type"] == "string":
+        return np.dtype(object)
+    dtype = decode(np.zeros(0, metadata["data_type"]), metadata["attributes"]).dtype
+    return dtype if dtype.kind == "M" else np.result_type(dtype, np.float32)
+
+
+def _times(origin: int, longitude: float, days: Any) -> NDArray[np.datetime64]:
+    return (utc_minutes(origin + days, longitude) * 60_000_000_000).view("datetime64[ns]")
+
+
 @dataclass(frozen=True, repr=False)
 class _Site:
-    """A store as it was when it was opened."""
+    """A store as it was when it was opened. `sizes` holds the bytes of each chunk's file."""
 
     store: Store
     attrs: Json
     arrays: dict[str, Json]
+    sizes: dict[str, int]
     stamp: str
     coordinates: dict[str, Any]
 
@@ -93,95 +112,100 @@ class _Site:
     def open(cls, store: Store) -> "_Site | None":
         if (root := store.root()) is None:
             return None
-        if damage := store.damage(root):
+        sizes = store.chunk_sizes(root)
+        if damage := shortfall(root, sizes):
+            if store.root() != root:  # it has just been replaced
+                return cls.open(store)
             raise InputError(store.name, f"{damage}; run it again")
         arrays = store.arrays(root)
-        site = cls(store, root["attributes"], arrays, _stamp(store, arrays), {})
-        day = day_numbers(site.read("day", ()))
+        site = cls(store, root["attributes"], arrays, sizes, _stamp(store, arrays), {})
+        day = day_numbers(site.read("day"))
         site.coordinates.update(
-            {
-                key: site.read(key, ()).item()
-                for key in ("site", "latitude", "longitude", "elevation")
-            },
+            {key: site.read(key).item() for key in ("site", "latitude", "longitude", "elevation")},
             first_day=int(day[0]),
             last_day=int(day[-1]),
             input_fingerprint=site.attrs.get("input_fingerprint", ""),
         )
         return site
 
-    def read(self, name: str, selection: tuple[slice, ...]) -> NDArray[Any]:
-        fs, path = self.store.fs, self.store.path
+    def record(self, name: str, origin: int) -> Record | None:
+        """A variable, placed on an axis of days that starts at the day number `origin`."""
+        if name not in self.arrays:
+            return None
+        first, last = (self.coordinates[key] - origin for key in ("first_day", "last_day"))
+        return Record(range(first, last + 1), partial(self.read, name))
+
+    def read(self, name: str, days: NDArray[np.int64] | None = None) -> NDArray[Any]:
+        """A whole variable, or its rows for some days, counted from the store's first."""
         try:
-            if isinstance(fs, LocalFileSystem):
-                files: Any = LocalStore(path, read_only=True)
+            if isinstance(self.store.fs, LocalFileSystem):
+                files: Any = LocalStore(self.store.path, read_only=True)
             else:
-                files = FsspecStore.from_mapper(fs.get_mapper(path), read_only=True)
+                files = _RemoteChunks(self.store, self.sizes)
             metadata = json.loads(json.dumps(self.arrays[name]))  # zarr takes it apart
-            values = np.asarray(zarr.Array.from_dict(StorePath(files, name), metadata)[selection])
+            array = zarr.Array.from_dict(StorePath(files, name), metadata)
+            values = np.asarray(array[()]) if days is None else _rows(array, days)
         except Exception as error:  # each codec and each fsspec backend raises its own kinds
+            self._refuse_replaced()
             raise InputError(self.store.name, f"{name} cannot be read: {explain(error)}") from None
         # Zarr reads a chunk that has gone as missing values, without a word.
+        self._refuse_replaced()
+        return decode(values, self.arrays[name]["attributes"])
+
+    def _refuse_replaced(self) -> None:
         if _stamp(self.store, self.arrays) != self.stamp:
             raise InputError(self.store.name, "was replaced since it was opened: open it again")
-        return decode(values, self.arrays[name]["attributes"])
+
+
+def _rows(array: Any, days: NDArray[np.int64]) -> NDArray[Any]:
+    """The rows for days in any order. No piece is read that lies between them and holds none."""
+    if np.all(np.diff(days) == 1):
+        return array[int(days[0]) : int(days[-1]) + 1]
+    wanted, order = np.unique(days, return_inverse=True)
+    runs = np.split(wanted, np.flatnonzero(np.diff(wanted) > PIECE_DAYS) + 1)
+    rows = [array[int(run[0]) : int(run[-1]) + 1][run - run[0]] for run in runs]
+    return np.concatenate(rows)[order]
 
 
 def _stamp(store: Store, arrays: dict[str, Json]) -> str:
-    path = f"{store.path}/{first_chunk('day', arrays['day'])}"
-    store.fs.invalidate_cache(path)
+    """Tells one result in a store from the next, by its dates and the time they were written."""
+    path, written = f"{store.path}/{first_chunk('day', arrays['day'])}", None
+    store.fs.invalidate_cache()
     try:
-        return str(store.fs.modified(path))
+        dates = hashlib.sha256(store.fs.cat_file(path)).hexdigest()
+        with suppress(NotImplementedError):  # FTP
+            written = store.fs.modified(path)
     except FileNotFoundError:
         raise InputError(store.name, "is damaged, or was replaced since it was opened") from None
+    except Exception as error:  # each fsspec backend raises its own kinds
+        raise InputError(store.name, f"cannot be read: {explain(error)}") from None
+    return f"{dates} {written}"
 
 
-@dataclass(frozen=True, repr=False)
-class _Stacked:
-    """One variable of every site on the shared day axis. Only what is indexed is read.
+class _RemoteChunks(MemoryStore):
+    """A store's chunks for zarr to read. Its base class only supplies the methods that go unused.
 
-    Dask folds the first selection into the read of a chunk, so any basic index may arrive.
+    Unlike zarr's own FsspecStore, this never asks for a range from a file's end, which Azure and
+    SFTP cannot serve, and never takes a chunk that has gone for one that was never written.
     """
 
-    sites: tuple[_Site, ...]
-    name: str
-    origin: int
-    dims: tuple[str, ...]
-    shape: tuple[int, ...]
-    dtype: Any
+    def __init__(self, store: Store, sizes: dict[str, int]) -> None:
+        super().__init__(read_only=True)
+        self._store, self._sizes = store, sizes
 
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    def __getitem__(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        if any(k is None for k in key):
-            kept = [k if k is None else slice(None) for k in key if not isinstance(k, Integral)]
-            return self[tuple(k for k in key if k is not None)][tuple(kept)]
-        key = (*key, *[slice(None)] * (self.ndim - len(key)))
-        wanted = dict(
-            zip(
-                self.dims,
-                (np.arange(n)[k] for n, k in zip(self.shape, key, strict=True)),
-                strict=True,
-            )
-        )
-        axes = {dim: np.atleast_1d(index) for dim, index in wanted.items()}
-        result = np.full(
-            [a.size for a in axes.values()], np.nan, np.result_type(self.dtype, np.float32)
-        )
-        for row, site in zip(result, (self.sites[i] for i in axes["site"]), strict=True):
-            if self.name not in site.arrays:
-                continue
-            if "day" not in axes:
-                values = site.read(self.name, ())
-                result[0] = values[axes["minute"]] if "minute" in axes else values
-                continue
-            day = axes["day"] + self.origin - site.coordinates["first_day"]
-            inside = (day >= 0) & (day < site.arrays["day"]["shape"][0])
-            if inside.any():
-                low, high = int(day[inside].min()), int(day[inside].max())
-                values = site.read(self.name, (slice(low, high + 1),))[day[inside] - low]
-                row[inside] = (
-                    values[:, key[2]].reshape(len(values), -1) if self.dims == DIMS else values
-                )
-        return result.reshape([index.size for index in wanted.values() if np.ndim(index)])
+    async def get(
+        self, key: str, prototype: Any = None, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        if key not in self._sizes:
+            return None
+        size = self._sizes[key]
+        span: dict[str, int] = {}
+        if isinstance(byte_range, RangeByteRequest):
+            span = {"start": byte_range.start, "end": byte_range.end}
+        elif isinstance(byte_range, OffsetByteRequest):
+            span = {"start": byte_range.offset, "end": size}
+        elif isinstance(byte_range, SuffixByteRequest):
+            span = {"start": max(size - byte_range.suffix, 0), "end": size}
+        path = f"{self._store.path}/{key}"
+        content = await asyncio.to_thread(self._store.fs.cat_file, path, **span)
+        return prototype.buffer.from_bytes(content)
