@@ -38,7 +38,8 @@ def explain(error: BaseException) -> str:
     """The cause of a failure in a file system, without credentials."""
     if isinstance(error, TimeoutError):
         return "the server did not answer in time"
-    return redact(getattr(error, "strerror", None) or str(error) or type(error).__name__)
+    cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return redact(cause).partition("\nRequestId:")[0]  # Azure appends its whole answer
 
 
 def locate(location: Location, storage_options: StorageOptions = None) -> tuple[Any, str]:

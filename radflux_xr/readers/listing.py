@@ -34,7 +34,7 @@ def trusted_stamp(fs: Any, info: Info) -> str:
     is a weak ETag, which by definition may outlast a change (RFC 9110, section 8.8.1).
     """
     if isinstance(fs, LocalFileSystem):
-        return str(info["mtime"] or "")
+        return str(info.get("mtime") or "")
     stamps = (str(info[key]) for key in _VALIDATORS if info.get(key))
     return next((stamp for stamp in stamps if not stamp.startswith("W/")), "")
 

@@ -1,8 +1,8 @@
 """Variables as Zarr 3 arrays: their metadata and the bytes of their chunks.
 
-These few lines of the Zarr specification are written out here because a store is published in
-one step (see `radflux_xr.store.format`), and because zarr-python takes longer to create a site's
-arrays than the analysis of a year takes. Reading goes through zarr-python. Nothing is rounded.
+These few lines of the Zarr specification are written out here because zarr-python takes several
+times the CPU to encode the same shards, as `benchmarks/encoder.py` shows. Reading goes through
+zarr-python. Nothing is rounded.
 """
 
 import json

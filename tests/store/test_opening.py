@@ -132,6 +132,12 @@ def test_stored_and_derived_variables_compute_together(opened):
     np.testing.assert_array_equal(mixed.rest[1:], -1)
 
 
+def test_padding_that_was_computed_is_an_ordinary_array(opened):
+    values = opened.ghi.sel(site="old", day=slice("2000-01-01", "2000-01-02")).values
+    values[0, 0] = 1
+    assert np.isnan(values).sum() == 2 * 1440 - 1
+
+
 def test_an_edited_or_pickled_array_keeps_its_values(out):
     ghi = rx.open_results(out).ghi.sel(site="new", day=slice("2020-01-01", "2020-01-03"))
     ghi[1] = -1
