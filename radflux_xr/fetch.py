@@ -257,7 +257,8 @@ class _FtpServer:
         try:
             ftp.connect(self._address.hostname or "", self._address.port or ftplib.FTP_PORT)
             self._encrypt(ftp)
-            ftp.login(*self.login or (), secure=False)
+            user, password = self.login or ("anonymous", "")
+            ftp.login(user, password, secure=False)
             if isinstance(ftp.sock, ssl.SSLSocket):
                 with suppress(ftplib.error_perm):  # some servers encrypt only the login
                     ftp.prot_p()
