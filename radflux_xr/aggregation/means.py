@@ -12,6 +12,7 @@ from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
 from radflux_xr.aggregation.rules import (
     MIN_COVERAGE,
+    MONTHS_IN,
     Every,
     Kind,
     Rule,
@@ -21,7 +22,7 @@ from radflux_xr.aggregation.rules import (
     period_start,
     rule_for,
 )
-from radflux_xr.aggregation.sums import block_means, block_sums, no_sums
+from radflux_xr.aggregation.sums import Place, block_means, block_sums, no_sums
 from radflux_xr.core.grid import (
     CHUNK_DAYS,
     DIMS,
@@ -48,17 +49,22 @@ def aggregate(
         Results or stations on the (site, day, minute) grid, with or without the site dimension.
         Keep `interval` in a selection of variables: without it, a sample counts as one minute.
     every
-        "15min", "hour", "day", "month" or "year".
+        "15min", "hour", "day", "month", "season" or "year". The seasons are December to
+        February, March to May, June to August and September to November.
     min_coverage
         A mean is missing where less than this share of the minutes at which the variable is due
         have a value. Whatever it is, a day or month needs its whole diurnal cycle, bar gaps of
-        up to an hour, and a year needs all its months.
+        up to an hour, and a season or year needs all its months.
 
     Returns
     -------
     A Dataset along `time`, the start of each period, with `time_bounds`. It holds each mean
     under the variable's name, ``<flag>_<meaning>`` for the share of time of each meaning of a
     flag, and ``<name>_coverage``. Per-day variables are left out below a day.
+
+    Examples
+    --------
+    >>> winters = rx.aggregate(results, "season").sel(time="2023-12")  # doctest: +SKIP
     """
     if every not in get_args(Every):
         raise RadfluxError(f"every is one of {', '.join(get_args(Every))}, not {every!r}")
@@ -116,7 +122,7 @@ def _on_grid(ds: xr.Dataset) -> xr.Dataset:
 
 def _averageable(variable: xr.Variable, every: str) -> bool:
     dims = set(variable.dims)
-    daily = dims == {"site", "day"} and every in ("day", "month", "year")
+    daily = dims == {"site", "day"} and every in ("day", *MONTHS_IN)
     return variable.dtype.kind in "biuf" and (daily or dims == set(DIMS))
 
 
@@ -135,27 +141,31 @@ class Plan:
         )
         self.interval = self._blocks("interval") if "interval" in ds.data_vars else None
         day, inside = day_numbers(ds["day"]), within_record(ds)
-        places = np.stack(
-            [np.broadcast_to(ds[key].values, len(inside)) for key in ("latitude", "longitude")], 1
-        )
+        latitudes = np.broadcast_to(ds["latitude"].values, len(inside)).tolist()
+        longitudes = np.broadcast_to(ds["longitude"].values, len(inside)).tolist()
+        places = [
+            Place(latitude=latitude, longitude=longitude)
+            for latitude, longitude in zip(latitudes, longitudes, strict=True)
+        ]
         self.token = tokenize(day, inside, places, self.chunks, getattr(self.interval, "name", ""))
         self.sums: dict[tuple[int, int], Any] = {}
         reach: dict[int, dict[int, list[int]]] = {}
         own = {}
         for i in np.flatnonzero(inside.any(axis=1)).tolist():
-            place = tuple(places[i].tolist())
-            begin = day * MINUTES_PER_DAY - solar_offset(place[1])
+            begin = day * MINUTES_PER_DAY - solar_offset(places[i].longitude)
             first, last = begin[inside[i]][[0, -1]].tolist()
             own[i], reach[i] = own_periods(first, last + MINUTES_PER_DAY, every), {}
             for j, days in enumerate(day_slices(self.chunks)):
                 if (used := np.flatnonzero(inside[i, days])).size:
                     rows = slice(used[0], used[-1] + 1)
-                    self.sums[i, j] = partial(block_sums, place, day[days][rows], rows)
+                    self.sums[i, j] = partial(
+                        block_sums, place=places[i], day=day[days][rows], rows=rows
+                    )
                     ends = begin[days][rows][[0, -1]] + [0, 2 * MINUTES_PER_DAY]
                     reach[i][j] = period_number(ends, every).tolist()
         low, high = min(p.start for p in own.values()), max(p.stop for p in own.values())
         size = high - low
-        if every not in ("month", "year"):
+        if every not in MONTHS_IN:
             size = CHUNK_DAYS * MINUTES_PER_DAY // int(period_start(1, every))
         self.edges = [*range(low, high, size), high]
         self.means: dict[tuple[int, int], Any] = {}
@@ -163,8 +173,10 @@ class Plan:
             for k, (start, stop) in enumerate(zip(self.edges, self.edges[1:], strict=False)):
                 if wanted := range(max(start, periods.start), min(stop, periods.stop)):
                     parts = [j for j, (a, b) in reach[i].items() if a < stop and b >= start]
-                    place = tuple(places[i].tolist())
-                    self.means[i, k] = partial(block_means, place, wanted, start, stop), parts
+                    run = partial(
+                        block_means, place=places[i], periods=wanted, chunk=range(start, stop)
+                    )
+                    self.means[i, k] = run, parts
 
     def _blocks(self, name: str) -> da.Array:
         data = self.ds.variables[name].transpose(*DIMS, missing_dims="ignore").data
@@ -175,20 +187,21 @@ class Plan:
 
     def arrays(self, variable: str, rule: Rule, count: int) -> list[da.Array]:
         """The means of a variable and then its coverage, each shaped (site, time)."""
-        inputs: list[Any] = [self._blocks(variable)]
+        values = self._blocks(variable)
+        inputs: list[Any] = [values]
         if self.interval is not None and rule.kind is not Kind.DAILY:
             inputs.append(self.interval)
-        token = tokenize(self.token, inputs[0].name, repr(rule))
+        token = tokenize(self.token, values.name, repr(rule))
         sums, means = f"sums-{token}", f"means-{token}"
-        names, core = [array.name for array in inputs], (0,) * (inputs[0].ndim - 2)
+        names, core = [array.name for array in inputs], (0,) * (values.ndim - 2)
         tasks: dict[Any, Any] = {
-            (sums, *at): (run, rule, *[(name, *at, *core) for name in names])
+            (sums, *at): (partial(run, rule=rule), *[(name, *at, *core) for name in names])
             for at, run in self.sums.items()
         }
         for (i, k), (run, parts) in self.means.items():
-            tasks[means, i, k] = (run, rule, [(sums, i, j) for j in parts])
+            tasks[means, i, k] = (partial(run, rule=rule), [(sums, i, j) for j in parts])
         graph = HighLevelGraph.from_collections(means, tasks, inputs)
-        sites, sizes = len(inputs[0]), tuple(np.diff(self.edges).tolist())
+        sites, sizes = len(values), tuple(np.diff(self.edges).tolist())
         arrays = []
         for row in range(count):
             name, padding = f"mean-{row}-{token}", blank if row < count - 1 else no_sums

@@ -12,10 +12,13 @@ from numpy.typing import NDArray
 from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES
 
 Array = NDArray[Any]
-Every = Literal["15min", "hour", "day", "month", "year"]
+Every = Literal["15min", "hour", "day", "month", "season", "year"]
 
 MIN_COVERAGE = 0.8
 UNITS = {"minute": "m", "15min": "15m", "hour": "h", "day": "D", "month": "M", "year": "Y"}
+MONTHS_IN = {"month": 1, "season": 3, "year": 12}
+"""The periods that are made of whole months. Seasons are DJF, MAM, JJA and SON."""
+
 SLOT = 15  # minutes in a slot of the diurnal cycle (Roesch et al. 2011, method M7)
 BRIDGED_SLOTS = 4
 HIGH_SUN = 0.21  # a cosine of the zenith angle safely above 0.2, where shortwave sky cover ends
@@ -64,8 +67,8 @@ class Rule:
 
     @property
     def step(self) -> str:
-        """The periods that are averaged from samples. Years are averaged from months."""
-        return "month" if self.every == "year" else self.every
+        """The periods that are averaged from samples. Longer ones are averaged from months."""
+        return "month" if self.every in MONTHS_IN else self.every
 
     @property
     def slots(self) -> int:
@@ -127,11 +130,15 @@ def describe(name: str, variable: xr.Variable, rule: Rule) -> dict[str, dict[str
 def period_number(minutes: Any, every: str) -> Array:
     """The number of the period that holds each UTC minute, both counted from 1970."""
     stamps = np.asarray(minutes, np.int64).astype("datetime64[m]")
+    if every == "season":  # season 0 starts in December 1969
+        return (period_number(minutes, "month") + 1) // MONTHS_IN[every]
     return stamps.astype(f"datetime64[{UNITS[every]}]").astype(np.int64)
 
 
 def period_start(periods: Any, every: str) -> Array:
     """The first minute of each period."""
+    if every == "season":
+        return period_start(np.asarray(periods, np.int64) * MONTHS_IN[every] - 1, "month")
     stamps = np.asarray(periods, np.int64).astype(f"datetime64[{UNITS[every]}]")
     return stamps.astype("datetime64[m]").astype(np.int64)
 
@@ -139,9 +146,9 @@ def period_start(periods: Any, every: str) -> Array:
 def own_periods(begin: int, end: int, every: str) -> range:
     """The periods of a record that spans these UTC minutes.
 
-    Whole solar days reach hours past a file of one UTC month, which adds no month or year.
+    Whole solar days reach hours past a file of one UTC month, which adds no longer period.
     """
-    if every in ("month", "year") and end - begin >= 2 * MINUTES_PER_DAY:
+    if every in MONTHS_IN and end - begin >= 2 * MINUTES_PER_DAY:
         begin, end = begin + MINUTES_PER_DAY - 1, end - MINUTES_PER_DAY + 1
     first, last = period_number([begin, end - 1], every).tolist()
     return range(first, last + 1)

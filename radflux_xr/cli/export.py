@@ -21,6 +21,7 @@ class Every(StrEnum):
     HOUR = "hour"
     DAY = "day"
     MONTH = "month"
+    SEASON = "season"
     YEAR = "year"
 
 
@@ -30,14 +31,21 @@ def export(
         Path,
         typer.Option(metavar="PATH", help="A .nc or .csv file, or a folder for a file per site."),
     ],
-    file_format: Annotated[Format, typer.Option("--format", help="The kind of file.")],
+    file_format: Annotated[
+        Format | None,
+        typer.Option("--format", help="The kind of file; by default as the name of --out ends."),
+    ] = None,
     every: Annotated[Every, typer.Option(help="The UTC period of each row.")] = Every.MINUTE,
     min_coverage: Annotated[
         float | None,
         typer.Option(metavar="SHARE", help="Least coverage of a mean, 0 to 1.  [default: 0.8]"),
     ] = None,
     variable: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Only this variable. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Only these: names or patterns like 'cloud_effect_*', between commas or repeated.",
+        ),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a file that is not an export.")
@@ -49,13 +57,14 @@ def export(
 
     if min_coverage is not None and (every is Every.MINUTE or not 0 <= min_coverage <= 1):
         raise RadfluxError("--min-coverage is a share from 0 to 1, for means chosen with --every")
+    kind = file_format.value if file_format else exporting.format_of(out)
     stores = exporting.find_stores(results)
     problems = []
     with progress(len(stores), "exporting") as advance:
         for site, outcome in exporting.export(
             stores,
             out,
-            file_format.value,
+            kind,
             every.value,
             min_coverage=MIN_COVERAGE if min_coverage is None else min_coverage,
             variables=variable or (),

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 from radflux_xr.aggregation import MIN_COVERAGE
 from radflux_xr.errors import InputError, OutputError, RadfluxError
 from radflux_xr.export import csv as export_csv
+from radflux_xr.export import csv_metadata
 from radflux_xr.export import netcdf as export_netcdf
 from radflux_xr.export.series import Series, UnreadableStore, reading
 from radflux_xr.files import redact, replacing
@@ -28,6 +30,27 @@ def find_stores(results: str) -> dict[str, str]:
     if not stores:
         raise RadfluxError(f"{folder.name}: holds no results: make them with radflux run")
     return stores
+
+
+def format_of(out: Path) -> str:
+    """The format that a file's name asks for."""
+    for name, writer in _FORMATS.items():
+        if out.suffix.lower() in writer.SUFFIXES and not os.path.isdir(out):
+            return name
+    raise OutputError(
+        f"{out}: the name gives no format: end it in .csv or .nc, or for a folder of files add "
+        "--format csv or --format netcdf"
+    )
+
+
+def _names(variables: Sequence[str]) -> list[str]:
+    """Each name or pattern by itself, once it is known to stand for a variable."""
+    names = [name.strip() for listed in variables for name in listed.split(",")]
+    for name in names:
+        if not any(fnmatchcase(known, name) for known in VARIABLES):
+            near = "".join(f": try {other}" for other in get_close_matches(name, VARIABLES, 1))
+            raise RadfluxError(f"there is no variable {name!r}{near}")
+    return names
 
 
 def _open(address: str) -> xr.Dataset:
@@ -54,14 +77,12 @@ def export(
     An `out` with the format's suffix is one file for all sites. Otherwise it is a folder that
     gets a file for each.
     """
-    writer = _FORMATS[file_format]
-    for name in variables:
-        if name not in VARIABLES:
-            near = "".join(f": try {other}" for other in get_close_matches(name, VARIABLES, 1))
-            raise RadfluxError(f"there is no variable {name!r}{near}")
+    writer, variables = _FORMATS[file_format], _names(variables)
     files = _files(list(stores), out, writer.SUFFIXES, every)
     for file in files:
         _check_target(file, overwrite)
+        if writer is export_csv:
+            _check_target(csv_metadata.beside(file), overwrite)
     for file, sites in files.items():
         group = {}
         for site in sites:
@@ -76,6 +97,8 @@ def export(
             try:
                 with replacing(Path(os.path.realpath(file))) as partial:
                     writer.write(partial, list(group.values()), many=len(sites) > 1)
+                if writer is export_csv:
+                    csv_metadata.write(file, export_csv.columns(list(group.values())))
                 break
             except UnreadableStore as error:  # damage among the data: start again without it
                 site = next(site for site in group if redact(stores[site]) == error.name)
@@ -103,5 +126,5 @@ def _check_target(file: Path, overwrite: bool) -> None:
         return
     if not file.is_file():
         raise OutputError(f"{file}: exists, and is not a regular file")
-    if not (overwrite or any(writer.is_export(file) for writer in _FORMATS.values())):
+    if not (overwrite or any(kind.is_export(file) for kind in (*_FORMATS.values(), csv_metadata))):
         raise OutputError(f"{file}: exists, and is not an export: --overwrite replaces it")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from typing import Any, cast
 
 import numpy as np
@@ -16,6 +17,13 @@ from radflux_xr.variables import MINUTES_PER_DAY
 
 BLOCK_ROWS = 32 * MINUTES_PER_DAY
 POSITION = ("latitude", "longitude", "elevation")
+MAIN_FLUXES = (
+    *("downwelling_shortwave", "clearsky_downwelling_shortwave", "cloud_effect_shortwave"),
+    *("direct_downwelling_shortwave", "clearsky_direct_downwelling_shortwave"),
+    *("diffuse_downwelling_shortwave", "clearsky_diffuse_downwelling_shortwave"),
+    *("downwelling_longwave", "clearsky_downwelling_longwave", "cloud_effect_longwave"),
+)
+"""These come first, unless the variables were chosen."""
 
 Block = tuple[range, dict[str, NDArray[np.float32]]]
 
@@ -44,11 +52,14 @@ class Series:
         min_coverage: float,
         variables: Sequence[str],
     ) -> None:
-        if absent := [name for name in variables if name not in results]:
-            raise UnreadableStore(redact(store), f"has no {absent[0]}")
+        chosen = []
+        for pattern in variables:
+            if not (found := [name for name in results if fnmatchcase(str(name), pattern)]):
+                raise UnreadableStore(redact(store), f"has no {pattern}")
+            chosen += found
         ds = single_site(results).drop_vars("time", errors="ignore")
-        if variables:
-            ds = ds[list(dict.fromkeys([*variables, *{"interval"} & ds.keys()]))]
+        if chosen:
+            ds = ds[list(dict.fromkeys([*chosen, *{"interval"} & ds.keys()]))]
         self.store, self.every, self.site = store, every, str(ds["site"].values)
         self.position = {name: float(ds[name]) for name in POSITION}
         if every == "minute":
@@ -60,7 +71,8 @@ class Series:
             self.periods = range(first, first + ds.sizes["time"])
         self.attrs: dict[str, Any] = ds.attrs
         self.fingerprint = str(ds["input_fingerprint"].values) if "input_fingerprint" in ds else ""
-        self.variables = {str(name): ds.variables[name].attrs for name in ds.data_vars}
+        leading = [] if chosen else [name for name in MAIN_FLUXES if name in ds]
+        self.variables = {str(name): ds.variables[name].attrs for name in (*leading, *ds.data_vars)}
         self._ds = ds
 
     def blocks(self) -> Iterator[Block]:

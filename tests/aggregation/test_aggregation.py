@@ -291,3 +291,14 @@ def test_gaps_move_a_real_month_by_under_one_percent(shared, file):
         gappy = rx.aggregate(without(ds, gap), "month")
         for name in ds.data_vars:
             assert gappy[name].item() == pytest.approx(whole[name].item(), rel=0.01)
+
+
+def test_seasons_start_in_december_and_need_all_their_months(year):
+    means = rx.aggregate(year[["lwd", "ghi"]].chunk(day=100), "season").isel(site=0).compute()
+    starts = pd.date_range("2015-12-01", "2017-03-01", freq="QS-DEC")
+    np.testing.assert_array_equal(means["time_bounds"], np.c_[starts[:-1], starts[1:]])
+    for name in ("lwd", "ghi"):
+        series = pd.Series(year[name].values.ravel().astype(float), year["time"].values.ravel())
+        expected = series.resample("QS-DEC").mean()
+        np.testing.assert_allclose(means[name][1:4], expected[1:4], rtol=1e-5)
+    assert means["lwd"][[0, 4]].isnull().all()

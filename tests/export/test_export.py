@@ -54,6 +54,9 @@ def export(stores, tmp_path, monkeypatch, capsys):
         with pytest.raises(SystemExit) as stop:
             main()
         files = sorted(p.name for p in tmp_path.rglob("*") if p.is_file() and ".zarr" not in str(p))
+        notes = [name for name in files if name.endswith("-metadata.json")]
+        files = [name for name in files if name not in notes]
+        assert {note.removesuffix("-metadata.json") for note in notes} <= set(files)
         return SimpleNamespace(status=stop.value.code, text=capsys.readouterr().err, files=files)
 
     return call
@@ -135,6 +138,37 @@ def test_means_in_both_formats(export, every, end, mean):
         assert period["time_bounds"][1] == np.datetime64(end)
         assert period["lwd"].item() == pytest.approx(row["lwd"])
         assert period["lwd_coverage"].item() == pytest.approx(0.9, abs=0.04)
+
+
+def test_the_name_gives_the_format(export):
+    assert export("--out x.CSV --every season --variable lwd").status == 0
+    assert export("--out x.nc --every season --variable lwd").status == 0
+    summer = pd.read_csv("x.CSV").iloc[1]
+    assert (summer["time"][:10], summer["time_end"][:10]) == ("2016-06-01", "2016-09-01")
+    assert summer["lwd_coverage"] == pytest.approx(0.9 * 31 / 92, abs=0.002)
+    assert xr.load_dataset("x.nc").attrs["radflux_export"] == "season"
+    done = export("--out folder")
+    assert done.status == 2
+    assert "--format csv or --format netcdf" in done.text
+
+
+def test_the_main_fluxes_come_first_and_every_column_has_its_unit(export, stores, tmp_path):
+    assert export("--out x.csv --every day", stores / "bbb.zarr").status == 0
+    headings = list(pd.read_csv("x.csv"))
+    assert headings[6:8] == ["downwelling_shortwave", "clearsky_downwelling_shortwave"]
+    about = json.loads((tmp_path / "x.csv-metadata.json").read_text())
+    units = {c["titles"]: c.get("schema:unitText") for c in about["tableSchema"]["columns"]}
+    assert list(units) == headings
+    assert (units["lwd"], units["temp_air"], units["lwd_coverage"]) == ("W m-2", "degC", "1")
+    assert [name for name, unit in units.items() if not unit] == ["site", "time", "time_end"]
+    (tmp_path / "x.csv-metadata.json").write_text("{}")
+    assert "x.csv-metadata.json: exists, and is not an export" in export("--out x.csv").text
+
+
+def test_variables_are_chosen_by_list_and_pattern_in_that_order(export, stores):
+    export("--out x.csv --variable lwd,cloud_effect_*wave --variable ghi", stores / "bbb.zarr")
+    chosen = ["lwd", "cloud_effect_shortwave", "cloud_effect_longwave", "ghi", "interval"]
+    assert list(pd.read_csv("x.csv"))[6:] == chosen
 
 
 def test_the_minimum_coverage_is_a_setting(export):
