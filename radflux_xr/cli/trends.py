@@ -1,14 +1,21 @@
 """`radflux trends`."""
 
 from collections.abc import Mapping
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from radflux_xr.cli.options import option
-from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, complain, print_table, tell
+from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, complain, plain, print_table, tell
 from radflux_xr.errors import RadfluxError
+
+
+class Figures(StrEnum):
+    AUTO = "auto"
+    ALL = "all"
+    NONE = "none"
 
 
 def trends(
@@ -16,7 +23,7 @@ def trends(
         list[str] | None,
         typer.Argument(metavar="DIR|FILE...", help="Results of `radflux run`, or daily files."),
     ] = None,
-    out: Annotated[str | None, option("DIR", "Where the tables and the series go.")] = None,
+    out: Annotated[str | None, option("DIR", "Where the tables, figures and page go.")] = None,
     recipe: Annotated[Path | None, option("FILE", "TOML with options; flags win.")] = None,
     start: Annotated[int | None, option("YEAR", "First year of the trends.")] = None,
     end: Annotated[int | None, option("YEAR", "Last year of the trends.")] = None,
@@ -48,6 +55,13 @@ def trends(
     date_order: Annotated[str | None, option("dmy|mdy", "For dates such as 01/02/03.")] = None,
     decimal: Annotated[str | None, option(".|,", "The decimal mark, if in doubt.")] = None,
     encoding: Annotated[str | None, option("NAME", "Of text that is not Unicode.")] = None,
+    stability: Annotated[
+        float | None, option("PERCENT", "The radiometers' greatest drift per decade; by default 1.")
+    ] = None,
+    figures: Annotated[
+        Figures | None,
+        option("auto|all|none", "Which to draw. auto gives each of up to 20 sites its own."),
+    ] = None,
 ) -> None:
     """Dimming and brightening: trends of all-sky, clear-sky and cloud-effect irradiance."""
     from radflux_xr import trends as science
@@ -56,16 +70,19 @@ def trends(
     from radflux_xr.jobs.trend_inputs import gather
     from radflux_xr.jobs.trend_recipe import trend_recipe
     from radflux_xr.readers.daily.options import Log
+    from radflux_xr.report.trend_page import write_page
 
     if any("=" not in pair for pair in column or ()):
         raise RadfluxError("--column takes NAME=SOURCE[:UNIT], such as ghi=Q:J/cm2")
+    chosen = {"bias_correction": bias_correction, "stability_percent": stability}
     flags = {
         **{"inputs": inputs, "out": out, "start": start, "end": end, "calibration": calibration},
         **{"thresholds": thresholds, "cloud_cover": cloud_cover, "cloud_unit": cloud_unit},
         **{"latitude": lat, "longitude": lon, "site": site, "unit": unit},
         **{"date_order": date_order, "decimal": decimal, "encoding": encoding},
         "columns": dict(pair.split("=", 1) for pair in column or ()),
-        "settings": {"bias_correction": bias_correction} if bias_correction else {},
+        "figures": figures and figures.value,
+        "settings": {name: value for name, value in chosen.items() if value is not None},
     }
     job, log = trend_recipe(read_toml(recipe) if recipe else {}, str(recipe), flags), Log()
     settings = science.TrendSettings(**dict(job.settings))
@@ -92,36 +109,100 @@ def trends(
     ).compute()
     warnings, tables = log.notes + science.cautions(result), science.tables(result)
     result.attrs["warnings"] = "\n".join(warnings)
-    write_outputs(result, tables, Path(str(job.out)).expanduser())
-    _show(tables)
+    folder = Path(str(job.out)).expanduser()
+    write_outputs(result, tables, folder)
+    failures = [f"left out: {problem}" for problem in log.problems]
+    page = write_page(
+        result, tables, folder, settings=settings, warnings=failures + warnings, figures=job.figures
+    )
+    _show_trends(tables, settings.min_years)
+    _show_turning_points(tables["turning_points"])
+    _show_causes(tables["causes"])
+    _show_comparison(tables["comparison"])
+    print(plain(f"\nFigures and tables: {page}"))
     for warning in warnings:
         tell(f"warning: {warning}")
     if log.problems:
         raise typer.Exit(PARTLY_DONE)
 
 
-def _show(tables: Mapping[str, Any]) -> None:
-    def cells(site: str, row: Any) -> tuple[str, ...]:
-        if row.reason:
-            return site, row.series, row.method, "", "", "", "", "", row.reason
-        interval = f"{row.ci_low:+.2f} to {row.ci_high:+.2f}"
-        numbers = (
-            f"{row.trend:+.2f}",
-            interval,
-            f"{row.theil_sen:+.2f}",
-            f"{row.mann_kendall_p:.2g}",
-        )
-        return site, row.series, row.method, f"{row.start}-{row.end}", *numbers, ""
+def _show_trends(tables: Mapping[str, Any], least_years: int) -> None:
+    from radflux_xr.trends.wording import interval, omissions, slope
 
-    print("Trends in W m-2 per decade")
-    print_table(
-        ("site", "series", "method", "years", "trend", "95 % interval", "Theil-Sen", "p", ""),
-        [cells(row.site, row) for row in tables["trends"].itertuples()]
-        + [cells("(network)", row) for row in tables["network"].itertuples()],
-    )
-    for row in tables["comparison"].query("sites > 0").itertuples():
+    rows = [
+        *tables["trends"].dropna(subset="trend").itertuples(),
+        *tables["network"].assign(site="(network)").dropna(subset="trend").itertuples(),
+    ]
+    for units in dict.fromkeys(row.units for row in rows):
+        print(f"Trends in {units}")
+        print_table(
+            (
+                "site",
+                "series",
+                "method",
+                "years",
+                "trend",
+                "95 % interval",
+                "p",
+                "with calibration",
+                "Theil-Sen",
+            ),
+            [
+                (
+                    *(row.site, row.series, row.method, f"{row.start}-{row.end}"),
+                    slope(row.trend, row.series),
+                    interval(row.ci_low, row.ci_high, row.series),
+                    f"{row.p_value:.2g}",
+                    interval(row.ci_low_with_calibration, row.ci_high_with_calibration, row.series),
+                    slope(row.theil_sen, row.series),
+                )
+                for row in rows
+                if row.units == units
+            ],
+        )
+    for sentence in omissions(tables["trends"], least_years):
+        print(plain(sentence))
+
+
+def _show_turning_points(table: Any) -> None:
+    from radflux_xr.trends.wording import interval, slope
+
+    rows = [
+        (
+            *(row.site, row.series, row.method, f"{row.year} ({row.year_low} to {row.year_high})"),
+            f"{slope(row.trend_before, row.series)} "
+            f"({interval(row.trend_before_low, row.trend_before_high, row.series)})",
+            f"{slope(row.trend_after, row.series)} "
+            f"({interval(row.trend_after_low, row.trend_after_high, row.series)})",
+            f"{row.p_value:.2g}",
+        )
+        for row in table.dropna(subset="year").itertuples()
+    ]
+    if rows:
+        print("\nTurning points, where two joined lines fit better than one")
+        print_table(("site", "series", "method", "year", "trend before", "trend after", "p"), rows)
+
+
+def _show_causes(table: Any) -> None:
+    from radflux_xr.trends.wording import interval, slope
+
+    rows = [
+        (
+            *(row.site, row.method, f"{row.start}-{row.end}", row.cause),
+            "" if row.reason else slope(row.trend),
+            row.reason or interval(row.ci_low, row.ci_high),
+        )
+        for row in table.dropna(subset="all_sky_trend").itertuples()
+    ]
+    if rows:
+        print("\nCauses of the all-sky trend in W m-2 per decade; the rest is aerosol or drift")
+        print_table(("site", "method", "years", "cause", "part", "95 % interval"), rows)
+
+
+def _show_comparison(table: Any) -> None:
+    for row in table[table["sites"] > 0].itertuples():
         line = f"slope {row.slope:.2f}, R2 {row.r_squared:.2f}"
         print(
-            f"long_ackerman against {row.compared}: same sign at {row.same_sign} of {row.sites} "
+            f"{row.reference} against {row.compared}: same sign at {row.same_sign} of {row.sites} "
             f"sites; {line if row.sites >= 3 else 'a slope needs 3 sites'}"
         )

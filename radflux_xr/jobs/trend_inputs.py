@@ -1,8 +1,10 @@
 """The inputs of `radflux trends`, result stores and daily files alike, as one daily Dataset."""
 
 import glob
+import json
 from collections.abc import Callable
 
+import pandas as pd
 import xarray as xr
 
 from radflux_xr.core.grid import single_site
@@ -10,11 +12,13 @@ from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import StorageOptions, locate, redact
 from radflux_xr.jobs.trend_recipe import TrendRecipe
 from radflux_xr.readers.daily.cloud import with_cloud_cover
-from radflux_xr.readers.daily.opening import read_records, to_dataset
+from radflux_xr.readers.daily.opening import CHUNK_SITES, read_records, to_dataset
 from radflux_xr.readers.daily.options import Log, Record
 from radflux_xr.store.opening import open_results
 from radflux_xr.trends.daily import daily_means
+from radflux_xr.trends.estimates import CONTINUOUS, marker
 from radflux_xr.trends.settings import TrendSettings
+from radflux_xr.variables import DAILY_INPUTS
 
 
 def gather(
@@ -26,18 +30,33 @@ def gather(
     daily = [location for location, stores in found.items() if not stores]
     records = {record.site: record for record in read_records(daily, recipe, storage, log)}
     stores = list(dict.fromkeys(store for stores in found.values() for store in stores))
+    from_stores = []
     for done, store in enumerate(stores, 1):
         try:
-            record = _averaged(store, settings, storage)
+            means, notes = _averaged(store, settings, storage)
+            record = _record(means)
             if records.setdefault(record.site, record) is not record:
                 raise InputError(redact(store), f"another input is site {record.site} too")
+            from_stores.append(means.reset_coords(drop=True).expand_dims(site=[record.site]))
+            log.notes += [f"{record.site}: {note}" for note in notes]
             tell(f"[{done}/{len(stores)}] {record.site}: daily means")
         except RadfluxError as error:
             log.problems.append(error)
     unused = sorted(recipe.sites.keys() - records.keys())
     log.notes += [f"sites.{code} matches none of the inputs that were read" for code in unused]
     kept = with_cloud_cover(list(records.values()), recipe, storage, log)
-    return to_dataset(kept) if kept else None
+    if not kept:
+        return None
+    joined = to_dataset(kept)
+    if from_stores:
+        more = xr.concat(from_stores, "site", data_vars="all", join="outer")
+        more = more.drop_vars(list(DAILY_INPUTS), errors="ignore")
+        more = more.reindex(site=joined["site"].values, day=joined["day"].values)
+        joined = joined.assign(
+            {k: v.variable.chunk({"site": CHUNK_SITES}) for k, v in more.items()}
+        )
+    # One chunk of sites is analysed faster without a graph.
+    return joined.compute() if len(kept) <= CHUNK_SITES else joined
 
 
 def _stores(location: str, storage_options: StorageOptions) -> list[str]:
@@ -56,13 +75,29 @@ def _stores(location: str, storage_options: StorageOptions) -> list[str]:
     return [fs.unstrip_protocol(store) if "://" in location else store for store in stores]
 
 
-def _averaged(store: str, settings: TrendSettings, storage_options: StorageOptions) -> Record:
+def _averaged(
+    store: str, settings: TrendSettings, storage_options: StorageOptions
+) -> tuple[xr.Dataset, list[str]]:
+    """A store's daily means, and what its run found that bears on a trend."""
     results = open_results(store, storage_options)
     try:
-        daily = single_site(daily_means(results, settings)).compute()
+        means = single_site(daily_means(results, settings)).compute()
     except InputError:
         raise
     except RadfluxError as error:
         raise InputError(redact(store), str(error)) from None
-    days = daily.reset_coords(drop=True).to_dataframe()
-    return Record(daily["site"].item(), float(daily["latitude"]), float(daily["longitude"]), days)
+    return means, [] if marker(CONTINUOUS) in means else _haze_notes(results)
+
+
+def _haze_notes(results: xr.Dataset) -> list[str]:
+    """What the run's summary says of haze that its method took for cloud."""
+    notes = json.loads(results.attrs.get("summary", "{}")).get("notes", [])
+    advice = f'. method="{CONTINUOUS}" follows haze'
+    return [note + advice * (CONTINUOUS not in note) for note in notes if "haze" in note]
+
+
+def _record(means: xr.Dataset) -> Record:
+    """The part of a store's daily means that a daily file would hold."""
+    names = [name for name in DAILY_INPUTS if name in means]
+    days = pd.DataFrame({name: means[name].values for name in names}, means.indexes["day"])
+    return Record(means["site"].item(), float(means["latitude"]), float(means["longitude"]), days)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -24,6 +24,7 @@ class TrendRecipe(DailyOptions):
     end: Year | None = None
     calibration: tuple[Year, Year] | None = None
     thresholds: str | None = None
+    figures: Literal["auto", "all", "none"] = "auto"
     storage_options: dict[str, Any] = Field(default_factory=dict, repr=False)
     settings: SettingsFields = SettingsFields()
 

@@ -1,30 +1,42 @@
 """What the clouds did to the fluxes, and what kind they were."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.container import BarContainer
 from matplotlib.patches import Rectangle
+from matplotlib.typing import ColorType
 
 from radflux_xr.aggregation import MIN_COVERAGE, aggregate
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.plot import style
 from radflux_xr.plot.data import Array, NothingToPlotError, cells, duration, each_chunk, site_days
+from radflux_xr.plot.layers import Layer
 from radflux_xr.settings import DEFAULTS
 from radflux_xr.variables import CloudType
 
 _EFFECTS = {
-    "cloud_effect_shortwave": ("Shortwave", style.BLUE),
-    "cloud_effect_longwave": ("Longwave", style.RED),
+    "cloud_effect_shortwave": ("Shortwave", style.BLUE, "-"),
+    "cloud_effect_longwave": ("Longwave", style.RED, "--"),
 }
+_SHARE = "share"
 _NO_TYPE = "no minute has a cloud type, which needs shortwave under a sun well above the horizon"
 _ROOT_STEP, _RATIO_STEP = 0.25, 0.01  # the cells of Duchon's diagram
 
 
-def cloud_effect(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def cloud_effect(
+    results: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
     """Monthly means of measured minus clear-sky downwelling flux, as `aggregate` gives them."""
     ds = site_days(results, *_EFFECTS)
     means = aggregate(ds[[name for name in (*_EFFECTS, "interval") if name in ds]], "month")
@@ -34,38 +46,57 @@ def cloud_effect(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         raise NothingToPlotError(
             f"no month has a cloud effect for {MIN_COVERAGE:.0%} of its minutes, as a mean needs"
         )
-    ax = style.single(ax)
+    ax, site = style.single(ax), str(ds["site"].item()) if "site" in ds.coords else "site"
+    layer = Layer(ax, name=site, unit=style.FLUX, color=color, label=label)
     month = means["time"].values.astype("datetime64[M]")
     start, end = day_numbers(month), day_numbers(month + np.timedelta64(1, "M"))
-    middle, few = style.date_numbers(start) + (end - start) / 2, month.size <= 14
+    middle = style.date_numbers(start) + (end - start) / 2
+    few = month.size <= (4 if style.is_narrow(ax) else 14) and not layer.earlier
+    one_colour = color is not None or label is not None or bool(layer.earlier)
+    as_bars = month.size <= 60 and not one_colour
+    entries = []
     for side, name in enumerate(shown):
-        (label, colour), values = _EFFECTS[name], means[name].values
-        if month.size > 60:
-            ax.plot(middle, values, ".-", color=colour, ms=2, linewidth=0.7, label=label)
-            continue
-        x = middle + 13 * (side - (len(shown) - 1) / 2)
-        bars = ax.bar(x, values, 13, color=colour, label=label)
-        if few:
-            ax.bar_label(bars, fmt="{:.1f}", fontsize="small", padding=2)
-    if len(shown) == 2 and month.size <= 60:
+        (band, colour, dashes), values = _EFFECTS[name], means[name].values
+        if as_bars:
+            x = middle + 13 * (side - (len(shown) - 1) / 2)
+            drawn: Any = ax.bar(x, values, 13, color=colour, label=band)
+            if few:
+                ax.bar_label(drawn, fmt="{:.1f}", fontsize=style.small(ax), padding=2)
+        else:
+            look = {"color": layer.colour, "ls": dashes} if one_colour else {"color": colour}
+            (drawn,) = ax.plot(middle, values, marker=".", ms=3, lw=0.8, label=band, **look)
+        entries.append((drawn, f"{layer.name}, {band.lower()}"))
+    if len(shown) == 2 and as_bars:
         both = means[shown[0]].values + means[shown[1]].values
-        ax.plot(middle, both, "o", color="white", mec="black", ms=4.5, label="Sum")
+        ax.plot(middle, both, "o", color="white", mec="black", ms=4, label="Sum")
     if (gaps := means[shown].to_dataarray().isnull().any("variable").values).any():
         ax.plot(middle[gaps], 0 * middle[gaps], "x", color="0.4", ms=4, label="A mean is missing")
     ax.axhline(0, color="black", linewidth=0.6)
     ax.use_sticky_edges = False
     ax.margins(y=0.12)
     spare = 15 * max(6 - month.size, 0)
-    style.date_axis(ax, start[0] - spare, end[-1] - 1 + spare)
+    first, last = start[0] - spare, end[-1] - 1 + spare
+    if layer.earlier:  # keep their months in view
+        left, right = np.subtract(ax.get_xlim(), style.date_numbers(0))
+        first, last = min(first, round(left)), max(last, round(right) - 1)
+    style.date_axis(ax, first, last)
     if few:
-        ax.set_xticks(middle, list(map(str, month)), fontsize="small" if spare else "x-small")
+        size = style.small(ax) if spare else "x-small"
+        ax.set_xticks(middle, list(map(str, month)), fontsize=size)
     ax.set(xlabel="Month (UTC)", ylabel=f"Measured − clear sky ({style.FLUX})")
-    style.legend(ax)
-    style.title(ax, ds, "monthly cloud effect on the downwelling flux")
+    subject = "monthly cloud effect on the downwelling flux"
+    layer.finish(ds, entries, alone=subject, together=subject.capitalize(), legend=legend)
     return ax
 
 
-def cloud_types(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def cloud_types(
+    results: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
     """The share of each cloud type among the minutes that have one."""
     ds = site_days(results, "cloud_type")
 
@@ -77,17 +108,51 @@ def cloud_types(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     if not minutes.any():
         raise NothingToPlotError(_NO_TYPE)
     ax = style.single(ax, (6.0, 3.2))
+    site = str(ds["site"].item()) if "site" in ds.coords else "site"
+    layer = Layer(ax, name=site, unit="% of the minutes", color=color, label=label)
     labels = [style.words(kind.name).capitalize() for kind in CloudType]
-    bars = ax.barh(labels, 100 * minutes / minutes.sum(), color=style.CLOUD_COLOURS)
-    ax.bar_label(bars, fmt="{:.1f}", fontsize="small", padding=2)
-    ax.invert_yaxis()
-    ax.margins(x=0.12)
-    ax.set_xlabel(f"Share of {minutes.sum():,.0f} classified daytime minutes (%)")
-    style.title(ax, ds, "cloud types")
+    by_type = color is None and label is None and not layer.earlier
+    colours = style.CLOUD_COLOURS if by_type else layer.colour
+    bars = ax.barh(labels, 100 * minutes / minutes.sum(), color=colours)
+    if layer.earlier:
+        _side_by_side(layer, bars)
+        ax.set_xlabel("Share of the classified daytime minutes (%)")
+    else:
+        ax.bar_label(bars, fmt="{:.1f}", fontsize=style.small(ax), padding=2, gid=_SHARE)
+        ax.invert_yaxis()
+        ax.set_xlabel(f"Share of {minutes.sum():,.0f} classified daytime minutes (%)")
+    ax.margins(x=0.15)
+    layer.finish(
+        ds,
+        [(bars, layer.name)],
+        alone="cloud types",
+        together="Cloud types",
+        legend=legend,
+        margin=1.2,
+    )
     return ax
 
 
-def duchon(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def _side_by_side(layer: Layer, bars: BarContainer) -> None:
+    """Share each row among the bars of all layers, each in its layer's colour."""
+    groups = [(other.colour, other.entries[0][0]) for other in layer.earlier]
+    groups.append((layer.colour, bars))
+    height = 0.8 / len(groups)
+    for number, (colour, group) in enumerate(groups):
+        for row, bar in enumerate(group):
+            bar.set(y=row - 0.4 + number * height, height=height, facecolor=colour)
+    for text in [text for text in layer.ax.texts if text.get_gid() == _SHARE]:
+        text.remove()
+
+
+def duchon(
+    results: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
     """Duchon and O'Malley's (1999) diagram: the minutes, under the boxes that classified them."""
     names = ["cloud_type_sd", "cloud_type_ratio"]
     ds = site_days(results, *names)
@@ -116,19 +181,24 @@ def duchon(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     y_edges = np.arange(min(points[:, 1].min() - 0.5, 0), top) * _RATIO_STEP
     points[:, 0], points[:, 1] = (points[:, 0] * _ROOT_STEP) ** 2, points[:, 1] * _RATIO_STEP
     greys = ListedColormap(colormaps["Greys"](np.linspace(0.25, 1, 64)))
-    style.density(ax, points, x_edges, y_edges, greys)
+    style.density(
+        ax, points, x_edges, y_edges, greys if color is None else style.shades(color), bar=legend
+    )
     for kind, (x0, x1, y0, y1) in boxes.items():
-        label = style.words(kind.name).capitalize()
-        label += ", with or without cirrus" * (kind is CloudType.CUMULUS)
-        look = {"edgecolor": style.CLOUD_COLOURS[kind], "linewidth": 2, "label": label}
+        name = style.words(kind.name).capitalize()
+        name += ", with or without cirrus" * (kind is CloudType.CUMULUS)
+        look = {"edgecolor": style.CLOUD_COLOURS[kind], "linewidth": 2, "label": name}
         ax.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, fill=False, **look))  # type: ignore[arg-type]
     ax.set_xscale("function", functions=(lambda sd: np.sqrt(np.maximum(sd, 0)), np.square))
-    ax.set_xticks([0, 10, 50, 100, 200, 400, 600, 800, 1200, 2000, 4000, 8000])
+    between = [] if style.is_narrow(ax) else [10, 100, 600, 1200]
+    ax.set_xticks(sorted([0, 50, 200, 400, 800, 2000, 4000, 8000, *between]))
     ax.set(
         xlim=(0, x_edges[-1]),
         xlabel=f"Standard deviation of the scaled shortwave ({style.FLUX}, root scale)",
         ylabel="Measured over clear-sky shortwave (ratio)",
     )
-    style.legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3)
-    style.title(ax, ds, "Duchon and O'Malley's diagram" + ", default boxes" * (not saved))
+    style.legend(ax, legend, below=True)
+    style.title(
+        ax, ds, "Duchon and O'Malley's diagram" + ", default boxes" * (not saved), label=label
+    )
     return ax

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.errors import RadfluxError
@@ -31,7 +32,14 @@ _COMPONENTS = {
 }
 
 
-def coefficients(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def coefficients(
+    results: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
     """Each day's a and b of the clear-sky total and diffuse ratio, which are a·μ₀^b.
 
     Markers tell the source of the total's, and the band around its a is one standard deviation.
@@ -44,30 +52,48 @@ def coefficients(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     shown = [name for name in _PANELS if ds[name].notnull().any()]
     axes = style.panels(ax, [1.8] + [1.05] * (len(shown) - 1))
     day = day_numbers(ds["day"])
-    noon, size = style.date_numbers(day) + 0.5, 3.5 if day.size < 800 else 1.2
+    noon, size = (
+        style.date_numbers(day) + 0.5,
+        3.5 if day.size < 90 * style.inches(axes[0]) else 1.2,
+    )
     for panel, name in zip(axes, shown, strict=True):
         values = ds[name].values
-        panel.set_ylabel(_PANELS[name], fontsize="small")
+        panel.set_ylabel(_PANELS[name], fontsize=style.small(panel))
         panel.ticklabel_format(axis="y", useOffset=False)
         if name.startswith("diffuse"):  # fit_source does not speak for the ratio
-            panel.plot(noon, values, ".", color="0.25", markersize=size, gid=name)
+            panel.plot(
+                noon,
+                values,
+                ".",
+                color="0.25" if color is None else color,
+                markersize=size,
+                gid=name,
+            )
             continue
         for source, (colour, marker) in _SOURCES.items():
             if (days := ds["fit_source"].values == source).any():
-                label = source.name.capitalize()
-                panel.plot(noon[days], values[days], marker, color=colour, ms=size, label=label)
+                (marks,) = panel.plot(noon[days], values[days], marker, ms=size)
+                marks.set(color=colour if color is None else color, label=source.name.capitalize())
         if name == _UNCERTAINTY:
             panel.set_ylim(bottom=0)
     a = ds["total_a"].values
     sd = a * ds[_UNCERTAINTY].values / 100
     axes[0].fill_between(noon, a - sd, a + sd, color="0.86", linewidth=0, label="± 1 sd")
-    style.legend(axes[0], markerscale=4.5 / size)
+    style.legend(axes[0], legend, markerscale=4.5 / size)
     style.date_axis(axes[-1], day[0], day[-1])
-    style.title(axes[0], ds, "coefficients of the clear sky, a·μ₀ᵇ")
+    style.title(axes[0], ds, "coefficients of the clear sky, a·μ₀ᵇ", label=label)
     return axes[0]
 
 
-def clear_fit(results: xr.Dataset, component: str = "total", *, ax: Axes | None = None) -> Axes:
+def clear_fit(
+    results: xr.Dataset,
+    component: str = "total",
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
     """Measured against clear-sky shortwave on all clear minutes, and their difference.
 
     `component` is "total", "diffuse" or "direct". These minutes made the fits, so the figures
@@ -79,9 +105,11 @@ def clear_fit(results: xr.Dataset, component: str = "total", *, ax: Axes | None 
     ds = site_days(results, *names)
     step = 2 if component == "diffuse" else 8  # W m-2 in a cell
 
-    def reduce(_: Array, interval: Array, *arrays: Array) -> tuple[Array, Array, Array]:
-        clear = (arrays[2] == 1) & np.isfinite(arrays[0] + arrays[1])
-        measured, fitted, minutes = arrays[0][clear], arrays[1][clear], duration(interval[clear])
+    def reduce(
+        _: Array, interval: Array, measured: Array, fitted: Array, detected: Array
+    ) -> tuple[Array, Array, Array]:
+        clear = (detected == 1) & np.isfinite(measured + fitted)
+        measured, fitted, minutes = measured[clear], fitted[clear], duration(interval[clear])
         error = measured - fitted
         return (
             cells(fitted / step, measured / step, minutes) * (step, step, 1),
@@ -96,16 +124,17 @@ def clear_fit(results: xr.Dataset, component: str = "total", *, ax: Axes | None 
     top, bottom = style.panels(ax, [3.0, 1.7], width=5.6)
     edges = np.arange(min(pairs[:, :2].min() - step / 2, 0), pairs[:, :2].max() + 2 * step, step)
     reach = np.ceil(np.abs(errors[:, 1]).max()) + 1
-    style.density(top, pairs, edges, edges)
-    style.density(bottom, errors, edges, np.arange(-reach, reach + 1))
+    cmap = "viridis" if color is None else style.shades(color)
+    style.density(top, pairs, edges, edges, cmap, bar=legend)
+    style.density(bottom, errors, edges, np.arange(-reach, reach + 1), cmap, bar=legend)
     top.axline((0, 0), slope=1, color=style.RED, linewidth=0.7)
     bottom.axhline(0, color=style.RED, linewidth=0.7)
     scores = (
         f"{minutes:,.0f} clear minutes\nbias {total / minutes:+.1f} {style.FLUX}\n"
         f"RMS {np.sqrt(squares / minutes):.1f} {style.FLUX}"
     )
-    top.text(0.03, 0.96, scores, transform=top.transAxes, va="top")
+    top.text(0.03, 0.96, scores, transform=top.transAxes, va="top", fontsize=style.small(top))
     top.set_ylabel(f"Measured ({style.FLUX})")
     bottom.set(xlabel=f"Clear sky ({style.FLUX})", ylabel=f"Measured − clear\n({style.FLUX})")
-    style.title(top, ds, f"{component} shortwave on clear minutes")
+    style.title(top, ds, f"{component} shortwave on clear minutes", label=label)
     return top

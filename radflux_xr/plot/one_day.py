@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.typing import ColorType
 
 from radflux_xr.core.grid import solar_offset
 from radflux_xr.errors import RadfluxError
@@ -52,7 +52,15 @@ _CLEAR_SKY: dict[str, Any] = {
 }
 
 
-def day(results: xr.Dataset, date: Any = None, *, ax: Axes | None = None) -> Axes:
+def day(
+    results: xr.Dataset,
+    date: Any = None,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
     """One local solar day of one site. A panel with nothing to show is left out.
 
     From the top: measured and clear-sky shortwave with the clear minutes shaded, the tests that
@@ -67,7 +75,7 @@ def day(results: xr.Dataset, date: Any = None, *, ax: Axes | None = None) -> Axe
     if "day" in ds.dims:  # before the site: Dask narrows a read by the first selection only
         ds = ds.sel(day=wanted)
     ds = site_days(ds).isel(day=0).compute()
-    today = _Day(ds)
+    today = _Day(ds, color)
     night = today.has("cosine_zenith") and not (today["cosine_zenith"] > 0).any()
     sunny = today.has(*_SHORTWAVE) and not (night and today.has(*_LONGWAVE))
     choices: list[tuple[Callable[[Axes, _Day], None], float, bool]] = [
@@ -84,12 +92,16 @@ def day(results: xr.Dataset, date: Any = None, *, ax: Axes | None = None) -> Axe
     axes = style.panels(ax, [height for _, height in shown])
     for panel, (draw, _) in zip(axes, shown, strict=True):
         draw(panel, today)
-    label = style.SOLAR_TIME
+        if not legend:
+            style.legend(panel, show=False)
+    hours = style.SOLAR_TIME
     if "longitude" in ds.coords:
         offset = int(solar_offset(ds["longitude"]))
-        label += f", UTC{'−' if offset < 0 else '+'}{abs(offset) // 60}:{abs(offset) % 60:02d}"
-    axes[-1].set(xlim=(0, 24), xticks=range(0, 25, 3), xlabel=label)
-    style.title(axes[0], ds, f"{stamp}{', the sun stays down' if night else _source(today)}")
+        hours += f", UTC{'−' if offset < 0 else '+'}{abs(offset) // 60}:{abs(offset) % 60:02d}"
+    axes[-1].set(xlim=(0, 24), xticks=range(0, 25, 3), xlabel=hours)
+    style.title(
+        axes[0], ds, f"{stamp}{', the sun stays down' if night else _source(today)}", label=label
+    )
     return axes[0]
 
 
@@ -109,10 +121,10 @@ def _date(days: pd.DatetimeIndex, date: Any) -> pd.Timestamp:
 
 
 class _Day:
-    """A computed day. A variable that it lacks is all missing."""
+    """A computed day. A variable that it lacks is all missing. `colour` is the main flux's."""
 
-    def __init__(self, ds: xr.Dataset) -> None:
-        self.ds = ds
+    def __init__(self, ds: xr.Dataset, colour: ColorType | None) -> None:
+        self.ds, self.colour = ds, colour
         measured = np.fmax.reduce([self[name] for name in _FLUXES])
         self.interval = self["interval"] if "interval" in ds else spacing(measured)
 
@@ -155,7 +167,9 @@ def _source(today: _Day) -> str:
 def _fluxes(ax: Axes, today: _Day, fluxes: dict[str, tuple[str, str]], band: str) -> list[Any]:
     """Draws the lines, and returns the entries of their legend."""
     for name, (label, colour) in fluxes.items():
-        today.line(ax, name, color=colour, label=label, zorder=2.5 if label == "Total" else 2)
+        main = name == next(iter(fluxes))
+        own = today.colour if main and today.colour is not None else colour
+        today.line(ax, name, color=own, label=label, zorder=2.5 if main else 2)
         today.line(ax, f"clearsky_{name}", **_CLEAR_SKY)
     ax.set_ylabel(f"{band}\n({style.FLUX})")
     entries: list[Any] = ax.get_legend_handles_labels()[0]
@@ -185,7 +199,7 @@ def _tests(ax: Axes, today: _Day) -> None:
         failed = today.spans("clearsky_tests", lambda bits, bit=int(test): bits & bit > 0)  # type: ignore[misc]
         ax.broken_barh(tested, (row - 0.35, 0.7), facecolor="0.92")
         ax.broken_barh(failed, (row - 0.35, 0.7), facecolor="0.25", gid=test.name)
-    ax.set_yticks(range(len(_TESTS)), _TESTS, fontsize="x-small")
+    ax.set_yticks(range(len(_TESTS)), _TESTS, fontsize=6 if style.is_narrow(ax) else "x-small")
     ax.set(ylim=(len(_TESTS) - 0.4, -0.6), ylabel="Test")
     style.legend(ax, handles=style.swatches(["Failed", "Not failed"], ["0.25", "0.92"]))
 
@@ -205,6 +219,4 @@ def _types(ax: Axes, today: _Day) -> None:
     ax.set_ylim(0, 1)
     ax.set_yticks([0.5], ["Cloud type"])
     ax.tick_params(axis="y", length=0)
-    below = ax.transAxes + ScaledTranslation(0, -0.47, ax.figure.dpi_scale_trans)  # inches
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-    style.legend(ax, ncols=7, columnspacing=1, handlelength=1, handletextpad=0.4, **place)
+    style.legend(ax, below=True)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.plot import style
@@ -18,11 +19,21 @@ MOST_COLUMNS = 750
 """Two years day by day, and about the width of a figure in pixels."""
 
 
-def day_map(results: xr.Dataset, name: str, *, ax: Axes | None = None, **colours: Any) -> Axes:
+def day_map(
+    results: xr.Dataset,
+    name: str,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+    **colours: Any,
+) -> Axes:
     """Any variable of one site, by day and minute.
 
     Past 750 days, a column stands for several: it shows their mean at each minute, or for a flag
-    their most frequent meaning. `colours` are `cmap`, `vmin` and `vmax`, for all but flags.
+    their most frequent meaning. `colours` are `cmap`, `vmin` and `vmax`, for all but flags,
+    and `color` asks for shades of one colour.
     """
     ds = site_days(results, name)
     attrs = (VARIABLES[name].attrs if name in VARIABLES else {}) | ds[name].attrs
@@ -42,15 +53,16 @@ def day_map(results: xr.Dataset, name: str, *, ax: Axes | None = None, **colours
             palette = (*palette[1 : len(labels)], palette[0])
         palette = tuple(palette[i % len(palette)] for i in range(len(labels)))
         style.categories(ax, np.where(sums.any(0), sums.argmax(0), np.nan).T, palette, extent)
-        wrapped = [textwrap.fill(label, 20) for label in (*labels, "no value")]
-        style.legend(ax, handles=style.swatches(wrapped, [*palette, "white"]))
+        wrapped = [textwrap.fill(meaning, 20) for meaning in (*labels, "no value")]
+        style.legend(ax, legend, handles=style.swatches(wrapped, [*palette, "white"]))
     else:
         means = sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
-        _continuous(ax, means.T, extent, name, style.unit(attrs), colours)
+        chosen = colours if color is None else {"cmap": style.shades(color)} | colours
+        _continuous(ax, means.T, extent, name, style.unit(attrs), chosen, bar=legend)
     style.date_axis(ax, first, last)
     ax.set(ylabel=style.SOLAR_TIME, yticks=range(0, 25, 6))
     merged = f", {'most frequent in' if labels else 'mean of'} {width} days" * (width > 1)
-    style.title(ax, ds, f"{attrs.get('long_name', name)}{merged}")
+    style.title(ax, ds, f"{attrs.get('long_name', name)}{merged}", label=label)
     return ax
 
 
@@ -82,7 +94,14 @@ def _column_sums(
 
 
 def _continuous(
-    ax: Axes, image: Array, extent: Any, name: str, unit: str, chosen: Mapping[str, Any]
+    ax: Axes,
+    image: Array,
+    extent: Any,
+    name: str,
+    unit: str,
+    chosen: Mapping[str, Any],
+    *,
+    bar: bool,
 ) -> None:
     """The scale ignores the most extreme values, and its pointed ends say so."""
     low, high = np.nanpercentile(image, [0.1, 99.9])
@@ -100,4 +119,5 @@ def _continuous(
     under, over = np.nanmin(image) < drawn.norm.vmin, np.nanmax(image) > drawn.norm.vmax
     extend = ("neither", "min", "max", "both")[under + 2 * over]
     missing = "; grey: no value" * bool(np.isnan(image).any())
-    style.colourbar(ax, drawn, f"{unit}{missing}", extend=extend)
+    if bar:
+        style.colourbar(ax, drawn, f"{unit}{missing}", extend=extend)

@@ -1,6 +1,8 @@
 """What the figures share: colours, units, panels and titles."""
 
+import calendar
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,9 +10,11 @@ import numpy as np
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, LogNorm, to_rgb
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
+from matplotlib.typing import ColorType
 
 from radflux_xr.errors import RadfluxError
 from radflux_xr.plot.data import Array
@@ -25,6 +29,12 @@ DIVERGING = "RdBu_r"
 FLUX, SLOPE = "W m⁻²", "W m⁻² per decade"
 SOLAR_TIME = "Local mean solar time (h)"
 WIDE = (9.0, 3.6)
+MARGIN = 0.65
+"""Inches between the left edge of a plot and its Axes, unless the rows have long names."""
+
+_NARROW, _ROOM_BESIDE = 4.5, 6.0  # inches: below these, text shrinks and legends go underneath
+_SMALL_POINTS = 7.0
+_EMS = 0.56  # the mean width of a letter
 _UNITS = {"1": "dimensionless", "degC": "°C"}
 
 
@@ -38,12 +48,45 @@ def words(name: str) -> str:
 
 
 def single(ax: Axes | None, size: tuple[float, float] = WIDE) -> Axes:
-    """The caller's Axes, or those of a new pyplot figure."""
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
+    """The caller's Axes, or those of a new pyplot figure, with text of a size that fits."""
+    if ax is None:
+        from matplotlib import pyplot
 
-    return pyplot.figure(figsize=size, layout="constrained").add_subplot()
+        ax = pyplot.figure(figsize=size, layout="constrained").add_subplot()
+    if is_narrow(ax):
+        ax.tick_params(labelsize=_SMALL_POINTS, length=2, pad=2)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.label.set_fontsize(_SMALL_POINTS)
+            axis.labelpad = 2
+    return ax
+
+
+def inches(ax: Axes) -> float:
+    """The width of the place that the Axes have for themselves and their labels."""
+    whole = ax.figure.bbox.width / ax.figure.dpi
+    if (place := ax.get_subplotspec()) is None:
+        return float(ax.get_position().width * whole + MARGIN)
+    margins = ax.figure.subplotpars
+    return float(place.get_position(ax.figure).width / (margins.right - margins.left) * whole)
+
+
+def is_narrow(ax: Axes) -> bool:
+    """Whether the plot is about as wide as a journal's column."""
+    return inches(ax) < _NARROW
+
+
+def small(ax: Axes) -> float | str:
+    """The size of text that is no title or axis label."""
+    return _SMALL_POINTS - 0.5 if is_narrow(ax) else "small"
+
+
+def _letters(ax: Axes, points: float, margin: float) -> int:
+    """How many letters of this size fit in a line that starts `margin` inches from the left."""
+    return max(int((inches(ax) - margin) * 72 / (_EMS * points)), 12)
+
+
+def _wrapped(text: str, letters: int) -> str:
+    return "\n".join(textwrap.fill(line, letters) for line in text.split("\n"))
 
 
 def panels(ax: Axes | None, heights: Sequence[float], width: float = WIDE[0]) -> list[Axes]:
@@ -53,29 +96,89 @@ def panels(ax: Axes | None, heights: Sequence[float], width: float = WIDE[0]) ->
         raise RadfluxError("this figure has several panels: pass an `ax` made by subplots()")
     grid = place.subgridspec(len(heights), 1, height_ratios=heights)
     top.set_subplotspec(grid[0])
-    axes = [top, *(top.figure.add_subplot(grid[i], sharex=top) for i in range(1, len(heights)))]
+    lower = (top.figure.add_subplot(grid[i], sharex=top) for i in range(1, len(heights)))
+    axes = [top, *map(single, lower)]
     for upper in axes[:-1]:
         upper.tick_params(labelbottom=False)
     return axes
 
 
-def title(ax: Axes, ds: xr.Dataset, text: str) -> None:
-    """Names come from users' files, so a dollar sign in them starts no formula."""
-    if "site" in ds.coords and not ds["site"].dims:
-        text = f"{ds['site'].item()}: {text}"
-    ax.set_title(literal(text), loc="left", fontsize="medium", parse_math=False)
+def title(
+    ax: Axes, ds: xr.Dataset, text: str, *, label: str | None = None, margin: float = MARGIN
+) -> None:
+    """Set the title after the `label` or else the site's code, and make all labels fit.
+
+    Names come from users' files, so a dollar sign in them starts no formula.
+    """
+    if label is None and "site" in ds.coords and not ds["site"].dims:
+        label = str(ds["site"].item())
+    text = literal(f"{label}: {text}" if label else text)
+    size: float | str = "medium"
+    if is_narrow(ax):
+        size = _SMALL_POINTS + 0.5
+        text = _wrapped(text, _letters(ax, size, margin))
+        ax.set_xlabel(_wrapped(ax.get_xlabel(), _letters(ax, _SMALL_POINTS, margin + 0.3)))
+        ax.set_ylabel(_unit_below(ax.get_ylabel()))
+    elif inches(ax) < _ROOM_BESIDE:
+        text = _wrapped(text, _letters(ax, 10, margin))
+    ax.set_title(text, loc="left", fontsize=size, parse_math=False)
+
+
+def _unit_below(label: str) -> str:
+    """An upright label in two lines, since a narrow figure is a low one too."""
+    return re.sub(r"(?<!\n) \(", "\n(", label, count=1).replace("; ", ";\n")
 
 
 def literal(text: object) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\ud800-\udfff]", "?", str(text))
 
 
-def legend(ax: Axes, **options: Any) -> None:
-    """Beside the Axes, where it hides no data."""
-    beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
-    box = ax.legend(frameon=False, fontsize="small", **beside | options)
+def legend(ax: Axes, show: bool = True, *, below: bool = False, **options: Any) -> None:
+    """Beside the Axes, where it hides no data, or `below` them if asked or short of room."""
+    if earlier := ax.get_legend():
+        earlier.remove()
+    handles = options.pop("handles", None) or ax.get_legend_handles_labels()[0]
+    if not (show and handles):
+        return
+    labels = options.pop("labels", None) or [handle.get_label() for handle in handles]
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    if below or inches(ax) < _ROOM_BESIDE:
+        letters = _letters(ax, _SMALL_POINTS - 0.5 if is_narrow(ax) else 8.5, 1.7 * MARGIN)
+        labels = [textwrap.fill(label, letters - 3) for label in labels]
+        place = _underneath(ax) | {"ncols": _columns(labels, letters)}
+    else:
+        labels = [_wrapped(label, 34) for label in labels]
+    box = ax.legend(handles, labels, frameon=False, fontsize=small(ax), **place | options)
     for text in box.get_texts():
         text.set_parse_math(False)
+
+
+def _underneath(ax: Axes) -> dict[str, Any]:
+    """The place of a legend under the Axes, and under their labels if they have any."""
+    labelled = ax.xaxis.get_major_ticks(1)[0].label1.get_visible()
+    drop = (0.3 if is_narrow(ax) else 0.45) if labelled else 0.02
+    drop += 0.11 * (is_narrow(ax) and len(ax.get_xlabel()) > _letters(ax, _SMALL_POINTS, 0.95))
+    shifted = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
+    return {
+        **{"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": shifted},
+        **{"columnspacing": 1, "handlelength": 1.4, "handletextpad": 0.4, "labelspacing": 0.25},
+        "borderaxespad": 0.2,
+    }
+
+
+def _columns(labels: Sequence[str], letters: int) -> int:
+    """The most columns in which these entries fit in a line of so many letters."""
+    widths = np.array([len(label) + 5 for label in labels])
+    for count in range(len(labels), 1, -1):
+        if sum(column.max() for column in np.array_split(widths, count)) <= letters:
+            return count
+    return 1
+
+
+def shades(colour: ColorType) -> Colormap:
+    """From a pale tint to the colour itself."""
+    pale = 0.85 + 0.15 * np.array(to_rgb(colour))
+    return LinearSegmentedColormap.from_list("shades", [pale, np.array(to_rgb(colour))])
 
 
 def swatches(labels: Sequence[str], colours: Sequence[str]) -> list[Patch]:
@@ -93,34 +196,58 @@ def categories(ax: Axes, index: Array, colours: Sequence[str], extent: Any) -> N
     )
 
 
-def density(ax: Axes, cells: Array, x_edges: Array, y_edges: Array, cmap: Any = "viridis") -> None:
+def density(
+    ax: Axes, cells: Array, x_edges: Array, y_edges: Array, cmap: Any = "viridis", bar: bool = True
+) -> None:
     """Rows of (x, y, minutes) as a histogram on a logarithmic colour scale."""
-    counts = np.histogram2d(cells[:, 0], cells[:, 1], (x_edges, y_edges), weights=cells[:, 2])[0]
+    x, y, minutes = cells.T
+    counts = np.histogram2d(x, y, (x_edges, y_edges), weights=minutes)[0]
     norm = LogNorm(1, max(counts.max(), 10))
     shown = np.ma.masked_equal(counts.T, 0)
     mesh = ax.pcolormesh(x_edges, y_edges, shown, norm=norm, cmap=cmap, rasterized=True)
-    bar = colourbar(ax, mesh, "Minutes", format="{x:g}")
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    if bar:
+        colourbar(ax, mesh, "Minutes", format="{x:g}").ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def colourbar(ax: Axes, mappable: Any, label: str, **options: Any) -> Any:
-    bar = ax.figure.colorbar(mappable, cax=ax.inset_axes((1.015, 0, 0.02, 1)), **options)
-    bar.set_label(label, parse_math=False)
+    narrow = is_narrow(ax)
+    place = ax.inset_axes((1.015, 0, 0.035 if narrow else 0.02, 1))
+    bar = ax.figure.colorbar(mappable, cax=place, **options)
+    bar.set_label(_unit_below(label) if narrow else label, parse_math=False)
+    if narrow:
+        bar.ax.tick_params(labelsize=_SMALL_POINTS, length=2, pad=2)
+        bar.ax.yaxis.label.set_fontsize(_SMALL_POINTS)
     return bar
+
+
+def year_axis(ax: Axes, *, both: bool = False) -> None:
+    """Whole years along x, or along `both` axes."""
+    for axis in (ax.xaxis, ax.yaxis) if both else (ax.xaxis,):
+        most = 5 if is_narrow(ax) else 8
+        axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.ticklabel_format(useOffset=False)
+
+
+def month_axis(ax: Axes) -> None:
+    letters = 1 if inches(ax) < _ROOM_BESIDE + 1.5 else 3
+    ax.set_xticks(range(1, 13), [name[:letters] for name in calendar.month_abbr[1:]])
+    ax.set(xlim=(0.5, 12.5), xlabel="Calendar month")
 
 
 def date_axis(ax: Axes, first: Any, last: Any) -> None:
     """From the start of the day `first` to the end of the day `last`, counted from 1970."""
     ax.set_xlim(*date_numbers([first, last + 1]))
     days = int(last - first)
+    sparser = 2 if inches(ax) < _ROOM_BESIDE else 1  # than the ticks of a wide figure
     locator: dates.DateLocator
-    if days <= 160:
-        locator, layout = dates.DayLocator(interval=days // 6 + 1), "%Y-%m-%d"
-    elif days <= 4 * 366:
-        step = next(months for months in (1, 2, 3, 6) if days <= 244 * months)
+    if days <= 160 // sparser:
+        locator, layout = dates.DayLocator(interval=days * sparser // 6 + 1), "%Y-%m-%d"
+    elif days <= 4 * 366 // sparser:
+        step = next(months for months in (1, 2, 3, 6) if days * sparser <= 244 * months)
         locator, layout = dates.MonthLocator(range(1, 13, step)), "%Y-%m"
     else:
-        locator, layout = dates.YearLocator(1 if days < 3700 else 5 if days < 20000 else 10), "%Y"
+        step = next((years for years in (1, 2, 5, 10) if days * sparser < 3700 * years), 20)
+        locator, layout = dates.YearLocator(step), "%Y"
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(dates.DateFormatter(layout))
     ax.set_xlabel("Local solar day")

@@ -1,108 +1,152 @@
 """Figures of the result of `radflux_xr.trends.analyze`."""
 
-import calendar
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
 
 from radflux_xr.errors import RadfluxError
-from radflux_xr.plot import style, world
+from radflux_xr.plot import estimates, style, world
 from radflux_xr.plot.data import NothingToPlotError, one_site, require
+from radflux_xr.plot.estimates import INTERVAL, chosen, named
+from radflux_xr.plot.layers import Layer
+from radflux_xr.trends.estimates import ALL_SKY
+from radflux_xr.trends.settings import DECADE
 
-_ALL_SKY = "all_sky/measured"
-_INTERVAL = ("trend", "ci_low", "ci_high")
-_METHODS = {
-    "long_ackerman": "Long and Ackerman",
-    "correa": "Correa, uncorrected",
-    "correa_corrected": "Correa, corrected",
-}
+_LINE = (*INTERVAL, "mean_year", "mean_anomaly", "start", "end")
+_BAND = ("mean_anomaly_low", "mean_anomaly_high")
+_TURN = ("turning_year", "turning_anomaly", "turning_trend_before", "turning_trend_after")
 _MOST_LABELS = 25
 
 
-def _estimate(ds: xr.Dataset, estimate: str, names: Sequence[str]) -> xr.Dataset:
-    """These variables of one estimate, computed."""
-    require(ds, "estimate", *names)
-    if estimate not in (known := np.atleast_1d(ds["estimate"].values).tolist()):
-        raise RadfluxError(f"there is no estimate {estimate!r}: choose from {', '.join(known)}")
-    ds = ds[list(names)]
-    return (ds.sel(estimate=estimate) if "estimate" in ds.dims else ds).compute()
-
-
-def _named(estimate: str) -> str:
-    series, _, method = estimate.partition("/")
-    band = "" if series.startswith("longwave") else "shortwave "
-    return f"{band}{style.words(series)} ({_METHODS.get(method, style.words(method))})"
-
-
 def anomalies(
-    trends: xr.Dataset, estimate: str = _ALL_SKY, *, network: bool = False, ax: Axes | None = None
+    trends: xr.Dataset,
+    estimate: str = ALL_SKY,
+    *,
+    network: bool = False,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
 ) -> Axes:
-    """One site's annual anomalies, or the `network` mean's, with the trend and its interval.
+    """One site's annual anomalies, or the `network` mean's, with the trend in its 95 % band.
 
-    The wedge holds the lines through the mean whose slopes lie in the 95 % interval.
+    The band is the confidence band of the line. Two joined lines show a turning point.
+
+    Examples
+    --------
+    >>> ax = plot.anomalies(result, label="All sky")  # doctest: +SKIP
+    >>> plot.anomalies(result, "clear_sky/correa", label="Clear sky", ax=ax)  # doctest: +SKIP
     """
-    names = ["annual_anomaly", *_INTERVAL, "mean_year", "mean_anomaly", "start", "end"]
     if network:
         if "network_trend" not in trends:
             raise RadfluxError("a network mean needs the trends of several sites")
-        trends = trends[[f"network_{n}" for n in names]].rename({f"network_{n}": n for n in names})
-    ds = _estimate(one_site(trends), estimate, names)
+        names = {
+            n: str(n).removeprefix("network_") for n in trends if str(n).startswith("network_")
+        }
+        trends = trends[list(names)].rename(names)
+    trends = one_site(trends)
+    optional = [name for name in (*_BAND, *_TURN) if name in trends]
+    ds = chosen(trends, estimate, ["annual_anomaly", *_LINE, *optional])
     if ds["annual_anomaly"].isnull().all():
-        raise NothingToPlotError(f"no year has enough data for the {_named(estimate)}")
-    ax = style.single(ax)
+        raise NothingToPlotError(f"no year has enough data for the {named(estimate)}")
+    ax, unit, whose = style.single(ax), estimates.unit(estimate), "network mean: " * network
+    name = whose + estimates.named_at(ds, estimate)
+    layer = Layer(ax, name=name, unit=unit, color=color, label=label)
     ax.axhline(0, color="0.7", linewidth=0.6)
-    ax.plot(ds["year"], ds["annual_anomaly"], "o-", color=style.BLUE, ms=4, lw=0.8, label="Year")
-    trend, low, high = (float(ds[name]) for name in _INTERVAL)
-    verdict = "too few years for a trend"
-    if np.isfinite(trend):
-        year = np.array([ds[name].item() for name in ("start", "mean_year", "end")])
-        line, *wedge = float(ds["mean_anomaly"]) + np.outer([trend, low, high], year - year[1]) / 10
-        ax.plot(year, line, color=style.RED, label="Trend")
-        ax.fill_between(
-            year, wedge[0], wedge[1], color=style.RED, alpha=0.2, lw=0, label="Its 95 % interval"
-        )
-        verdict = f"{trend:+.2f} ({low:+.2f} to {high:+.2f}) {style.SLOPE}"
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    ax.ticklabel_format(useOffset=False)
-    ax.set(xlabel="Year", ylabel=f"Annual anomaly ({style.FLUX})")
-    style.legend(ax)
-    style.title(ax, ds, f"{'network mean: ' * network}{_named(estimate)}\n{verdict}")
+    size = 2 if style.is_narrow(ax) else 3.5
+    (years,) = ax.plot(
+        ds["year"], ds["annual_anomaly"], "o-", color=layer.colour, ms=size, lw=0.5, label="Year"
+    )
+    entries, verdict = [(years, layer.name)], "too few years for a trend"
+    if np.isfinite(trend := ds["trend"].item()):
+        low, high = ds["ci_low"].item(), ds["ci_high"].item()
+        verdict = estimates.with_interval(estimate, trend=trend, low=low, high=high)
+        entries.append((_trend_line(layer, ds), f"{verdict} per decade"))
+        verdict += f" {estimates.slope_unit(estimate)}"
+    if "turning_year" in ds and ds["turning_year"].notnull():
+        turn = _joined_lines(layer, ds)
+        entries.append((turn, str(turn.get_label())))
+    style.year_axis(ax)
+    ax.set(xlabel="Year", ylabel=f"Annual anomaly ({unit})")
+    layer.finish(
+        ds,
+        entries,
+        alone=f"{whose}{named(estimate)}\n{verdict}",
+        together="Annual anomalies, and trends in their 95 % bands",
+        legend=legend,
+    )
     return ax
 
 
-def running_trends(trends: xr.Dataset, estimate: str = _ALL_SKY, *, ax: Axes | None = None) -> Axes:
+def _trend_line(layer: Layer, ds: xr.Dataset) -> Line2D:
+    """Draw the line and its band, in which the errors of its height and slope add in quadrature."""
+    year = np.linspace(ds["start"].item(), ds["end"].item(), 41)
+    decades, trend = (year - ds["mean_year"].item()) / DECADE, ds["trend"].item()
+    height = ds["mean_anomaly"].item() + trend * decades
+    (line,) = layer.ax.plot(year, height, color=layer.colour, lw=1.8, label="Trend")
+    if "mean_anomaly_high" in ds:  # a result of version 0.1 lacks it
+        at_the_mean = ds["mean_anomaly_high"].item() - ds["mean_anomaly"].item()
+        half = np.hypot(at_the_mean, (ds["ci_high"].item() - trend) * decades)
+        band = layer.ax.fill_between(year, height - half, height + half, color=layer.colour)
+        band.set(alpha=0.2, linewidth=0, label="Its 95 % band")
+    return line
+
+
+def _joined_lines(layer: Layer, ds: xr.Dataset) -> Line2D:
+    joint = ds["turning_year"].item()
+    year = np.array([ds["start"].item(), joint, ds["end"].item()])
+    trend = np.where(year < joint, ds["turning_trend_before"], ds["turning_trend_after"])
+    height = ds["turning_anomaly"].item() + trend * (year - joint) / DECADE
+    label = f"Turning in {joint:.0f}"
+    return layer.ax.plot(year, height, "--", color=layer.colour, lw=1.4, label=label)[0]
+
+
+def running_trends(
+    trends: xr.Dataset,
+    estimate: str = ALL_SKY,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
     """The trend from each start year to each end year, dotted where its interval excludes 0."""
-    names = [f"running_{name}" for name in _INTERVAL]
-    ds = _estimate(one_site(trends), estimate, names).transpose("start_year", "end_year")
+    names = [f"running_{name}" for name in INTERVAL]
+    ds = chosen(one_site(trends), estimate, names).transpose("start_year", "end_year")
     trend, low, high = (ds[name].values for name in names)
     rows, columns = np.nonzero(np.isfinite(trend))
     if not rows.size:
-        raise NothingToPlotError(f"too few years for a trend of the {_named(estimate)}")
+        raise NothingToPlotError(f"too few years for a trend of the {named(estimate)}")
     ax = style.single(ax, (6.4, 5.2))
     start, end, reach = ds["start_year"].values, ds["end_year"].values, np.nanmax(np.abs(trend))
     mesh = ax.pcolormesh(end, start, trend, cmap=style.DIVERGING, vmin=-reach, vmax=reach)
     row, column = np.nonzero((low > 0) | (high < 0))
-    label = "95 % interval excludes 0"
-    ax.plot(end[column], start[row], "o", color="black", mec="white", mew=0.4, ms=3, label=label)
+    size = min(3, 0.45 * 72 * 0.6 * style.inches(ax) / (np.ptp(columns) + 1))  # within its cell
+    (dots,) = ax.plot(end[column], start[row], "o", mec="white", mew=size / 8, ms=size)
+    dots.set(color="black" if color is None else color, label="95 % interval excludes 0")
     ax.set(xlabel="End year", xlim=(end[columns.min()] - 0.5, end[columns.max()] + 0.5))
     ax.set(ylabel="Start year", ylim=(start[rows.min()] - 0.5, start[rows.max()] + 0.5))
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    ax.ticklabel_format(useOffset=False)
+    style.year_axis(ax, both=True)
     ax.set_facecolor(style.GREY)
-    style.colourbar(ax, mesh, f"Trend ({style.SLOPE}); grey: none")
-    style.legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.11))
-    style.title(ax, ds, f"running trends\n{_named(estimate)}")
+    if legend:
+        style.colourbar(ax, mesh, f"Trend ({estimates.slope_unit(estimate)}); grey: none")
+    style.legend(ax, legend, below=True, markerscale=3 / size)
+    style.title(ax, ds, f"running trends\n{named(estimate)}", label=label)
     return ax
 
 
-def thresholds(trends: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def thresholds(
+    trends: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
     """Correa's threshold of each calendar month, its interval, and the years behind it."""
     ds = one_site(trends)
     if "threshold" not in ds:
@@ -112,51 +156,76 @@ def thresholds(trends: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     if ds["threshold"].isnull().all():
         raise NothingToPlotError("no month has enough years of cloud cover for a threshold")
     ax, month = style.single(ax), ds["month"].values
+    site = str(ds["site"].item()) if "site" in ds.coords else "site"
+    layer = Layer(ax, name=site, unit="transmittance", color=color, label=label)
     if "individual_threshold" in ds:
         years = ds["individual_threshold"].transpose(..., "month").values
         x = month + np.linspace(-0.25, 0.25, len(years))[:, None]
-        ax.plot(x.ravel(), years.ravel(), ".", color="0.6", ms=3, label="Each year, in order")
+        ax.plot(
+            x.ravel(),
+            years.ravel(),
+            ".",
+            color=layer.colour,
+            alpha=0.3,
+            mew=0,
+            ms=4,
+            label="Each year, in order",
+        )
     if "threshold_ci_low" in ds and "threshold_ci_high" in ds:
         bounds = ds["threshold_ci_low"].values, ds["threshold_ci_high"].values
-        ax.vlines(month, *bounds, color=style.BLUE, linewidth=2, label="95 % interval", zorder=3)
-    ax.plot(month, ds["threshold"], "o-", color=style.BLUE, linewidth=0.8, label="Threshold")
-    ax.set_xticks(range(1, 13), calendar.month_abbr[1:])
-    ax.set(xlabel="Calendar month", ylabel="Daily transmittance (fraction)")
-    style.legend(ax)
-    style.title(ax, ds, "Correa's clear-day thresholds")
+        ax.vlines(month, *bounds, color=layer.colour, linewidth=2, label="95 % interval", zorder=3)
+    (line,) = ax.plot(
+        month, ds["threshold"], "o-", color=layer.colour, ms=4, lw=0.8, label="Threshold"
+    )
+    style.month_axis(ax)
+    ax.set_ylabel("Daily transmittance (fraction)")
+    subject = "Correa's clear-day thresholds"
+    layer.finish(ds, [(line, layer.name)], alone=subject, together=subject, legend=legend)
     return ax
 
 
-def trend_map(trends: xr.Dataset, estimate: str = _ALL_SKY, *, ax: Axes | None = None) -> Axes:
+def trend_map(
+    trends: xr.Dataset,
+    estimate: str = ALL_SKY,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
     """Each site's trend, over its own years, on a map of the world."""
     require(trends, "latitude", "longitude")
-    ds = _estimate(trends, estimate, _INTERVAL)
+    ds = chosen(trends, estimate, INTERVAL)
     trend, low, high, latitude, longitude = (
-        np.atleast_1d(ds[name].values) for name in (*_INTERVAL, "latitude", "longitude")
+        np.atleast_1d(ds[name].values) for name in (*INTERVAL, "latitude", "longitude")
     )
     if np.isnan(trend).all():
-        raise NothingToPlotError(f"no site has enough years for a trend of the {_named(estimate)}")
+        raise NothingToPlotError(f"no site has enough years for a trend of the {named(estimate)}")
     ax, longitude = style.single(ax, (9.0, 5.2)), world.wrapped(longitude)
     world.draw(ax)
     reach = np.nanmax(np.abs(trend)) or 1
     scale, entries = ScalarMappable(Normalize(-reach, reach), style.DIVERGING), []
-    for label, marker, sites in (
+    edge, size = "black" if color is None else color, 25 if style.is_narrow(ax) else 70
+    for meaning, marker, sites in (
         ("No trend: too few years", "x", np.isnan(trend)),
         ("95 % interval holds 0", "o", (low <= 0) & (high >= 0)),
         ("Rising", "^", low > 0),
         ("Falling", "v", high < 0),
     ):
         if sites.any():
-            look = {"c": scale.to_rgba(trend[sites]), "edgecolors": "black", "s": 70}
+            look = {"c": scale.to_rgba(trend[sites]), "edgecolors": edge, "s": size}
             look = {"c": "0.4", "s": 20} if marker == "x" else look
             x, y = longitude[sites], latitude[sites]
-            ax.scatter(x, y, marker=marker, lw=0.7, clip_on=False, zorder=3, gid=label, **look)  # type: ignore[arg-type]
-            entries.append(Line2D([], [], ls="", marker=marker, mfc="w", mec="black", label=label))
+            ax.scatter(x, y, marker=marker, lw=0.7, clip_on=False, zorder=3, gid=meaning, **look)  # type: ignore[arg-type]
+            entries.append(Line2D([], [], ls="", marker=marker, mfc="w", mec=edge, label=meaning))
     if "site" in ds.coords and trend.size <= _MOST_LABELS:
         for site, *at in zip(np.atleast_1d(ds["site"].values), longitude, latitude, strict=True):
             text = ax.annotate(style.literal(site), tuple(at), (6, 4), textcoords="offset points")
-            text.set(parse_math=False, fontsize="small")
-    style.colourbar(ax, scale, f"Trend ({style.SLOPE})")
-    style.legend(ax, handles=entries, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=4)
-    style.title(ax, ds, f"trends of the {_named(estimate)}, each over its site's own years")
+            text.set(parse_math=False, fontsize=style.small(ax))
+    if legend:
+        style.colourbar(ax, scale, f"Trend ({estimates.slope_unit(estimate)})")
+    style.legend(ax, legend, handles=entries, below=True)
+    style.title(
+        ax, ds, f"trends of the {named(estimate)}, each over its site's own years", label=label
+    )
     return ax

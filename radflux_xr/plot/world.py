@@ -33,7 +33,9 @@ def land() -> Array:
 
 def draw(ax: Axes) -> None:
     style.categories(ax, land(), (SEA, LAND), (-180, 180, -90, 90))
-    ax.set(xticks=range(-180, 181, 60), yticks=range(-90, 91, 30), aspect="equal", axisbelow=True)
+    step = 45 if style.is_narrow(ax) else 30
+    ax.set(xticks=range(-180, 181, 2 * step), yticks=range(-90, 91, step))
+    ax.set(aspect="equal", axisbelow=True)
     ax.set(xlabel="Longitude (° east)", ylabel="Latitude (° north)")
     ax.grid(color="0.75", linewidth=0.4)
 

@@ -6,13 +6,14 @@
 from radflux_xr.trends.analysis import analyze
 from radflux_xr.trends.correa import calibrate, clear_days, contingency
 from radflux_xr.trends.daily import daily_means
-from radflux_xr.trends.fits import fit, running
+from radflux_xr.trends.fits import fit, fit_seasons, running
 from radflux_xr.trends.network import compare, network_mean
 from radflux_xr.trends.series import anomalies
 from radflux_xr.trends.settings import TrendSettings
 from radflux_xr.trends.steps import find_steps
 from radflux_xr.trends.summary import cautions, tables
 from radflux_xr.trends.sun import toa_irradiance
+from radflux_xr.trends.turning import turning_points
 
 __all__ = [
     "TrendSettings",
@@ -26,8 +27,10 @@ __all__ = [
     "daily_means",
     "find_steps",
     "fit",
+    "fit_seasons",
     "network_mean",
     "running",
     "tables",
     "toa_irradiance",
+    "turning_points",
 ]

@@ -5,12 +5,16 @@ import xarray as xr
 from radflux_xr._version import __version__
 from radflux_xr.errors import RadfluxError
 from radflux_xr.trends import correa, network
+from radflux_xr.trends.causes import causes
+from radflux_xr.trends.climatology import annual_cycle
 from radflux_xr.trends.daily import prepared
-from radflux_xr.trends.fits import fit, running
+from radflux_xr.trends.estimates import CLEAR_SKY
+from radflux_xr.trends.fits import fit, fit_seasons, running
 from radflux_xr.trends.months import MONTHS
 from radflux_xr.trends.series import anomalies
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.steps import find_steps
+from radflux_xr.trends.turning import turning_points
 from radflux_xr.trends.variables import described
 from radflux_xr.variables import CLOUD, GLOBAL
 
@@ -26,7 +30,7 @@ def analyze(
     thresholds: xr.Dataset | xr.DataArray | None = None,
     settings: TrendSettings = DEFAULTS,
 ) -> xr.Dataset:
-    """Thresholds, anomalies, trends, running trends and steps of each site. Lazy data stay lazy.
+    """Each site's anomalies, trends, annual cycle, causes and steps. Lazy data stay lazy.
 
     Parameters
     ----------
@@ -41,8 +45,14 @@ def analyze(
 
     Returns
     -------
-    All that `calibrate`, `contingency`, `anomalies`, `fit`, `running` and `find_steps` return.
-    With several sites, also `compare`, and the network's mean and trend as ``network_<name>``.
+    All that `calibrate`, `contingency`, `anomalies`, `fit`, `fit_seasons`, `running`,
+    `turning_points` and `find_steps` return, and the annual cycle as ``climatology_<name>``.
+    From minute results, also the parts of the all-sky trend as ``cause_<name>``. With several
+    sites, also `compare`, and the network's mean and trend as ``network_<name>``.
+
+    Examples
+    --------
+    >>> result = trends.analyze(rx.open_results("out"), start=2000).compute()  # doctest: +SKIP
     """
     if calibration is not None and thresholds is not None:
         raise RadfluxError("give the years of a calibration or saved thresholds, not both")
@@ -55,6 +65,9 @@ def analyze(
         thresholds = correa.calibrate(daily, calibration, settings)
     series = anomalies(daily, thresholds, start=start, end=end, settings=settings)
     parts = [series, fit(series, settings), running(series, settings)]
+    parts += [fit_seasons(series, settings), turning_points(series, settings), annual_cycle(series)]
+    if GLOBAL in daily and CLEAR_SKY in daily:
+        parts.append(causes(daily, series, settings))
     parts.append(find_steps(daily, start=start, end=end, settings=settings))
     period = daily.sel(day=slice(*map(str, series["year"].values[[0, -1]])))
     if thresholds is not None:
@@ -68,7 +81,7 @@ def analyze(
         mean = network.network_mean(series)
         mean = xr.merge([mean, fit(mean, settings)], compat="override")
         parts.append(mean.rename({name: f"{NETWORK}{name}" for name in mean.data_vars}))
-        if network.REFERENCE in series["estimate"]:
+        if network.references(series) and GLOBAL in daily:
             parts.append(network.compare(series, settings))
     result = described(xr.merge(parts, compat="override", join="exact"))
     result.attrs = {

@@ -5,7 +5,8 @@ import xarray as xr
 
 from radflux_xr.errors import RadfluxError
 from radflux_xr.trends.daily import prepared
-from radflux_xr.trends.months import MONTHS, Calendar, Floats, count, mean
+from radflux_xr.trends.kernels import Results, each_series
+from radflux_xr.trends.months import MONTHS, Calendar, Floats, count, mean, ratio
 from radflux_xr.trends.settings import (
     BIAS_FACTORS,
     CLOUDY_COVER,
@@ -14,14 +15,13 @@ from radflux_xr.trends.settings import (
     SUNNY_COVER,
     TrendSettings,
 )
-from radflux_xr.trends.variables import apply
 from radflux_xr.variables import CLOUD
 
-SAVED = (
+_SUMMARY = (
     *("threshold", "threshold_ci_low", "threshold_ci_high"),
-    *("threshold_range_8_years", "threshold_range_15_years", "overlap_years", "threshold_years"),
-    "mean_cloud_fraction",
+    *("threshold_range_8_years", "threshold_range_15_years"),
 )
+SAVED = (*_SUMMARY, "overlap_years", "threshold_years", "mean_cloud_fraction")
 """What is kept of a calibration, to be applied again."""
 
 _SET_SIZES = (8, 15)  # years, as in Figure 4
@@ -42,9 +42,13 @@ def calibrate(
         calendar = Calendar.of(daily["day"], *(years or ()))
     except RadfluxError as error:
         raise RadfluxError(f"calibration: {error}") from None
-    return apply(
+    return each_series(
         _calibrate,
-        [(daily[name], ["day"]) for name in ("transmittance", CLOUD, "toa_irradiance")],
+        {
+            "transmittance": (daily["transmittance"], ["day"]),
+            "cloud": (daily[CLOUD], ["day"]),
+            "toa": (daily["toa_irradiance"], ["day"]),
+        },
         {name: ["month"] for name in SAVED if name != "mean_cloud_fraction"}
         | {"individual_threshold": ["calibration_year", "month"], "mean_cloud_fraction": []},
         {"calibration_year": calendar.years, "month": MONTHS},
@@ -55,7 +59,7 @@ def calibrate(
 
 def _calibrate(
     transmittance: Floats, cloud: Floats, toa: Floats, calendar: Calendar, settings: TrendSettings
-) -> tuple[np.ndarray, ...]:
+) -> Results:
     _require_fraction(cloud)
     transmittance, cloud, toa = map(calendar.fold, (transmittance, cloud, toa))
     paired = np.isfinite(transmittance + cloud)
@@ -66,8 +70,13 @@ def _calibrate(
     kth_highest = np.take_along_axis(descending, k[..., None] - 1, -1)[..., 0]
     individual = np.where(overlaps & (k > 0), kth_highest, np.nan)
     summary = [_summary(individual[overlaps[:, month], month], settings) for month in range(12)]
-    cover = mean(cloud[paired])
-    return (*np.transpose(summary), overlaps.sum(0), count(individual, 0), individual, cover)
+    return {
+        **{name: np.array([month[name] for month in summary]) for name in _SUMMARY},
+        "overlap_years": overlaps.sum(0),
+        "threshold_years": count(individual, 0),
+        "individual_threshold": individual,
+        "mean_cloud_fraction": mean(cloud[paired]),
+    }
 
 
 def _require_fraction(cloud: Floats) -> None:
@@ -75,20 +84,21 @@ def _require_fraction(cloud: Floats) -> None:
         raise RadfluxError(f"{CLOUD} runs from 0 to 1, and these values reach {highest:g}")
 
 
-def _summary(individual: Floats, settings: TrendSettings) -> Floats:
+def _summary(individual: Floats, settings: TrendSettings) -> Results:
     """Threshold, bootstrap bounds and Figure 4's ranges, from a month's overlapping years."""
-    summary = np.full(3 + len(_SET_SIZES), np.nan)
+    summary = dict.fromkeys(_SUMMARY, np.nan)
     if individual.size < settings.min_overlap_years or not count(individual):
         return summary
     rng = np.random.default_rng(settings.seed)
     level = settings.threshold_percentile / 100
-    summary[0] = _quantiles(individual[None], level)[0]
+    summary["threshold"] = _quantiles(individual[None], level).item()
     drawn = _quantiles(rng.choice(individual, (settings.resamples, individual.size)), level)
-    summary[1:3] = np.quantile(drawn, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    bounds = np.quantile(drawn, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    summary["threshold_ci_low"], summary["threshold_ci_high"] = bounds
     shuffled = rng.permuted(np.tile(individual, (settings.resamples, 1)), axis=1)
-    for i, size in enumerate(_SET_SIZES, 3):
+    for size in _SET_SIZES:
         if individual.size > size:
-            summary[i] = np.ptp(_quantiles(shuffled[:, :size], level))
+            summary[f"threshold_range_{size}_years"] = np.ptp(_quantiles(shuffled[:, :size], level))
     return summary
 
 
@@ -120,18 +130,18 @@ def clear_days(
         raise RadfluxError("finding clear days needs downwelling_shortwave")
     threshold = thresholds["threshold"] if isinstance(thresholds, xr.Dataset) else thresholds
     threshold = for_sites(threshold, daily).reindex(month=MONTHS)
-    return apply(
+    return each_series(
         _clear,
-        [(daily["transmittance"], ["day"]), (threshold, ["month"])],
+        {"transmittance": (daily["transmittance"], ["day"]), "threshold": (threshold, ["month"])},
         {"clear_day": ["day"]},
         dtype=np.float32,
         month=daily["day"].dt.month.values - 1,
     )["clear_day"]
 
 
-def _clear(transmittance: Floats, threshold: Floats, month: Floats) -> Floats:
+def _clear(transmittance: Floats, threshold: Floats, month: Floats) -> Results:
     excess = transmittance - threshold[month.astype(int)]
-    return np.where(np.isnan(excess), np.nan, excess > 0)
+    return {"clear_day": np.where(np.isnan(excess), np.nan, excess > 0)}
 
 
 def contingency(
@@ -140,34 +150,39 @@ def contingency(
     """Table 2: the flags of `clear_days` against observed cover (0 to 1) in whole oktas."""
     clear, cloud_fraction = xr.align(clear, cloud_fraction)
     names = ("true_positive", "false_positive", "true_negative", "false_negative")
-    return apply(
+    return each_series(
         _contingency,
-        [(clear, ["day"]), (cloud_fraction, ["day"])],
+        {"clear": (clear, ["day"]), "cloud": (cloud_fraction, ["day"])},
         dict.fromkeys((*names, "accuracy_on_positives", "true_positive_share"), ()),
         oktas=settings.clear_oktas,
     )
 
 
-def _contingency(clear: Floats, cloud: Floats, oktas: int) -> tuple[float, ...]:
+def _contingency(clear: Floats, cloud: Floats, oktas: int) -> Results:
     _require_fraction(cloud)
     few, many = cloud * 8 < oktas + 0.5, cloud * 8 >= oktas + 0.5
     hits, false_alarms = np.sum((clear == 1) & few), np.sum((clear == 1) & many)
     rejections, misses = np.sum((clear == 0) & many), np.sum((clear == 0) & few)
-    shares = (
-        100 * hits / (hits + other) if hits + other else np.nan for other in (misses, false_alarms)
-    )
-    return (hits, false_alarms, rejections, misses, *shares)
+    return {
+        "true_positive": hits,
+        "false_positive": false_alarms,
+        "true_negative": rejections,
+        "false_negative": misses,
+        "accuracy_on_positives": ratio(100 * hits, hits + misses),
+        "true_positive_share": ratio(100 * hits, hits + false_alarms),
+    }
 
 
 def bias_correction(cover: xr.DataArray, settings: TrendSettings) -> xr.Dataset:
     """Section 4.2's factor and its uncertainty for sites of this mean cover, which may be NaN."""
     outputs = {"bias_factor": (), "bias_factor_uncertainty": ()}
-    return apply(_factor, [(cover, ())], outputs, choice=settings.bias_correction)
+    return each_series(_factor, {"cover": (cover, ())}, outputs, choice=settings.bias_correction)
 
 
-def _factor(cover: float, choice: str) -> tuple[float, float]:
+def _factor(cover: float, choice: str) -> Results:
     if choice == "auto":
         choice = (
             "sunny" if cover <= SUNNY_COVER else "cloudy" if cover >= CLOUDY_COVER else "average"
         )
-    return BIAS_FACTORS[choice]
+    factor, uncertainty = BIAS_FACTORS[choice]
+    return {"bias_factor": factor, "bias_factor_uncertainty": uncertainty}

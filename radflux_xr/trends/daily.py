@@ -3,70 +3,78 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.aggregation import aggregate
 from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.errors import RadfluxError
+from radflux_xr.trends.estimates import CLEAR_SKY, SERIES
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
+from radflux_xr.trends.solar_days import solar_day_means
 from radflux_xr.trends.sun import toa_irradiance
 from radflux_xr.trends.variables import described, whole
-from radflux_xr.variables import CLOUD, COORDINATES, GLOBAL, FitSource
+from radflux_xr.variables import CLOUD, GLOBAL, FitSource
 
-FLUXES = {
-    GLOBAL: "all_sky/measured",
-    "clearsky_downwelling_shortwave": "clear_sky/long_ackerman",
-    "cloud_effect_shortwave": "cloud_effect/long_ackerman",
-    "downwelling_longwave": "longwave_all_sky/measured",
-    "clearsky_downwelling_longwave": "longwave_clear_sky/long_ackerman",
-    "cloud_effect_longwave": "longwave_cloud_effect/long_ackerman",
-}
-"""Each daily mean flux, and the series and method that it gives."""
-
-_BANDS = (tuple(FLUXES)[:3], tuple(FLUXES)[3:])
-_SKY_COVER = "cloudfraction_shortwave"
+_LONGWAVE, _SKY_COVER = "downwelling_longwave", "cloudfraction_shortwave"
+_SHORTWAVE = (GLOBAL, "direct_downwelling_shortwave", "diffuse_downwelling_shortwave")
+_EFFECTS = {"cloud_effect_shortwave": GLOBAL, "cloud_effect_longwave": _LONGWAVE}
+_COVERAGE = "_coverage"
 
 
 def daily_means(results: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.Dataset:
     """Minute results as means over local solar days, (site, day). Lazy data stay lazy.
 
-    The clear sky is kept only on days with a measured mean and a well-founded fit, and the cloud
-    effect is the difference of the two. `cloud_fraction` is the daytime shortwave sky cover.
+    It holds all that the trends use of the results: the total, direct, diffuse and longwave in
+    W m-2 with their clear sky, the cloud effects, both sky covers, `clear_share` and
+    `daytime_vapour` in hPa. A clear sky is kept only on days with a measured mean and a
+    well-founded fit, and the cloud effect is the difference of the two. `cloud_fraction`, which
+    calibrates Correa's method, is the shortwave sky cover of all days.
+
+    Examples
+    --------
+    >>> daily = trends.daily_means(rx.open_results("out")).compute()  # doctest: +SKIP
     """
-    read = [name for band in _BANDS for name in band[:2] if name in results]
-    if not read:
-        raise RadfluxError(f"no {GLOBAL} and no downwelling_longwave: pass the results of analyze")
-    read += [name for name in (_SKY_COVER, "interval") if name in results]
-    # aggregate's days are UTC days, which are the local solar days of a site at longitude 0.
-    moved = results[read].assign_coords(longitude=results["longitude"].variable * 0)
-    means = aggregate(moved, "day", min_coverage=settings.min_minute_share)
-    means = means[[name for name in read if name != "interval"]]
-    means = means.drop_vars("time_bounds", errors="ignore").rename(time="day")
-    means = means.assign_coords(longitude=results["longitude"].variable)
-    means = means.assign_coords(day=("day", means["day"].values, COORDINATES["day"].attrs))
-    daily = means.rename({_SKY_COVER: CLOUD} if _SKY_COVER in means else {}).drop_attrs(deep=False)
-    for measured, clear, effect in _BANDS:
-        if measured in daily and clear in daily:
-            usable = daily[measured].notnull()
-            if measured == GLOBAL:
-                founded = _founded(results, daily, settings) | (daily[clear] == 0)
-                daily["clearsky_withheld"] = (usable & ~founded).astype(np.float32)
-                usable = usable & founded
-            daily[clear] = daily[clear].where(usable)
+    return screened(solar_day_means(results), settings)
+
+
+def screened(means: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
+    """The result of `solar_day_means`, without the values that the settings do not accept."""
+    daily = _covered(means, settings.min_minute_share)
+    if _SKY_COVER in daily:
+        daily[CLOUD] = daily[_SKY_COVER]
+    if GLOBAL in daily and CLEAR_SKY in daily:
+        founded = _founded(daily, settings) | (daily[CLEAR_SKY] == 0)
+        daily["clearsky_withheld"] = (daily[GLOBAL].notnull() & ~founded).astype(np.float32)
+        for name in (*(f"clearsky_{flux}" for flux in _SHORTWAVE), _SKY_COVER):
+            if name in daily:
+                daily[name] = daily[name].where(founded)
+    for measured in (*_SHORTWAVE, _LONGWAVE):
+        if measured in daily and (clear := f"clearsky_{measured}") in daily:
+            daily[clear] = daily[clear].where(daily[measured].notnull())
+    for effect, measured in _EFFECTS.items():
+        if measured in daily and (clear := f"clearsky_{measured}") in daily:
             daily[effect] = (daily[measured] - daily[clear]).drop_attrs(deep=False)
+    daily = described(
+        daily.drop_vars(["fit_source", "clearsky_relative_uncertainty"], errors="ignore")
+    )
     for variable in daily.variables.values():
         variable.attrs.pop("ancillary_variables", None)
-    return described(daily)
+    return daily
 
 
-def _founded(results: xr.Dataset, daily: xr.Dataset, settings: TrendSettings) -> xr.DataArray:
+def _covered(means: xr.Dataset, least: float) -> xr.Dataset:
+    """The means of the days that have at least this share of their minutes."""
+    names = [str(name) for name in means if f"{name}{_COVERAGE}" in means]
+    kept = {name: means[name].where(means[name + _COVERAGE] >= np.float32(least)) for name in names}
+    return means.assign(kept).drop_vars([name + _COVERAGE for name in names])
+
+
+def _founded(daily: xr.Dataset, settings: TrendSettings) -> xr.DataArray:
     founded = xr.DataArray(True)
-    if "fit_source" in results:  # a held fit is constant, and would flatten the trend
+    if "fit_source" in daily:  # a held fit is constant, and would flatten the trend
         sources = (FitSource.FITTED, FitSource.INTERPOLATED, FitSource.POOLED)
-        founded = results["fit_source"].isin([int(source) for source in sources])
-    if "clearsky_relative_uncertainty" in results:
-        uncertain = results["clearsky_relative_uncertainty"] > settings.max_clearsky_uncertainty
+        founded = daily["fit_source"].isin([int(source) for source in sources])
+    if "clearsky_relative_uncertainty" in daily:
+        uncertain = daily["clearsky_relative_uncertainty"] > settings.max_clearsky_uncertainty
         founded = founded & ~uncertain
-    founded = founded.reset_coords(drop=True)
-    return founded.reindex(day=daily["day"].values, fill_value=False) if founded.dims else founded
+    return founded
 
 
 def prepared(daily: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
@@ -75,8 +83,9 @@ def prepared(daily: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
         daily = daily_means(daily, settings)
     if "day" not in daily.indexes or daily["day"].dtype.kind != "M" or not daily.sizes["day"]:
         raise RadfluxError("the daily data need a dimension `day` of dates")
-    if not any(name in daily for name in FLUXES):
-        raise RadfluxError(f"the daily data hold none of {', '.join(FLUXES)}")
+    fluxes = [series.variable for series in SERIES.values() if series.is_flux]
+    if not any(name in daily for name in fluxes):
+        raise RadfluxError(f"the daily data hold none of {', '.join(fluxes)}")
     numbers = day_numbers(daily["day"])
     if np.unique(numbers).size < numbers.size:
         raise RadfluxError("the daily data hold a date twice")

@@ -2,19 +2,26 @@
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
-from scipy import stats
 
 from radflux_xr.errors import RadfluxError
-from radflux_xr.trends.least_squares import slopes
+from radflux_xr.trends.kernels import Results, each_series
+from radflux_xr.trends.least_squares import (
+    RHO,
+    Years,
+    fit_line,
+    half_width,
+    running_slopes,
+    share_beyond,
+)
 from radflux_xr.trends.months import Floats
-from radflux_xr.trends.settings import CONFIDENCE, DEFAULTS, TrendSettings
-from radflux_xr.trends.variables import apply
+from radflux_xr.trends.ranks import ranks
+from radflux_xr.trends.settings import CONFIDENCE, DECADE, DEFAULTS, TrendSettings
 
-_DECADE = 10
 _EXTENT = ("years", "start", "end")
 _FITTED = (
-    *("trend", "ci_low", "ci_high", "autocorrelation", "mean_year", "mean_anomaly"),
+    *("trend", "ci_low", "ci_high", "p_value", "autocorrelation"),
+    *("ci_low_with_calibration", "ci_high_with_calibration"),
+    *("mean_year", "mean_anomaly", "mean_anomaly_low", "mean_anomaly_high"),
     *("theil_sen", "theil_sen_low", "theil_sen_high", "mann_kendall_p"),
 )
 
@@ -22,13 +29,36 @@ _FITTED = (
 def fit(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS) -> xr.Dataset:
     """Trends per decade, with 95 % intervals, of the result of `anomalies` or any annual values.
 
-    The least-squares interval allows for autocorrelation; Theil-Sen's and the Mann-Kendall test
-    assume independent years. With fewer than `min_years` values only `years`, `start` and `end`
-    are given. Given a Dataset, the intervals of `correa_corrected` include its factor's error.
+    The least-squares interval and its `p_value` allow for autocorrelation; Theil-Sen's and the
+    Mann-Kendall test assume independent years. With fewer than `min_years` values only `years`,
+    `start` and `end` are given. Given a Dataset, the intervals of `correa_corrected` include its
+    factor's error, and each flux also gets an interval with the radiometers' drift.
+
+    Examples
+    --------
+    >>> trends.fit(trends.anomalies(daily))["trend"]  # doctest: +SKIP
     """
-    inputs, year = _inputs(series)
+    inputs, year = annual_inputs(series)
+    drift = xr.DataArray(np.nan)
+    if isinstance(series, xr.Dataset) and "mean_flux" in series:
+        drift = abs(series["mean_flux"]) * settings.stability_percent / 100
     outputs = dict.fromkeys(_EXTENT + _FITTED, ())
-    return apply(_fit, inputs, outputs, year=year, least=settings.min_years)
+    inputs["drift"] = (drift, [])
+    return each_series(_fit, inputs, outputs, year=year, least=settings.min_years)
+
+
+def fit_seasons(series: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.Dataset:
+    """As `fit`, for each `season` of the result of `anomalies`. Names start with ``seasonal_``.
+
+    Examples
+    --------
+    >>> trends.fit_seasons(series)["seasonal_trend"].sel(season="JJA")  # doctest: +SKIP
+    """
+    seasons = series.assign(
+        annual_anomaly=series["seasonal_anomaly"], mean_flux=series["seasonal_mean_flux"]
+    )
+    fitted = fit(seasons, settings)
+    return fitted.rename({name: f"seasonal_{name}" for name in fitted.data_vars})
 
 
 def running(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS) -> xr.Dataset:
@@ -36,15 +66,18 @@ def running(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULT
 
     A window needs values in both those years, and `min_years` values in all.
     """
-    inputs, year = _inputs(series)
+    inputs, year = annual_inputs(series)
     labels = {"start_year": year, "end_year": year}
     outputs = {f"running_{name}": list(labels) for name in ("trend", "ci_low", "ci_high")}
-    return apply(_running, inputs, outputs, labels, np.float32, year=year, least=settings.min_years)
+    return each_series(
+        _running, inputs, outputs, labels, np.float32, year=year, least=settings.min_years
+    )
 
 
-def _inputs(
+def annual_inputs(
     series: xr.Dataset | xr.DataArray,
-) -> tuple[list[tuple[xr.DataArray, list[str]]], NDArray[np.int64]]:
+) -> tuple[dict[str, tuple[xr.DataArray, list[str]]], Years]:
+    """A kernel's `annual` values and `doubt`, the relative error of their scale; and the years."""
     annual = series["annual_anomaly"] if isinstance(series, xr.Dataset) else series
     if "year" not in annual.indexes or annual["year"].dtype.kind not in "iu":
         raise RadfluxError("trends need values along a coordinate `year` of whole numbers")
@@ -55,32 +88,58 @@ def _inputs(
     if isinstance(series, xr.Dataset) and "bias_factor" in series:
         relative = series["bias_factor_uncertainty"] / series["bias_factor"]
         doubt = relative.where(series["method"] == "correa_corrected", 0)
-    return [(annual, ["year"]), (doubt, [])], year
+    return {"annual": (annual, ["year"]), "doubt": (doubt, [])}, year
 
 
-def _fit(annual: Floats, doubt: float, year: NDArray[np.int64], least: int) -> tuple[float, ...]:
+def _fit(annual: Floats, doubt: float, drift: float, year: Years, least: int) -> Results:
     present = np.isfinite(annual)
-    year, value = year[present], _DECADE * annual[present].astype(np.float64)
-    extent = (year.size, year[0], year[-1]) if year.size else (0, np.nan, np.nan)
+    year, value = year[present], annual[present].astype(np.float64)
+    start, end = (year[0], year[-1]) if year.size else (np.nan, np.nan)
+    extent = {"years": year.size, "start": start, "end": end}
     if year.size < least:
-        return (*extent, *[np.nan] * len(_FITTED))
-    trend, half, rho = slopes(year, value, least, CONFIDENCE, False)[:, 0, -1]
-    half = np.hypot(half, doubt * trend)
-    median, _, *bounds = stats.theilslopes(value, year, CONFIDENCE)
-    below, above = np.hypot(np.subtract(bounds, median), doubt * median)
-    return (
-        *extent,
-        *(trend, trend - half, trend + half, rho, year.mean(), value.mean() / _DECADE),
-        *(median, median - below, median + above, stats.kendalltau(year, value).pvalue),
-    )
+        return extent | dict.fromkeys(_FITTED, np.nan)
+    return {**extent, **_least_squares(year, value, doubt, drift), **_theil_sen(year, value, doubt)}
 
 
-def _running(
-    annual: Floats, doubt: float, year: NDArray[np.int64], least: int
-) -> tuple[Floats, ...]:
+def _least_squares(year: Years, value: Floats, doubt: float, drift: float) -> Results:
+    line = fit_line(year, value)
+    trend = DECADE * line.slope
+    noise = half_width(line.errors, CONFIDENCE)
+    half = np.hypot(DECADE * noise, doubt * trend)
+    wider = np.hypot(half, drift)
+    # A line's height at the mean year is as uncertain as its slope times the spread of the years.
+    height_half = noise * year.std()
+    # The interval reaches zero when the noise makes up what the doubt leaves of the slope.
+    beyond_doubt = abs(line.slope) * np.sqrt(1 - doubt**2)
+    return {
+        "trend": trend,
+        "ci_low": trend - half,
+        "ci_high": trend + half,
+        "p_value": share_beyond(line.errors, beyond_doubt),
+        "autocorrelation": line.errors.weight @ RHO,
+        "ci_low_with_calibration": trend - wider,
+        "ci_high_with_calibration": trend + wider,
+        "mean_year": year.mean(),
+        "mean_anomaly": value.mean(),
+        "mean_anomaly_low": value.mean() - height_half,
+        "mean_anomaly_high": value.mean() + height_half,
+    }
+
+
+def _theil_sen(year: Years, value: Floats, doubt: float) -> Results:
+    line = ranks(year, DECADE * value, CONFIDENCE)
+    return {
+        "theil_sen": line.slope,
+        "theil_sen_low": line.slope - np.hypot(line.slope - line.low, doubt * line.slope),
+        "theil_sen_high": line.slope + np.hypot(line.high - line.slope, doubt * line.slope),
+        "mann_kendall_p": line.p_value,
+    }
+
+
+def _running(annual: Floats, doubt: float, year: Years, least: int) -> Results:
     present = np.flatnonzero(np.isfinite(annual))
-    value = _DECADE * annual[present].astype(np.float64)
-    windows = np.full((3, year.size, year.size), np.nan)
-    windows[:, present[:, None], present] = slopes(year[present], value, least, CONFIDENCE, True)
-    trend, half = windows[0], np.hypot(windows[1], doubt * windows[0])
-    return trend, trend - half, trend + half
+    value, windows = DECADE * annual[present].astype(np.float64), np.ix_(present, present)
+    trend, half = np.full((2, year.size, year.size), np.nan)
+    trend[windows], half[windows] = running_slopes(year[present], value, least, CONFIDENCE)
+    half = np.hypot(half, doubt * trend)
+    return {"running_trend": trend, "running_ci_low": trend - half, "running_ci_high": trend + half}

@@ -1,4 +1,4 @@
-"""The least-squares slope of annual values, and its interval under autocorrelated noise.
+"""The least-squares line of annual values, and its interval under autocorrelated noise.
 
 The noise is AR(1) in calendar time: values d years apart correlate by rho ** d, which makes gaps
 exact. For a known rho, the true slope has Student's distribution about the generalised
@@ -9,87 +9,139 @@ wanted share of that average.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from radflux_xr.core.jit import kernel
 
 Floats = NDArray[np.float64]
+Years = NDArray[np.int64]
 
 _NODES = 32
 _ANGLES = (np.arange(_NODES) + 0.5) / _NODES * np.pi - np.pi / 2
-_RHO = np.sin(_ANGLES)  # dense near -1 and 1, where the likelihood is sharp
-_LOG_PRIOR = np.log(np.cos(_ANGLES))  # uniform in rho
+RHO = np.sin(_ANGLES)  # dense near -1 and 1, where the likelihood is sharp
+LOG_PRIOR = np.log(np.cos(_ANGLES))  # uniform in rho
+
+# The normal equations are sums of products of the constant (ONE), the time (T) and the value (Y).
+_FIELDS = 7
+ONE_ONE, ONE_T, T_T, ONE_Y, T_Y, Y_Y, LOG_VARIANCE = range(_FIELDS)
+
+
+class Errors(NamedTuple):
+    """The error of an estimate: a mixture of Student's distributions, one for each rho."""
+
+    weight: Floats
+    offset: Floats
+    scale: Floats
+    freedom: int
+
+
+class Line(NamedTuple):
+    slope: float  # per year
+    errors: Errors
+
+
+class _Solution(NamedTuple):
+    slope: float
+    residual: float  # sum of squares
+    spread: float  # sum of squares of the time about its mean
 
 
 @kernel
-def slopes(year: NDArray[np.int64], value: Floats, least: int, level: float, every: bool) -> Floats:
-    """Slope per year, half-width of its interval and mean rho, as (3, first value, last value).
+def fit_line(year: Years, value: Floats) -> Line:
+    """The ordinary least-squares line. Years increase and values are finite."""
+    time, value = year - year.mean(), value - value.mean()
+    terms = _whitened(year, time, value)
+    sums = terms.sum(axis=0) + _products(1.0, time[0], value[0], 1.0)
+    slope = np.sum(time * value) / np.sum(time * time)
+    return Line(slope=slope, errors=_slope_errors(sums, slope, year.size - 2))
 
-    Years increase and values are finite. Fills each window of at least `least` values if `every`
-    is set, and otherwise only the whole series.
+
+@kernel
+def running_slopes(year: Years, value: Floats, least: int, level: float) -> tuple[Floats, Floats]:
+    """The slope per year and the half-width of its interval, as (first value, last value).
+
+    Fills each window of at least `least` values.
     """
     size = year.size
-    result = np.full((3, size, size), np.nan)
+    slopes, halves = np.full((size, size), np.nan), np.full((size, size), np.nan)
     if size < least:
-        return result
+        return slopes, halves
     time, value = year - year.mean(), value - value.mean()
-
-    # What each value adds to the normal equations, once whitened against its predecessor.
-    terms = np.zeros((size, _NODES, 7))
-    for i in range(1, size):
-        for node in range(_NODES):
-            kept = _RHO[node] ** (year[i] - year[i - 1])
-            t, y = time[i] - kept * time[i - 1], value[i] - kept * value[i - 1]
-            terms[i, node] = _products(1 - kept, t, y, 1 - kept**2)
-
-    sums = np.empty((_NODES, 7))
-    for first in range(size if every else 1):
+    terms, sums = _whitened(year, time, value), np.empty((_NODES, _FIELDS))
+    for first in range(size):
         plain = _products(1.0, time[first], value[first], 1.0)
         sums[:] = plain
         for last in range(first + 1, size):
             sums += terms[last]
             plain += _products(1.0, time[last], value[last], 1.0)
             n = last - first + 1
-            if n >= least and (every or n == size):
-                slope = _line(plain)[0]
-                half, rho = _interval(sums, slope, n - 2, level)
-                result[0, first, last] = slope
-                result[1, first, last] = half
-                result[2, first, last] = rho
-    return result
+            if n >= least:
+                slope = _solve(plain).slope
+                slopes[first, last] = slope
+                halves[first, last] = half_width(_slope_errors(sums, slope, n - 2), level)
+    return slopes, halves
+
+
+@kernel
+def _whitened(year: Years, time: Floats, value: Floats) -> Floats:
+    """What each value adds to the normal equations, once whitened against its predecessor."""
+    terms = np.zeros((year.size, _NODES, _FIELDS))
+    for i in range(1, year.size):
+        for node in range(_NODES):
+            kept = RHO[node] ** (year[i] - year[i - 1])
+            t, y = time[i] - kept * time[i - 1], value[i] - kept * value[i - 1]
+            terms[i, node] = _products(one=1 - kept, t=t, y=y, variance=1 - kept**2)
+    return terms
 
 
 @kernel
 def _products(one: float, t: float, y: float, variance: float) -> Floats:
-    products = np.array([one * one, one * t, t * t, one * y, t * y, y * y, 0.0]) / variance
-    products[6] = math.log(variance)
+    products = np.empty(_FIELDS)
+    products[ONE_ONE] = one * one / variance
+    products[ONE_T] = one * t / variance
+    products[T_T] = t * t / variance
+    products[ONE_Y] = one * y / variance
+    products[T_Y] = t * y / variance
+    products[Y_Y] = y * y / variance
+    products[LOG_VARIANCE] = math.log(variance)
     return products
 
 
 @kernel
-def _line(sums: Floats) -> tuple[float, float, float]:
-    """Slope, residual sum of squares, and the sum of squares of time about its mean."""
-    spread = sums[2] - sums[1] ** 2 / sums[0]
-    slope = (sums[4] - sums[1] * sums[3] / sums[0]) / spread
-    residual = sums[5] - sums[3] ** 2 / sums[0] - slope**2 * spread
-    return slope, max(residual, 1e-14 * sums[5], 1e-200), spread  # an exact line leaves rounding
+def _solve(sums: Floats) -> _Solution:
+    spread = sums[T_T] - sums[ONE_T] ** 2 / sums[ONE_ONE]
+    slope = (sums[T_Y] - sums[ONE_T] * sums[ONE_Y] / sums[ONE_ONE]) / spread
+    residual = sums[Y_Y] - sums[ONE_Y] ** 2 / sums[ONE_ONE] - slope**2 * spread
+    residual = max(residual, 1e-14 * sums[Y_Y], 1e-200)  # an exact line leaves only rounding
+    return _Solution(slope=slope, residual=residual, spread=spread)
 
 
 @kernel
-def _interval(sums: Floats, slope: float, freedom: int, level: float) -> tuple[float, float]:
+def _slope_errors(sums: Floats, slope: float, freedom: int) -> Errors:
+    """The errors of the ordinary `slope`, with each rho weighted by its restricted likelihood."""
     weight, offset, scale = np.empty(_NODES), np.empty(_NODES), np.empty(_NODES)
     for node in range(_NODES):
-        generalised, residual, spread = _line(sums[node])
-        deviance = sums[node, 6] + math.log(sums[node, 0] * spread) + freedom * math.log(residual)
-        weight[node] = _LOG_PRIOR[node] - deviance / 2
-        offset[node] = generalised - slope
-        scale[node] = math.sqrt(residual / freedom / spread)
+        own = sums[node]
+        solution = _solve(own)
+        determinants = own[LOG_VARIANCE] + math.log(own[ONE_ONE] * solution.spread)
+        weight[node] = LOG_PRIOR[node] - (determinants + freedom * math.log(solution.residual)) / 2
+        offset[node] = solution.slope - slope
+        scale[node] = math.sqrt(solution.residual / freedom / solution.spread)
     weight = np.exp(weight - weight.max())
-    weight /= weight.sum()
+    return Errors(weight=weight / weight.sum(), offset=offset, scale=scale, freedom=freedom)
 
-    # Newton's method on the share within +-half, bisecting when it leaves the bracket.
+
+@kernel
+def half_width(errors: Errors, level: float) -> float:
+    """The size that the error stays within with probability `level`.
+
+    It is found by Newton's method, which bisects when it leaves the bracket.
+    """
+    weight, offset, scale, freedom = errors.weight, errors.offset, errors.scale, errors.freedom
     peak = math.exp(math.lgamma((freedom + 1) / 2) - math.lgamma(freedom / 2))
     peak /= math.sqrt(freedom * math.pi)
     half = 2.1 * math.sqrt(np.sum(weight * (offset**2 + scale**2)))
@@ -105,10 +157,22 @@ def _interval(sums: Floats, slope: float, freedom: int, level: float) -> tuple[f
         low, high = (half, high) if share < level else (low, half)
         step = (level - share) / density
         if abs(step) < 3e-3 * half:  # the error after this last step is of its square
-            half += step
-            break
+            return half + step
         half = half + step if low < half + step < high else (low + high) / 2
-    return half, np.sum(weight * _RHO)
+    return half
+
+
+def share_below(errors: Errors, size: float) -> float:
+    """The probability that the error is less than `size`, which has a sign."""
+    return float(
+        errors.weight @ special.stdtr(errors.freedom, (size - errors.offset) / errors.scale)
+    )
+
+
+def share_beyond(errors: Errors, size: float) -> float:
+    """The probability that the error exceeds `size` either way: the inverse of `half_width`."""
+    mirrored = errors._replace(offset=-errors.offset)
+    return min(share_below(errors, -size) + share_below(mirrored, -size), 1.0)
 
 
 @kernel

@@ -10,6 +10,7 @@ from radflux_xr.errors import RadfluxError
 
 Floats = NDArray[np.float64]
 MONTHS = np.arange(1, 13)
+SEASONS = ("DJF", "MAM", "JJA", "SON")
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,7 @@ class Calendar:
     @classmethod
     def of(cls, day: xr.DataArray, start: int | None = None, end: int | None = None) -> "Calendar":
         """The calendar of the dates' years, cut to the years from `start` to `end`."""
-        dates = day.values.astype("datetime64[D]")
-        months = dates.astype("datetime64[M]")
-        year = months.astype(np.int64) // 12 + 1970
+        year = day.values.astype("datetime64[Y]").astype(np.int64) + 1970
         if start is not None and end is not None and start > end:
             raise RadfluxError(f"the first year, {start}, is after the last, {end}")
         inside = (year >= (start or year.min())) & (year <= (end or year.max()))
@@ -34,8 +33,19 @@ class Calendar:
                 f"no data from {start or 'the start'} to {end or 'the end'}: "
                 f"the record runs from {year.min()} to {year.max()}"
             )
-        years = np.arange(year[inside].min(), year[inside].max() + 1)
+        return cls._spanning(day, np.arange(year[inside].min(), year[inside].max() + 1))
+
+    @classmethod
+    def with_year_before(cls, day: xr.DataArray, years: NDArray[np.int64]) -> "Calendar":
+        """The calendar of these years and the one before, whose December the first winter needs."""
+        return cls._spanning(day, np.arange(years[0] - 1, years[-1] + 1))
+
+    @classmethod
+    def _spanning(cls, day: xr.DataArray, years: NDArray[np.int64]) -> "Calendar":
+        dates = day.values.astype("datetime64[D]")
+        months = dates.astype("datetime64[M]")
         month = months.astype(np.int64) - (years[0] - 1970) * 12
+        inside = (month >= 0) & (month < 12 * years.size)
         return cls(years, inside, (month * 31 + (dates - months).astype(np.int64))[inside])
 
     def fold(self, values: NDArray[np.floating]) -> Floats:
@@ -43,6 +53,15 @@ class Calendar:
         folded = np.full(self.years.size * 12 * 31, np.nan)
         folded[self.places] = values[self.inside]
         return folded.reshape(-1, 12, 31)
+
+
+def by_season(values: Floats) -> Floats:
+    """From (year, month, ...) to (year, season, its values), for all years but the first.
+
+    December counts with the next year.
+    """
+    months = values.reshape(len(values) * MONTHS.size, -1)
+    return months[MONTHS.size - 1 : -1].reshape(len(values) - 1, len(SEASONS), -1)
 
 
 def count(values: Floats, axis: int = -1) -> NDArray[np.int64]:

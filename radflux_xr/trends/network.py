@@ -6,13 +6,13 @@ from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
 from radflux_xr.errors import RadfluxError
+from radflux_xr.trends.estimates import CORREA, MINUTE_METHODS, SEASONAL_MAXIMUM
 from radflux_xr.trends.fits import fit
+from radflux_xr.trends.kernels import Results, each_series
 from radflux_xr.trends.months import Floats, mean
-from radflux_xr.trends.series import CORREA, SEASONAL_MAXIMUM
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
-from radflux_xr.trends.variables import apply, described
+from radflux_xr.trends.variables import described
 
-REFERENCE = "clear_sky/long_ackerman"
 _COMPARISON = ("sites", "same_sign", "slope", "intercept", "r_squared")
 
 
@@ -26,12 +26,13 @@ def network_mean(series: xr.Dataset) -> xr.Dataset:
     if "site" not in series.dims:
         raise RadfluxError("a network mean needs the dimension `site`")
     annual = series["annual_anomaly"]
-    network = apply(
-        _network, [(annual, ["site", "year"])], {"annual_anomaly": ["year"], "sites": ["year"]}
-    )
-    if (
-        "bias_factor" in series
-    ):  # the factor's error is common to the sites: it does not average out
+    outputs = {"annual_anomaly": ["year"], "sites": ["year"]}
+    network = each_series(_network, {"annual": (annual, ["site", "year"])}, outputs)
+    # A drift and the factor's error are taken to be common to the sites: neither averages out.
+    if "mean_flux" in series:
+        known = series["mean_flux"].notnull().sum("site")
+        network["mean_flux"] = series["mean_flux"].sum("site") / known.where(known > 0)
+    if "bias_factor" in series:
         corrected = annual.where(series["method"] == "correa_corrected").notnull()
         used = corrected.any([dim for dim in annual.dims if dim != "site"])
         for name in ("bias_factor", "bias_factor_uncertainty"):
@@ -40,7 +41,7 @@ def network_mean(series: xr.Dataset) -> xr.Dataset:
     return described(network)
 
 
-def _network(annual: Floats) -> tuple[Floats, Floats]:
+def _network(annual: Floats) -> Results:
     present = np.isfinite(annual).astype(float)
     # Periods that no site links have no common level: keep the one with the most values.
     group = connected_components(present.T @ present > 0)[1]
@@ -49,35 +50,52 @@ def _network(annual: Floats) -> tuple[Floats, Floats]:
     centred = np.nan_to_num(annual - mean(annual)[:, None]) * present
     normal = np.diag(sites) - present.T @ (present / np.maximum(present.sum(1), 1)[:, None])
     level = np.linalg.lstsq(normal, centred.sum(0), rcond=1e-10)[0]
-    return np.where(sites > 0, level, np.nan), sites
+    return {"annual_anomaly": np.where(sites > 0, level, np.nan), "sites": sites}
+
+
+def references(series: xr.Dataset) -> list[str]:
+    """The methods by which the series hold a clear sky from minute records."""
+    return [method for method in MINUTE_METHODS if f"clear_sky/{method}" in series["estimate"]]
 
 
 def compare(series: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.Dataset:
-    """Long and Ackerman's clear-sky trends regressed on those of each daily method (4.2, 4.3).
+    """The clear-sky trends from minutes regressed on those of each daily method (4.2, 4.3).
 
     Each pair of trends is taken over the years that both series have. The line needs three sites.
+    `reference` names the method of the minutes. Where sites differ in it, each gets its own line,
+    and those of the continuous method are labelled like ``correa/continuous``.
     """
-    methods = [name for name in (CORREA, SEASONAL_MAXIMUM) if name in series["estimate"]]
-    if REFERENCE not in series["estimate"] or not methods or "site" not in series.dims:
+    daily = [name for name in (CORREA, SEASONAL_MAXIMUM) if name in series["estimate"]]
+    if not (minute := references(series)) or not daily or "site" not in series.dims:
         raise RadfluxError("the comparison needs several sites' results from minute records")
+    pairs = [(method, estimate) for method in minute for estimate in daily]
+    labels = [
+        estimate.removeprefix("clear_sky/") + f"/{method}" * (method != minute[0])
+        for method, estimate in pairs
+    ]
     annual = series["annual_anomaly"].drop_vars(["series", "method"], errors="ignore")
-    reference = annual.sel(estimate=REFERENCE, drop=True)
-    compared = annual.sel(estimate=methods).rename(estimate="compared")
-    compared = compared.assign_coords(compared=[name.split("/")[1] for name in methods])
+
+    def along_pairs(estimates: list[str]) -> xr.DataArray:
+        return annual.sel(estimate=estimates).rename(estimate="compared").drop_vars("compared")
+
+    reference = along_pairs([f"clear_sky/{method}" for method, _ in pairs])
+    compared = along_pairs([estimate for _, estimate in pairs])
     trends = {
         "compared_trend": fit(compared + 0 * reference, settings)["trend"],
         "reference_trend": fit(0 * compared + reference, settings)["trend"],
     }
     outputs = {f"comparison_{name}": () for name in _COMPARISON}
-    line = apply(_compare, [(trend, ["site"]) for trend in trends.values()], outputs)
-    return described(line.assign(trends))
+    line = each_series(_compare, {name: (v, ["site"]) for name, v in trends.items()}, outputs)
+    coords = {"compared": labels, "reference": ("compared", [method for method, _ in pairs])}
+    return described(line.assign(trends).assign_coords(coords))
 
 
-def _compare(method: Floats, reference: Floats) -> tuple[float, ...]:
-    both = np.isfinite(method + reference)
-    method, reference = method[both], reference[both]
-    counts = (method.size, np.sum(np.sign(method) == np.sign(reference)))
-    if method.size < 3 or np.ptp(method) == 0:
-        return (*counts, np.nan, np.nan, np.nan)
-    line = stats.linregress(method, reference)
-    return (*counts, line.slope, line.intercept, line.rvalue**2)
+def _compare(compared_trend: Floats, reference_trend: Floats) -> Results:
+    both = np.isfinite(compared_trend + reference_trend)
+    method, reference = compared_trend[both], reference_trend[both]
+    results = dict.fromkeys(_COMPARISON, np.nan)
+    results |= {"sites": method.size, "same_sign": np.sum(np.sign(method) == np.sign(reference))}
+    if method.size >= 3 and np.ptp(method) > 0:
+        line = stats.linregress(method, reference)
+        results |= {"slope": line.slope, "intercept": line.intercept, "r_squared": line.rvalue**2}
+    return {f"comparison_{name}": value for name, value in results.items()}

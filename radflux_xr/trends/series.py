@@ -1,25 +1,55 @@
-"""Monthly means, and monthly and annual anomalies, of every series that the data allow."""
+"""Monthly means, and monthly, seasonal and annual anomalies, of every series that data allow."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
+from radflux_xr.aggregation.rules import HIGH_SUN
+from radflux_xr.core.grid import day_numbers
+from radflux_xr.solar import ephemeris
 from radflux_xr.trends import correa
-from radflux_xr.trends.daily import FLUXES, prepared
-from radflux_xr.trends.months import MONTHS, Calendar, Floats, count, mean, ratio
+from radflux_xr.trends.daily import prepared
+from radflux_xr.trends.estimates import (
+    CONTINUOUS,
+    CORREA,
+    CORRECTED,
+    LONG_ACKERMAN,
+    MEASURED,
+    MINUTE_METHODS,
+    SEASONAL_MAXIMUM,
+    SERIES,
+    Averaging,
+    Series,
+    marker,
+    series_of,
+)
+from radflux_xr.trends.kernels import Results, each_series
+from radflux_xr.trends.months import (
+    MONTHS,
+    SEASONS,
+    Calendar,
+    Floats,
+    by_season,
+    count,
+    mean,
+    ratio,
+)
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
-from radflux_xr.trends.variables import apply, described
-from radflux_xr.variables import GLOBAL
-
-CORREA, CORRECTED = "clear_sky/correa", "clear_sky/correa_corrected"
-SEASONAL_MAXIMUM = "clear_sky/seasonal_maximum"
+from radflux_xr.trends.variables import described
+from radflux_xr.variables import GLOBAL, MINUTES_PER_DAY
 
 _OUTPUTS = {
     "monthly_mean": ["year", "month"],
     "monthly_anomaly": ["year", "month"],
     "annual_anomaly": ["year"],
     "months": ["year"],
+    "mean_flux": [],
+    "seasonal_anomaly": ["season", "year"],
+    "seasonal_mean_flux": ["season"],
 }
-_ORDER = ("all_sky", "clear_sky", "cloud_effect")
+_LEAST_COSINE = {Averaging.SUN_UP: 0.0, Averaging.SUN_HIGH: HIGH_SUN}
+_LEAST_SUNLIT_DAYS = 15  # of a month that has a daytime mean
 
 
 def anomalies(
@@ -30,59 +60,87 @@ def anomalies(
     end: int | None = None,
     settings: TrendSettings = DEFAULTS,
 ) -> xr.Dataset:
-    """Monthly and annual anomalies in W m-2, along `estimate`, which is `series/method`.
+    """Monthly, seasonal and annual anomalies along `estimate`, which is `series/method`.
 
-    A monthly anomaly is relative to its calendar month's mean from `start` to `end`, and an
-    annual one is the mean of the year's monthly anomalies. Correa's series need `thresholds`.
+    Fluxes are in W m-2, and covers and shares are fractions. A monthly anomaly is relative to its
+    calendar month's mean from `start` to `end`, and the others are means of monthly anomalies.
+    December counts with the next year's seasons. Correa's series need `thresholds`.
+
+    Examples
+    --------
+    >>> trends.anomalies(daily, start=1985)["annual_anomaly"]  # doctest: +SKIP
     """
     daily = prepared(daily, settings)
-    calendar = Calendar.of(daily["day"], start, end)
-    toa = (daily["toa_irradiance"], ["day"])
-    labels = {"year": calendar.years, "month": MONTHS}
-    options = {"calendar": calendar, "settings": settings}
-    parts = {
-        estimate: apply(
-            _solar_series if "shortwave" in name else _thermal_series,
-            [(daily[name], ["day"]), toa],
-            _OUTPUTS,
-            labels,
-            np.float64,
-            **options,
-        )
-        for name, estimate in FLUXES.items()
-        if name in daily
-    }
-    extras = []
+    years = Calendar.of(daily["day"], start, end).years
+    labels = {"year": years, "month": MONTHS, "season": list(SEASONS)}
+    options = {"calendar": Calendar.with_year_before(daily["day"], years), "settings": settings}
+    toa = {"toa": (daily["toa_irradiance"], ["day"])}
+    noon = {"latitude": (xr.DataArray(daily["latitude"].variable), [])}
+    parts, extras = {}, []
+    for estimate, values in _daily_estimates(daily):
+        series, inputs = series_of(estimate), {"values": (values, ["day"])}
+        if series.averaging in _LEAST_COSINE:
+            sun = {"declination": _declination(daily), "cosine": _LEAST_COSINE[series.averaging]}
+            parts[estimate] = each_series(
+                _daytime_series, inputs | noon, _OUTPUTS, labels, np.float64, **options, **sun
+            )
+        else:
+            parts[estimate] = each_series(
+                _series, inputs | toa, _OUTPUTS, labels, np.float64, series=series, **options
+            )
     if GLOBAL in daily:
-        transmittance = (daily["transmittance"], ["day"])
+        inputs = {"transmittance": (daily["transmittance"], ["day"]), **toa}
         if thresholds is not None:
-            clear = (correa.clear_days(daily, thresholds, settings), ["day"])
-            inputs = [transmittance, toa, clear]
-            parts[CORREA] = apply(_correa_series, inputs, _OUTPUTS, labels, np.float64, **options)
-            extras.append(_bias(thresholds, parts[CORREA], settings))
-            parts[CORRECTED] = _corrected(parts[CORREA], extras[0]["bias_factor"])
-        seasonal = apply(
-            _seasonal_maximum,
-            [transmittance, toa],
-            _OUTPUTS | {"seasonal_maximum_transmittance": ["year"]},
-            labels,
-            calendar=Calendar.of(daily["day"]),
-            years=calendar.years,
-            settings=settings,
-        )
-        parts[SEASONAL_MAXIMUM] = seasonal[list(_OUTPUTS)]
-        extras.append(seasonal[["seasonal_maximum_transmittance"]])
-    order = [prefix + series for prefix in ("", "longwave_") for series in _ORDER]
-    names = sorted(parts, key=lambda name: order.index(name.split("/")[0]))
+            clear = {"clear": (correa.clear_days(daily, thresholds, settings), ["day"])}
+            parts[CORREA] = each_series(
+                _correa_series, inputs | clear, _OUTPUTS, labels, np.float64, **options
+            )
+            bias = _bias(thresholds, parts[CORREA], settings)
+            parts[CORRECTED] = _corrected(parts[CORREA], bias["bias_factor"])
+            extras.append(bias)
+        outputs = _OUTPUTS | {"seasonal_maximum_transmittance": ["year"]}
+        highest = each_series(_seasonal_maximum, inputs, outputs, labels, np.float64, **options)
+        parts[SEASONAL_MAXIMUM] = highest[list(_OUTPUTS)]
+        extras.append(highest[["seasonal_maximum_transmittance"]])
+    if marker(CONTINUOUS) in daily:
+        uses = (daily[marker(CONTINUOUS)] == 1).any("day").astype(np.float64)
+        extras.append(uses.to_dataset(name="uses_continuous"))
+    merged = xr.merge([_stacked(parts), *extras], compat="override", join="exact")
+    return described(merged.transpose("site", "estimate", ..., missing_dims="ignore"))
+
+
+def _daily_estimates(daily: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each estimate that is a mean of daily values. Unmarked ones are Long and Ackerman's."""
+    marked = [method for method in MINUTE_METHODS if marker(method) in daily]
+    for name, series in SERIES.items():
+        if series.variable not in daily:
+            continue
+        values = daily[series.variable]
+        if series.measured:
+            yield f"{name}/{MEASURED}", values
+        elif len(marked) < 2:
+            yield f"{name}/{marked[0] if marked else LONG_ACKERMAN}", values
+        else:
+            yield from ((f"{name}/{m}", values.where(daily[marker(m)] == 1)) for m in marked)
+
+
+def _stacked(parts: dict[str, xr.Dataset]) -> xr.Dataset:
+    names = sorted(parts, key=lambda name: list(SERIES).index(name.split("/")[0]))
     stacked = xr.concat(
         [parts[name] for name in names], "estimate", coords="minimal", compat="override"
     )
     series, method = zip(*(name.split("/") for name in names), strict=True)
-    stacked = stacked.assign_coords(
+    return stacked.assign_coords(
         estimate=names, series=("estimate", list(series)), method=("estimate", list(method))
     )
-    merged = xr.merge([stacked, *extras], compat="override", join="exact")
-    return described(merged.transpose("site", "estimate", ..., missing_dims="ignore"))
+
+
+def _declination(daily: xr.Dataset) -> Floats:
+    """In radians, at each day's noon UTC. It changes slowly, so it is found every fifth day."""
+    day = day_numbers(daily["day"])
+    nodes = np.arange(day[0], day[-1] + 5, 5)
+    declination, _, _ = ephemeris(nodes * MINUTES_PER_DAY + MINUTES_PER_DAY // 2)
+    return np.interp(day, nodes, declination)
 
 
 def _bias(
@@ -95,57 +153,98 @@ def _bias(
 
 
 def _corrected(series: xr.Dataset, factor: xr.DataArray) -> xr.Dataset:
-    """The factor holds for changes, so the corrected series has anomalies and no means."""
-    scaled = {name: series[name] * factor for name in ("monthly_anomaly", "annual_anomaly")}
+    """The factor holds for changes, a drift among them, so the corrected series has no means."""
+    scaled = {name: series[name] * factor for name in _OUTPUTS if name != "months"}
     return series.assign(scaled | {"monthly_mean": series["monthly_mean"] * np.nan})
 
 
-def _anomalies(monthly: Floats, min_months: int) -> tuple[Floats, ...]:
-    anomaly = monthly - mean(monthly, 0)
-    return monthly, anomaly, mean(anomaly, least=min_months), count(anomaly).astype(float)
+def _anomalies(monthly: Floats, *, min_months: int, season_months: int | Floats) -> Results:
+    """From monthly means as (year, month). The first year only lends its December to a season."""
+    normal = mean(monthly[1:], 0)
+    anomaly = monthly - normal
+    return {
+        "monthly_mean": monthly[1:],
+        "monthly_anomaly": anomaly[1:],
+        "annual_anomaly": mean(anomaly[1:], least=min_months),
+        "months": count(anomaly[1:]).astype(float),
+        "mean_flux": mean(normal),
+        "seasonal_anomaly": mean(by_season(anomaly), least=season_months).T,
+        "seasonal_mean_flux": mean(_seasons_of(normal)),
+    }
 
 
-def _thermal_series(
-    flux: Floats, toa: Floats, calendar: Calendar, settings: TrendSettings
-) -> tuple[Floats, ...]:
-    days = count(calendar.fold(toa))
-    monthly = mean(calendar.fold(flux), least=settings.min_day_share * days)
-    return _anomalies(monthly, settings.min_months)
+def _seasons_of(cycle: Floats) -> Floats:
+    """Twelve calendar months as (season, month of the season)."""
+    return np.roll(cycle, 1).reshape(len(SEASONS), -1)
 
 
-def _solar_series(
-    flux: Floats, toa: Floats, calendar: Calendar, settings: TrendSettings
-) -> tuple[Floats, ...]:
-    """As `_thermal_series`, but it does not matter at which end of a month days are missing."""
-    flux, toa = calendar.fold(flux), calendar.fold(toa)
-    sun, sun_seen = mean(toa), mean(toa + 0 * flux)
-    scale = np.where(sun < settings.min_toa, 1, ratio(sun, sun_seen))
-    monthly = mean(flux, least=settings.min_day_share * count(toa)) * scale
-    return _anomalies(monthly, settings.min_months)
+def _as_fraction(results: Results) -> Results:
+    """A cover or a share has no flux that a radiometer's drift would scale."""
+    return {**results, "mean_flux": np.nan, "seasonal_mean_flux": np.full(len(SEASONS), np.nan)}
+
+
+def _series(
+    values: Floats, toa: Floats, series: Series, calendar: Calendar, settings: TrendSettings
+) -> Results:
+    values, toa = calendar.fold(values), calendar.fold(toa)
+    monthly = mean(values, least=settings.min_day_share * count(toa))
+    if series.averaging is Averaging.SOLAR:  # it must not matter at which end days are missing
+        sun, sun_seen = mean(toa), mean(toa + 0 * values)
+        monthly *= np.where(sun < settings.min_toa, 1, ratio(sun, sun_seen))
+    results = _anomalies(monthly, min_months=settings.min_months, season_months=3)
+    return results if series.is_flux else _as_fraction(results)
+
+
+def _daytime_series(
+    values: Floats,
+    latitude: float,
+    declination: Floats,
+    cosine: float,
+    calendar: Calendar,
+    settings: TrendSettings,
+) -> Results:
+    """A series that exists on days whose noon sun is above `cosine`. A dark month is no gap."""
+    sunlit = np.cos(np.radians(latitude) - declination) > cosine
+    sunlit_days = np.nansum(calendar.fold(sunlit.astype(float)), -1)
+    lit = np.median(sunlit_days[1:], 0) >= _LEAST_SUNLIT_DAYS
+    values = calendar.fold(np.where(sunlit, values, np.nan))
+    monthly = np.where(lit, mean(values, least=settings.min_day_share * sunlit_days), np.nan)
+    min_months = int(np.ceil(settings.min_months * lit.sum() / MONTHS.size))
+    season_months = _seasons_of(lit.astype(float)).sum(-1)
+    return _as_fraction(_anomalies(monthly, min_months=min_months, season_months=season_months))
 
 
 def _correa_series(
     transmittance: Floats, toa: Floats, clear: Floats, calendar: Calendar, settings: TrendSettings
-) -> tuple[Floats, ...]:
+) -> Results:
     """Section 3.3: each clear day scaled to the month's mean top-of-atmosphere irradiance."""
     on_clear_days = calendar.fold(np.where(clear == 1, transmittance, np.nan))
     monthly = mean(on_clear_days, least=settings.min_clear_days) * mean(calendar.fold(toa))
-    return _anomalies(monthly, 1)
+    return _anomalies(monthly, min_months=1, season_months=1)
 
 
 def _seasonal_maximum(
-    transmittance: Floats, toa: Floats, calendar: Calendar, years: Floats, settings: TrendSettings
-) -> tuple[Floats, ...]:
-    """Section 4.3. December belongs to the next year, and a season without sun is left out."""
+    transmittance: Floats, toa: Floats, calendar: Calendar, settings: TrendSettings
+) -> Results:
+    """Section 4.3. A season without sun is left out."""
     toa = calendar.fold(toa)
-    chosen = np.isin(calendar.years, years)
-    seasons = np.roll(calendar.fold(transmittance), 31).reshape(-1, 4, 3 * 31)
-    seasons[0, 0, :31] = np.nan  # the roll brought the last December here
-    sunlit = np.roll(toa >= settings.min_toa, 31).reshape(seasons.shape).sum(-1)
+    seasons = by_season(calendar.fold(transmittance))
+    # A record that lacks the December before its first year would have had the usual sun then.
+    toa[0] = np.where(np.isnan(toa[0]), toa[-1], toa[0])
+    seasonal_toa = by_season(toa)
+    sunlit = (seasonal_toa >= settings.min_toa).sum(-1)
     complete = count(seasons) >= settings.min_day_share * sunlit
     highest = np.where(complete, np.fmax.reduce(seasons, -1), np.nan)
     lit = sunlit.min(0) > 0
-    annual = mean(highest[chosen][:, lit], least=int(lit.sum()))
-    nothing = np.full((years.size, 12), np.nan)
-    anomaly = (annual - mean(annual)) * mean(toa[chosen].ravel())
-    return nothing, nothing, anomaly, nothing[:, 0], annual
+    annual = mean(highest[:, lit], least=int(lit.sum()))
+    sun, seasonal_sun = mean(toa[1:].ravel()), mean(mean(seasonal_toa), 0)
+    return {
+        "monthly_mean": np.full((annual.size, MONTHS.size), np.nan),
+        "monthly_anomaly": np.full((annual.size, MONTHS.size), np.nan),
+        "annual_anomaly": (annual - mean(annual)) * sun,
+        "months": np.full(annual.size, np.nan),
+        "mean_flux": mean(annual) * sun,
+        "seasonal_anomaly": ((highest - mean(highest, 0)) * seasonal_sun).T,
+        "seasonal_mean_flux": mean(highest, 0) * seasonal_sun,
+        "seasonal_maximum_transmittance": annual,
+    }

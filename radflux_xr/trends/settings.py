@@ -19,6 +19,9 @@ SUNNY_COVER, CLOUDY_COVER = 0.50, 0.55
 CONFIDENCE = 0.95
 """The level of every interval. The paper gives the factors' uncertainty at this level only."""
 
+DECADE = 10
+"""The years that a trend is given for."""
+
 
 class SettingsFields(BaseModel):
     """The fields of `TrendSettings`, for models that nest them."""
@@ -74,6 +77,27 @@ class SettingsFields(BaseModel):
     )
     min_years: int = Field(
         default=10, ge=5, description="annual anomalies for a trend; this package"
+    )
+
+    # Calibration
+    stability_percent: float = Field(
+        default=1.0,
+        ge=0,
+        le=100,
+        description="95 % bound on the radiometers' drift in a decade; an assumption",
+    )
+
+    # Causes
+    min_clear_share: Share = Field(
+        default=0.25, description="of a day that shows the effect of vapour; this package"
+    )
+    max_pair_days: int = Field(
+        default=10, ge=1, description="between two such days that are compared; this package"
+    )
+
+    # Turning points
+    turning_margin: int = Field(
+        default=5, ge=2, description="annual values on each side of one; this package"
     )
 
     # Steps

@@ -8,24 +8,26 @@ from itertools import compress
 import pandas as pd
 import xarray as xr
 
+from radflux_xr.trends import causes, climatology, turning
 from radflux_xr.trends.analysis import NETWORK, with_site
 from radflux_xr.trends.correa import SAVED
+from radflux_xr.trends.estimates import ALL_SKY, CONTINUOUS, LONG_ACKERMAN, MINUTE_METHODS, SERIES
+from radflux_xr.trends.settings import DEFAULTS
+
+TOO_SHORT = "too short: "
+"""How the reason starts where a record has too few years."""
 
 _TREND_COLUMNS = (
     *("start", "end", "trend", "ci_low", "ci_high", "years", "autocorrelation"),
     *("theil_sen", "theil_sen_low", "theil_sen_high", "mann_kendall_p"),
 )
+_AFTER_REASON = ("p_value", "ci_low_with_calibration", "ci_high_with_calibration")
 _DAYS = ("true_positive", "false_positive", "true_negative", "false_negative")
 _COUNTS = (
-    "start",
-    "end",
-    "years",
-    "overlap_years",
-    "threshold_years",
-    "sites",
-    "same_sign",
-    *_DAYS,
+    *("start", "end", "years", "year", "year_low", "year_high"),
+    *("overlap_years", "threshold_years", "sites", "same_sign", *_DAYS),
 )
+_UNITS = {name: f"{'W m-2' if s.is_flux else 'fraction'} per decade" for name, s in SERIES.items()}
 _RECORDS = {
     "irradiance": "the irradiance",
     "brightest_days": "the irradiance of the brightest days",
@@ -35,31 +37,87 @@ _RECORDS = {
 
 
 def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """`trends`, `thresholds`, `contingency`, `network` and `comparison`, each maybe without rows.
+    """The tables that `radflux trends` writes, by their names. Any may be without rows.
 
-    Where there is no trend, the column `reason` says why.
+    They are `trends`, `seasonal_trends`, `turning_points`, `causes`, `climatology`, `thresholds`,
+    `contingency`, `network` and `comparison`. Where a number is missing, `reason` says why.
+
+    Examples
+    --------
+    >>> trends.tables(result)["seasonal_trends"].query("season == 'JJA'")  # doctest: +SKIP
     """
     small = [name for name, v in result.items() if not {"year", "end_year"} & {*v.dims}]
     result = _by_site(result[small]).compute()
-    trends = _frame(result, ["site", "estimate"], _TREND_COLUMNS)
-    why = _uncalibrated(result)
-    trends["reason"] = [
-        (method.startswith("correa") and why.get(site)) or reason
-        for site, method, reason in zip(
-            trends["site"], trends["method"], _too_short(trends, result), strict=True
-        )
-    ]
-    network = _frame(result, ["estimate"], _TREND_COLUMNS, NETWORK)
-    comparison = ("sites", "same_sign", "slope", "intercept", "r_squared")
+    trends = _trends(result, ["site", "estimate"])
     shares = ("accuracy_on_positives", "true_positive_share")
     contingency = _frame(result, ["site"], _DAYS + shares)
+    cycle = _frame(result, ["site", "estimate", "month"], climatology.COLUMNS, "climatology_")
+    has_cycle = cycle.groupby(["site", "series", "method"])["years"].transform("max") > 0
     return {
         "trends": trends,
+        "seasonal_trends": _trends(result, ["site", "estimate", "season"], "seasonal_"),
+        "turning_points": _turning_points(result, trends),
+        "causes": _causes(result),
+        "climatology": cycle[has_cycle].reset_index(drop=True),
         "thresholds": _frame(result, ["site", "month"], SAVED),
         "contingency": contingency[contingency[list(_DAYS)].any(axis=1)].reset_index(drop=True),
-        "network": network.assign(reason=_too_short(network, result)),
-        "comparison": _frame(result, ["compared"], comparison, "comparison_"),
+        "network": _trends(result, ["estimate"], NETWORK),
+        "comparison": _comparison(result),
     }
+
+
+def _trends(result: xr.Dataset, dims: list[str], prefix: str = "") -> pd.DataFrame:
+    table = _frame(result, dims, _TREND_COLUMNS + _AFTER_REASON, prefix)
+    reasons = _too_short(table["years"], _setting(result, "min_years"), "a trend")
+    if "site" in dims:
+        why = _uncalibrated(result)
+        reasons = [
+            (method.startswith("correa") and why.get(site)) or reason
+            for site, method, reason in zip(table["site"], table["method"], reasons, strict=True)
+        ]
+    table.insert(len(table.columns) - len(_AFTER_REASON), "reason", reasons)
+    return table.assign(units=table["series"].map(_UNITS))
+
+
+def _turning_points(result: xr.Dataset, trends: pd.DataFrame) -> pd.DataFrame:
+    table = _frame(result, ["site", "estimate"], turning.COLUMNS, "turning_")
+    if table.empty:
+        return table.assign(reason="", units="")
+    least = turning.least_years(_setting(result, "min_years"), _setting(result, "turning_margin"))
+    reasons = pd.Series(_too_short(trends["years"], least, "a turning point"))
+    straight = (reasons == "") & table["year"].isna()
+    reasons[straight] = "two joined lines do not fit significantly better than one"
+    return table.assign(reason=reasons, units=trends["units"])
+
+
+def _causes(result: xr.Dataset) -> pd.DataFrame:
+    columns = (*causes.BY_CAUSE, *causes.BY_SITE)
+    table = _frame(result, ["site", "cause"], columns, "cause_")
+    table = table[table["years"] > 0].reset_index(drop=True)
+    table.insert(1, "method", table["site"].map(_minute_methods(result)))
+    reasons = pd.Series(
+        _too_short(table["years"], _setting(result, "min_years"), "a trend"), dtype=str
+    )
+    reasons[(reasons == "") & table["trend"].isna()] = (
+        "too few clear days or years have a humidity, so the rest includes water vapour"
+    )
+    return table.assign(reason=reasons)
+
+
+def _comparison(result: xr.Dataset) -> pd.DataFrame:
+    columns = ("sites", "same_sign", "slope", "intercept", "r_squared")
+    table = _frame(result, ["compared"], columns, "comparison_")
+    return table.assign(
+        compared=[label.partition("/")[0] for label in table["compared"]],
+        reference=result["reference"].values if len(table) and "reference" in result else None,
+    )
+
+
+def _minute_methods(result: xr.Dataset) -> dict[str, str]:
+    """The method that found each site's clear sky in its minutes, or would have by default."""
+    sites = result["site"].values.tolist()
+    uses = result["uses_continuous"].values if "uses_continuous" in result else [0] * len(sites)
+    return {s: CONTINUOUS if own else LONG_ACKERMAN for s, own in zip(sites, uses, strict=True)}
 
 
 def _by_site(result: xr.Dataset) -> xr.Dataset:
@@ -76,20 +134,22 @@ def _frame(
     names = {prefix + column: column for column in columns if prefix + column in result}
     frame = result[list(names)].to_dataframe(dims).reset_index() if names else pd.DataFrame()
     frame = frame.rename(columns=names).reindex(columns=[*keys, *columns])
+    if "site" in dims and "estimate" in dims:  # a site has no row for another site's method
+        own = frame["method"] == frame["site"].map(_minute_methods(result))
+        frame = frame[own | ~frame["method"].isin(MINUTE_METHODS)].reset_index(drop=True)
     return frame.astype({name: "Int64" for name in _COUNTS if name in frame})
 
 
 def _setting(result: xr.Dataset, name: str) -> int:
-    return json.loads(result.attrs["settings"])[name]
+    return json.loads(result.attrs["settings"]).get(name, getattr(DEFAULTS, name))
 
 
-def _too_short(trends: pd.DataFrame, result: xr.Dataset) -> list[str]:
-    least = _setting(result, "min_years")
+def _too_short(years: pd.Series, least: int, what: str) -> list[str]:
     return [
-        f"too short: a trend needs {least} years with enough data, and there are {years}"
-        if years < least
+        f"{TOO_SHORT}{what} needs {least} years with enough data, and there are {count}"
+        if count < least
         else ""
-        for years in trends["years"]
+        for count in years
     ]
 
 
@@ -137,9 +197,18 @@ def cautions(result: xr.Dataset) -> list[str]:
             if absent.any() and not absent.all():
                 months = ", ".join(compress(calendar.month_abbr[1:], absent))
                 found.append(f"{site}: no threshold for {months}; Correa's series leaves them out.")
-    if "withheld_days" in result:
+    if "cause_years" in result:
+        split, measured = result["cause_years"].values, result["years"].sel(estimate=ALL_SKY).values
         found += [
-            f"{site}: the Long and Ackerman series leave out {days:.0f} days whose clear sky is "
+            f"{site}: the causes are those of only {some:.0f} of the {years:.0f} years, and add up "
+            "to the all-sky trend of those years."
+            for site, some, years in zip(sites, split, measured, strict=True)
+            if _setting(result, "min_years") <= some < years
+        ]
+    if "withheld_days" in result:
+        methods = _minute_methods(result)
+        found += [
+            f"{site}: the {methods[site]} series leave out {days:.0f} days whose clear sky is "
             "held, absent or too uncertain."
             for site, days in zip(sites, result["withheld_days"].values, strict=True)
             if days

@@ -1,3 +1,5 @@
+import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -46,11 +48,25 @@ def test_outputs(run):
     series = xr.load_dataset("t/trends.nc").sel(site="daily")
     np.testing.assert_allclose(series["trend"], table["trend"], rtol=1e-5)
     assert series["latitude"] == 52.1
+    assert f" {table['p_value'][0]:.2g} " in printed
+    assert set(pd.read_csv("t/seasonal_trends.csv")) == {*table, "season"}
+    assert len(pd.read_csv("t/climatology.csv")) == 12
+    page = Path("t/trends.html").read_text(encoding="utf-8")
+    assert [f"figures/{path.name}" in page for path in Path("t/figures").glob("*.png")] == [
+        True
+    ] * 4
+
+
+def test_the_stability_is_a_flag(run):
+    assert run("daily.csv", *PLACE, "--stability", 3, "--figures", "none", "--out", "t")[0] == 0
+    row = pd.read_csv("t/trends.csv").iloc[0]
+    half = np.hypot(row["ci_high"] - row["trend"], 0.03 * DAYS["ghi"].mean())
+    assert row["ci_high_with_calibration"] - row["trend"] == pytest.approx(half, rel=0.01)
 
 
 def test_saved_thresholds_give_the_same_without_cloud(run):
     name = "=1+1"  # a spreadsheet must not run it
-    options = (*PLACE, "--site", name, "--bias-correction", "auto")
+    options = (*PLACE, "--site", name, "--bias-correction", "auto", "--figures", "none")
     run("daily.csv", *options, "--calibration", "1990:1998", "--out", "t")
     DAYS["ghi"].to_csv("bare.csv")
     assert run("bare.csv", *options, "--thresholds", "t/thresholds.csv", "--out", "u")[::2] == (
@@ -66,6 +82,7 @@ def test_a_short_record_gets_the_reason(run):
     status, printed, _ = run("daily.csv", *PLACE, "--start", 2004, "--out", "t")
     assert status == 0
     assert "a trend needs 10 years with enough data, and there are 6" in printed
+    assert printed.count("too short") == 1
     assert pd.read_csv("t/trends.csv")["trend"].isna().all()
 
 
@@ -81,7 +98,8 @@ def test_one_bad_file_does_not_stop_the_rest(run):
 def test_recipe_with_two_sites_and_a_flag_that_wins(run):
     frame(record(latitude=-30.0, seed=1)).to_csv("south.csv")
     Path("r.toml").write_text(
-        'inputs = ["*.csv"]\nout = "t"\nstart = 1991\nend = 2000\n[settings]\nmin_years = 12\n'
+        'inputs = ["*.csv"]\nout = "t"\nstart = 1991\nend = 2000\nfigures = "none"\n'
+        "[settings]\nmin_years = 12\n"
         "[sites.daily]\nlatitude = 52.1\nlongitude = 5.18\n"
         "[sites.south]\nlatitude = -30\nlongitude = 5.18\n"
     )
@@ -132,11 +150,35 @@ def test_twenty_simulated_years_from_minute_files(run, tmp_path):
     assert cloud["ci_low"] < truth["cloud_effect"] < cloud["ci_high"] < 0
     assert table.loc["sim", "correa", "clear_sky"]["years"] == 20  # by our own sky cover
     assert list(pd.read_csv("t/comparison.csv")["sites"]) == [1, 1]
-    fluxes = {f"{sky}downwelling_{b}wave" for sky in ("", "clearsky_") for b in ("short", "long")}
-    others = {"cloudfraction_shortwave", "interval", "fit_source", "clearsky_relative_uncertainty"}
-    coordinates = {"site", "day", "latitude", "longitude", "elevation"}
+    causes = pd.read_csv("t/causes.csv").set_index("cause")["trend"]
+    assert causes["cloud"] < 0 < causes["rest"]
+    parts = [
+        table.loc["sim", "measured", f"{part}_all_sky"]["trend"] for part in ("direct", "diffuse")
+    ]
+    assert sum(parts) == pytest.approx(table.loc["sim", "measured", "all_sky"]["trend"], abs=0.05)
+    assert table.loc["sim", "long_ackerman", "shortwave_sky_cover"]["ci_low"] > 0
+    assert table.loc["sim", "long_ackerman", "clear_share"]["ci_high"] < 0
     assert "downwelling_shortwave" in read
-    assert read <= fluxes | others | coordinates
+    assert not read & {"ghi", "dni", "dhi", "time", "cloud_type", "cloud_effect_shortwave"}
+
+
+def test_stores_of_two_methods_keep_their_names(run, stores):
+    for site in ("des", "mid"):
+        shutil.copytree(stores / f"{site}.zarr", f"out/{site}.zarr")
+    root = json.loads(Path("out/des.zarr/zarr.json").read_text())
+    root["attributes"]["settings"] = json.dumps({"method": "continuous"})
+    Path("out/des.zarr/zarr.json").write_text(json.dumps(root))
+    assert run("out", "--out", "t")[0] == 0
+    for name in ("trends", "seasonal_trends", "turning_points"):
+        table = pd.read_csv(f"t/{name}.csv").query("series == 'cloud_effect'")
+        pairs = set(zip(table["site"], table["method"], strict=True))
+        assert pairs == {("des", "continuous"), ("mid", "long_ackerman")}
+    assert set(pd.read_csv("t/climatology.csv").query("site == 'des'")["method"]) == {
+        "measured",
+        "continuous",
+    }
+    comparison = pd.read_csv("t/comparison.csv").query("compared == 'correa'")
+    assert list(comparison["reference"]) == ["long_ackerman", "continuous"]
 
 
 @pytest.mark.realdata

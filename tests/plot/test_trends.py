@@ -21,7 +21,7 @@ def result():
     return trends.analyze(xr.concat(sites, "site", join="outer")).compute()
 
 
-def test_the_line_and_wedge_have_the_slopes_of_the_trend(result):
+def test_the_line_lies_in_its_confidence_band(result):
     site = result.sel(site="up")
     ax, known = draw(plot.anomalies, site, CLEAR), site.sel(estimate=CLEAR)
     year, anomaly = labelled(ax, "Year").get_data()
@@ -29,8 +29,9 @@ def test_the_line_and_wedge_have_the_slopes_of_the_trend(result):
     x, y = labelled(ax, "Trend").get_data()
     np.testing.assert_allclose(y, np.polyval(np.polyfit(year, anomaly, 1), x), atol=1e-6)
     corners = ax.collections[0].get_paths()[0].vertices
-    ends = np.unique(corners[corners[:, 0] == 2009, 1])
-    np.testing.assert_allclose((ends - y[1]) / 0.95, [known.ci_low, known.ci_high])
+    middle, end = (np.ptp(corners[np.isclose(corners[:, 0], at), 1]) for at in (1999.5, 2009))
+    assert end / middle == pytest.approx(np.sqrt(1 + 20 * 9.5**2 / 665))  # the textbook's shape
+    assert end == pytest.approx(np.hypot(middle, 0.95 * float(known.ci_high - known.ci_low)))
     assert f"{float(known.trend):+.2f} (" in ax.get_title("left")
 
 

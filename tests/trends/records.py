@@ -51,3 +51,31 @@ def noisy_lines(count, years, rho, seed, gaps=0.15):
     outage = rng.integers(1, years - 2, (count, 1)) + np.arange(2)
     np.put_along_axis(values, outage, np.nan, 1)
     return annual(values)
+
+
+def station_days(*, aerosol=0.0, moistening=0.0, clouding=0.0, seed=0, **place):
+    """Twenty years of a station's daily means. Each change is that of a logarithm, per decade.
+
+    The clear sky goes by the vapour pressure to the power -0.04.
+    """
+    ds, toa = empty(**place)
+    rng = np.random.default_rng(seed)
+    decades = (np.arange(toa.size) - toa.size / 2) / 3652.5
+    summer = -np.cos(2 * np.pi * np.arange(toa.size) / 365.25)
+    vapour = 9 * np.exp(0.5 * summer + moistening * decades + rng.normal(0, 0.2, toa.size))
+    haze = aerosol * decades + 0.02 * summer + rng.normal(0, 0.01, toa.size)
+    clear = 0.8 * toa * vapour**-0.04 * np.exp(-haze)
+    cloud = rng.beta(0.6, 0.5, toa.size)
+    measured = clear * (1 - 0.5 * cloud) * np.exp(-clouding * decades)
+    return filled(
+        ds,
+        downwelling_shortwave=measured,
+        clearsky_downwelling_shortwave=clear,
+        cloud_effect_shortwave=measured - clear,
+        direct_downwelling_shortwave=0.8 * (1 - cloud) * measured,
+        diffuse_downwelling_shortwave=(0.2 + 0.8 * cloud) * measured,
+        cloud_fraction=cloud,
+        cloudfraction_shortwave=cloud,
+        clear_share=(1 - cloud) ** 2,
+        daytime_vapour=vapour,
+    )

@@ -1,9 +1,13 @@
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
 
 from radflux_xr import trends
 from radflux_xr.core.grid import DIMS, grid_coordinates
+from radflux_xr.trends.daily import screened
+from radflux_xr.trends.solar_days import solar_day_means
 from radflux_xr.variables import FitSource
 from tests.support import nothing_computes
 
@@ -21,6 +25,12 @@ def results():
         "downwelling_shortwave": measured,
         "clearsky_downwelling_shortwave": np.full((5, 1), 320) * sun,
         "cloudfraction_shortwave": np.where(sun > 0.3, np.arange(5)[:, None] / 4, np.nan),
+        "direct_downwelling_shortwave": 0.7 * measured,
+        "clearsky_direct_downwelling_shortwave": np.full((5, 1), 280) * sun,
+        "clearsky_detected": np.full((5, 1), 1.0) * (np.arange(1440) % 4 == 0),
+        "cosine_zenith": np.full((5, 1), 1 / np.pi) * sun,
+        "temp_air": np.full((5, 1440), 20.0),
+        "relative_humidity": np.full((5, 1), 1.0) * np.where(np.arange(1440) % 10, np.nan, 50),
         "downwelling_longwave": np.full((5, 1440), 400.0),
         "clearsky_downwelling_longwave": np.full((5, 1440), 380.0),
     }
@@ -45,13 +55,47 @@ def test_means_are_for_solar_days_and_a_well_founded_clear_sky(results):
         "cloud_effect_shortwave": [np.nan, -170, -120, np.nan, np.nan],
         "clearsky_withheld": [1, 0, 0, 1, 0],
         "cloud_fraction": np.arange(5) / 4,
+        "cloudfraction_shortwave": [np.nan, 0.25, 0.5, np.nan, 1],
+        "direct_downwelling_shortwave": [70, 105, 140, 175, np.nan],
+        "clearsky_direct_downwelling_shortwave": [np.nan, 280, 280, np.nan, np.nan],
         "cloud_effect_longwave": [20] * 5,
     }
     for name, values in expected.items():
         np.testing.assert_allclose(daily[name], values, rtol=1e-4, err_msg=name)
+    np.testing.assert_allclose(daily["clear_share"], 0.25, atol=0.003)
+    np.testing.assert_allclose(daily["daytime_vapour"], 23.39 / 2, rtol=0.02)  # tables at 20 °C
 
 
-def test_minute_results_give_all_nine_series(results):
+@pytest.mark.parametrize("least", [0.5, 1.0])
+def test_the_settings_screen_means_that_were_made_without_them(results, least):
+    gappy = results.assign(
+        downwelling_longwave=results["downwelling_longwave"].where(
+            (results["minute"] % 3 > 0) | (results["day"] > results["day"][1])
+        )
+    )
+    plain = solar_day_means(gappy).compute()
+    daily = screened(plain, trends.TrendSettings(min_minute_share=least))
+    assert daily["downwelling_longwave"].count() == (5 if least < 2 / 3 else 3)
+    assert plain["downwelling_longwave"].count() == 5
+
+
+def test_each_site_gets_the_name_of_its_own_method(results):
+    def methods(ds):
+        table = trends.tables(trends.analyze(ds))["trends"]
+        return table[table["series"] == "cloud_effect"][["site", "method"]].values.tolist()
+
+    results = results.compute()
+    assert methods(results.assign_attrs(settings=json.dumps({"method": "continuous"}))) == [
+        ["kwa", "continuous"]
+    ]
+    other = results.assign_coords(site=["new"]).assign(
+        linke_turbidity=results["fit_source"].variable
+    )
+    mixed = xr.concat([results, other], "site", data_vars="all")
+    assert methods(mixed) == [["kwa", "long_ackerman"], ["new", "continuous"]]
+
+
+def test_minute_results_give_every_series(results):
     result = trends.analyze(results).compute()
     assert result["estimate"].values.tolist() == [
         "all_sky/measured",
@@ -61,5 +105,9 @@ def test_minute_results_give_all_nine_series(results):
         "longwave_all_sky/measured",
         "longwave_clear_sky/long_ackerman",
         "longwave_cloud_effect/long_ackerman",
+        "direct_all_sky/measured",
+        "direct_clear_sky/long_ackerman",
+        "shortwave_sky_cover/long_ackerman",
+        "clear_share/long_ackerman",
     ]
     assert "leave out 2 days" in trends.cautions(result)[-1]

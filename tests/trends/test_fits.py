@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import optimize, stats
 
 from radflux_xr import RadfluxError, trends
@@ -81,3 +82,48 @@ def test_nine_years_give_no_number():
 def test_years_out_of_order_are_refused():
     with pytest.raises(RadfluxError, match="must increase"):
         trends.fit(annual(np.arange(12.0)).isel(year=slice(None, None, -1)))
+
+
+@pytest.mark.parametrize(("years", "decimals"), [(14, 9), (30, 9), (30, 0), (60, 9), (60, 0)])
+def test_rank_statistics_are_scipys(years, decimals):
+    series = noisy_lines(8, years, 0.3, seed=years, gaps=0).round(decimals)
+    for values in series:
+        fitted = trends.fit(values)
+        year, value = values.dropna("year")["year"].values, 10 * values.dropna("year").values
+        line = stats.theilslopes(value, year, 0.95)
+        expected = [
+            line.slope,
+            line.low_slope,
+            line.high_slope,
+            stats.kendalltau(year, value).pvalue,
+        ]
+        names = ["theil_sen", "theil_sen_low", "theil_sen_high", "mann_kendall_p"]
+        np.testing.assert_allclose(fitted[names].to_dataarray().squeeze(), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["measured", "correa_corrected"])
+def test_the_p_value_is_one_in_twenty_where_the_interval_reaches_zero(method):
+    lines = noisy_lines(1, 25, 0.5, seed=4)[0]
+    lines = lines + xr.DataArray(np.linspace(-1, 1, 400), dims="site") * lines["year"]
+    series = xr.Dataset(
+        {"annual_anomaly": lines, "bias_factor": 1.5, "bias_factor_uncertainty": 0.5},
+        {"method": method},
+    )
+    fitted = trends.fit(series)
+    significant = (fitted["ci_low"] > 0) | (fitted["ci_high"] < 0)
+    assert 50 < significant.sum() < 350
+    assert (significant == (fitted["p_value"] < 0.05)).all()
+
+
+def test_the_band_holds_the_true_line_at_its_middle():
+    fitted = trends.fit(noisy_lines(500, 30, 0.3, seed=7))
+    truth = 0.2 * (fitted["mean_year"] - 1990)
+    held = (fitted["mean_anomaly_low"] < truth) & (truth < fitted["mean_anomaly_high"])
+    assert 0.92 <= held.mean() <= 0.99
+
+
+def test_the_radiometers_stability_adds_in_quadrature():
+    series = xr.Dataset({"annual_anomaly": annual(0.3 * np.arange(12)), "mean_flux": -150.0})
+    fitted = trends.fit(series, trends.TrendSettings(stability_percent=2)).isel(site=0)
+    assert fitted["ci_low_with_calibration"] == pytest.approx(3 - 3, abs=1e-4)
+    assert fitted["ci_high_with_calibration"] == pytest.approx(3 + 3, abs=1e-4)

@@ -1,0 +1,95 @@
+"""All that the trends take from minute results: plain means over local solar days.
+
+Nothing here depends on `TrendSettings`, so the result can be kept beside the minutes.
+"""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from radflux_xr.aggregation import aggregate
+from radflux_xr.air import add_air
+from radflux_xr.errors import RadfluxError
+from radflux_xr.trends.estimates import (
+    CLEAR_SHARE,
+    CONTINUOUS,
+    LONG_ACKERMAN,
+    SERIES,
+    VAPOUR,
+    marker,
+)
+from radflux_xr.variables import COORDINATES, GLOBAL, MINUTES_PER_DAY
+
+_DETECTED = "clearsky_detected"
+_AVERAGED = [
+    *(s.variable for s in SERIES.values() if not s.variable.startswith("cloud_effect")),
+    _DETECTED,
+]
+_PER_DAY = ("fit_source", "clearsky_relative_uncertainty")
+_AIR = ("temp_air", "relative_humidity", "cosine_zenith")
+_ONLY_CONTINUOUS = "linke_turbidity"
+
+
+def solar_day_means(results: xr.Dataset) -> xr.Dataset:
+    """Each day's means, however few its minutes, as (site, day). Lazy data stay lazy.
+
+    Each mean comes with `<name>_coverage`. The Dataset also holds the day's `fit_source`,
+    `clearsky_relative_uncertainty` and `daytime_vapour`, and the marker of the site's method.
+    """
+    if GLOBAL not in results and "downwelling_longwave" not in results:
+        raise RadfluxError(f"no {GLOBAL} and no downwelling_longwave: pass the results of analyze")
+    results = results.drop_vars("time", errors="ignore")
+    means = _means(results)
+    per_day = {name: results[name] for name in _PER_DAY if name in results}
+    if all(name in results for name in _AIR):
+        per_day[VAPOUR] = _vapour(results)
+    if "day" in results.dims:
+        per_day = {name: array.reindex(day=means["day"].values) for name, array in per_day.items()}
+    sizes = {dim: means.sizes[dim] for dim in ("site", "day") if dim in means.dims}
+    added = (per_day | _markers(results)).items()
+    return means.assign({name: array.variable.set_dims(sizes) for name, array in added})
+
+
+def _means(results: xr.Dataset) -> xr.Dataset:
+    read = [name for name in (*_AVERAGED, "interval") if name in results]
+    # aggregate's days are UTC days, which are the local solar days of a site at longitude 0.
+    moved = results[read].assign_coords(longitude=results["longitude"].variable * 0)
+    means = aggregate(moved, "day", min_coverage=0)
+    if _DETECTED in results:
+        means = means.drop_vars(f"{_DETECTED}_not_clear").rename(
+            {f"{_DETECTED}_clear": CLEAR_SHARE, f"{_DETECTED}_coverage": f"{CLEAR_SHARE}_coverage"}
+        )
+    means = means.drop_vars("time_bounds").rename(time="day").drop_attrs(deep=False)
+    return means.assign_coords(
+        longitude=results["longitude"].variable,
+        day=("day", means["day"].values, COORDINATES["day"].attrs),
+    )
+
+
+def _vapour(results: xr.Dataset) -> xr.DataArray:
+    """The vapour pressure in hPa, weighted by the height of the sun."""
+    air = results[[name for name in (*_AIR, "qc_temp_air") if name in results]]
+    if "day" not in air.dims:
+        return _vapour(air.expand_dims("day")).isel(day=0)
+    if "qc_temp_air" not in air:
+        air["qc_temp_air"] = xr.zeros_like(air["temp_air"])
+    whole = xr.date_range(*air["day"].values[[0, -1]], unit="ns")
+    return add_air(air.reindex(day=whole, minute=np.arange(MINUTES_PER_DAY), copy=False))[VAPOUR]
+
+
+def _markers(results: xr.Dataset) -> dict[str, xr.DataArray]:
+    """For each method that a site may have been analysed by, 1 at the sites that were.
+
+    Stores whose settings differ open without any. There, only the sites of the continuous method
+    have a Linke turbidity.
+    """
+    if "settings" in results.attrs:
+        continuous = json.loads(results.attrs["settings"]).get("method") == CONTINUOUS
+        return {marker(CONTINUOUS if continuous else LONG_ACKERMAN): xr.DataArray(np.float32(1))}
+    if _ONLY_CONTINUOUS not in results:
+        return {marker(LONG_ACKERMAN): xr.DataArray(np.float32(1))}
+    turbidity = results[_ONLY_CONTINUOUS]
+    has_any = turbidity.notnull().any([dim for dim in turbidity.dims if dim != "site"])
+    share = has_any.astype(np.float32)
+    return {marker(CONTINUOUS): share, marker(LONG_ACKERMAN): 1 - share}
