@@ -16,26 +16,15 @@ import pandas as pd
 import psutil
 
 import radflux_xr as rx
+from benchmarks.records import write_years
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 
 YEARS = {"old": range(1994, 2024)} | {f"s{i:02d}": range(1990 + i, 1992 + i) for i in range(35)}
 
 
 def build(archive: Path) -> None:
-    """Two simulated years of each climate, a common and a leap one, stand for all its years."""
-    skies = {
-        (site.code, year % 4 == 0): simulate(site, f"{year}-01-01", f"{year}-12-31")
-        for site in DEMO_SITES
-        for year in (2023, 2024)
-    }
     for i, (code, years) in enumerate(YEARS.items()):
-        climate = DEMO_SITES[(i + 1) % 3]
-        for year in years:
-            frame = skies[climate.code, year % 4 == 0]
-            frame = frame.set_axis(
-                frame.index + (pd.Timestamp(year, 1, 1, tz="UTC") - frame.index[0])
-            )
-            write_bsrn(frame, replace(climate, code=code), archive)
+        write_years(DEMO_SITES[(i + 1) % 3], code, years, archive)
 
 
 def run(

@@ -9,7 +9,7 @@ import dask.core
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.base import flatten, tokenize
+from dask.base import tokenize
 from numpy.typing import NDArray
 
 from radflux_xr.errors import RadfluxError
@@ -61,7 +61,7 @@ def site_values(ds: xr.Dataset, name: str) -> NDArray[Any]:
     data = ds.variables[name].data
     if isinstance(data, da.Array):
         with suppress(KeyError):  # it lies on a cluster
-            blocks = dask.core.get(dict(data.dask), list(flatten(data.__dask_keys__())))
+            blocks = dask.core.get(dict(data.dask), list(dask.core.flatten(data.__dask_keys__())))
             return np.concatenate([np.ravel(block) for block in blocks])
     return np.ravel(np.asarray(data))
 

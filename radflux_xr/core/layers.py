@@ -6,11 +6,13 @@ docs/architecture.md says why these are laid here and not by ``dask="parallelize
 import hashlib
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
+from operator import getitem
 from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.task_spec import List, Task, TaskRef
 from numpy.typing import NDArray
 
 from radflux_xr.core.grid import blank, day_slices, lazy_array
@@ -19,62 +21,111 @@ if TYPE_CHECKING:
     from radflux_xr.core.blocks import Call
 
 Array = NDArray[Any]
-Kernel = Callable[..., Any]
+Blocks = tuple[Array, ...]
+
+
+class Unfused(Task):
+    """A task that stays as it is, whichever variables are asked for.
+
+    Dask would merge a kernel with its one wanted result. A cluster that holds all the results
+    would then know two different tasks by one key, and warn of a different `run_spec`.
+    """
+
+    __slots__ = ()
+
+    @property
+    def block_fusion(self) -> bool:
+        return True
 
 
 def by_chunk(
     call: "Call", arrays: Sequence[Any], inside: Array, chunks: tuple[int, ...], *, halo: bool
 ) -> tuple[da.Array, ...]:
-    return _lazy(partial(_day_layer, halo=halo), call, inside, chunks, arrays)
+    """The kernel's results, from a task for each chunk. With `halo` it sees a day past each end."""
+    layer = _Layer(call, arrays, inside, chunks)
+    for site, chunk in np.argwhere(layer.active).tolist():
+        before = layer.edge(site, chunk - 1, "last") if halo else None
+        after = layer.edge(site, chunk + 1, "first") if halo else None
+        days, blocks = inside[site, layer.slices[chunk]], layer.blocks(site, chunk)
+        layer.add((layer.name, site, chunk), partial(_run, call), days, before, after, *blocks)
+    return layer.results(lambda site, chunk, k: (getitem, TaskRef((layer.name, site, chunk)), k))
 
 
 def by_site(
     call: "Call", arrays: Sequence[Any], inside: Array, chunks: tuple[int, ...]
 ) -> tuple[da.Array, ...]:
-    return _lazy(_record_layer, call, inside, chunks, arrays)
+    """The kernel's results, from one task that gets all the chunks of a site's record."""
+    layer, origin = _Layer(call, arrays, inside, chunks), {}
+    for site, active in enumerate(layer.active):
+        if used := np.flatnonzero(active).tolist():
+            origin[site] = layer.slices[used[0]].start
+            days = inside[site, origin[site] : layer.slices[used[-1]].stop]
+            parts = zip(*(layer.blocks(site, chunk) for chunk in used), strict=True)
+            each = (List(*blocks) for blocks in parts)
+            layer.add((layer.name, site), partial(_run_joined, call), days, *each)
+
+    def cut(site: int, chunk: int, k: int) -> tuple[Any, ...]:
+        days = layer.slices[chunk]
+        own = slice(days.start - origin[site], days.stop - origin[site])
+        return _days_of, TaskRef((layer.name, site)), k, own
+
+    return layer.results(cut)
 
 
-def _lazy(
-    layer: Callable[..., Any],
-    call: "Call",
-    inside: Array,
-    chunks: tuple[int, ...],
-    arrays: Sequence[Any],
-) -> tuple[da.Array, ...]:
-    arrays = [_aligned(array, chunks) for array in arrays]
-    name = f"{call.kernel.__name__.strip('_')}-{_token(call, inside, chunks, arrays)}"
-    slices = day_slices(chunks)
-    active = np.logical_or.reduceat(inside, [days.start for days in slices], axis=1)
+class _Layer:
+    """A kernel's tasks as they are collected. Chunks that only pad a site are not `active`."""
 
-    def block(i: int, j: int) -> list[Any]:
+    def __init__(
+        self, call: "Call", arrays: Sequence[Any], inside: Array, chunks: tuple[int, ...]
+    ) -> None:
+        self.arrays = [_aligned(array, chunks) for array in arrays]
+        self.name = f"{call.kernel.__name__.strip('_')}-{_token(call, inside, chunks, self.arrays)}"
+        self.shapes, self.chunks, self.slices = call.shapes, chunks, day_slices(chunks)
+        self.active = np.logical_or.reduceat(inside, [days.start for days in self.slices], axis=1)
+        self.tasks: dict[Any, Task] = {}
+
+    def add(self, key: tuple[Any, ...], function: Callable[..., Any], *arguments: Any) -> TaskRef:
+        self.tasks[key] = Unfused(key, function, *arguments)
+        return TaskRef(key)
+
+    def blocks(self, site: int, chunk: int) -> list[Any]:
+        """One block of each argument."""
         return [
-            (array.name, i, j, *(0,) * (array.ndim - 2))
+            TaskRef((array.name, site, chunk, *(0,) * (array.ndim - 2)))
             if isinstance(array, da.Array)
-            else array[i : i + 1, slices[j]]
-            for array in arrays
+            else array[site : site + 1, self.slices[chunk]]
+            for array in self.arrays
         ]
 
-    tasks, pick = layer(name, call, block, inside, active, slices)
-    layers: dict[str, Any] = {}
-    needs: dict[str, set[str]] = {name: set()}
-    for parent in (array for array in arrays if isinstance(array, da.Array)):
-        layers |= parent.dask.layers
-        needs |= parent.dask.dependencies
-        needs[name] = needs[name] | set(parent.__dask_layers__())
-    layers[name] = MaterializedLayer(tasks)
-    for k, shape in enumerate(call.shapes):
-        output, zeros = f"{name}-{k}", (0,) * len(shape)
-        picks = {
-            (output, i, j, *zeros): pick(i, j, k) if used else (blank, (1, chunks[j], *shape))
-            for i, row in enumerate(active.tolist())
-            for j, used in enumerate(row)
-        }
-        layers[output], needs[output] = MaterializedLayer(picks), {name}
-    graph = HighLevelGraph(layers, needs)
-    return tuple(
-        lazy_array(graph, f"{name}-{k}", len(inside), chunks, shape)
-        for k, shape in enumerate(call.shapes)
-    )
+    def edge(self, site: int, chunk: int, which: str) -> TaskRef | None:
+        """The "first" or "last" day of each argument in a chunk, if the site has that chunk."""
+        if not (0 <= chunk < len(self.chunks) and self.active[site, chunk]):
+            return None
+        day = slice(1) if which == "first" else slice(-1, None)
+        key = (f"{which}-day-{self.name}", site, chunk)
+        return self.add(key, partial(_edge, day), *self.blocks(site, chunk))
+
+    def results(self, pick: Callable[[int, int, int], tuple[Any, ...]]) -> tuple[da.Array, ...]:
+        """An array for each result. `pick` gives the function and arguments for a block of one."""
+        parents = [array for array in self.arrays if isinstance(array, da.Array)]
+        graph = HighLevelGraph.from_collections(self.name, self.tasks, parents)
+        layers, needs = dict(graph.layers), dict(graph.dependencies)
+        names = [f"{self.name}-{k}" for k in range(len(self.shapes))]
+        for k, (name, shape) in enumerate(zip(names, self.shapes, strict=True)):
+            tasks: dict[Any, Any] = {}
+            for site, row in enumerate(self.active.tolist()):
+                for chunk, active in enumerate(row):
+                    key = (name, site, chunk, *(0,) * len(shape))
+                    if active:
+                        tasks[key] = Unfused(key, *pick(site, chunk, k))
+                    else:
+                        tasks[key] = (blank, (1, self.chunks[chunk], *shape))
+            layers[name], needs[name] = MaterializedLayer(tasks), {self.name}
+        graph = HighLevelGraph(layers, needs)
+        return tuple(
+            lazy_array(graph, name, len(self.active), self.chunks, shape)
+            for name, shape in zip(names, self.shapes, strict=True)
+        )
 
 
 def _aligned(array: Any, chunks: tuple[int, ...]) -> Any:
@@ -97,68 +148,25 @@ def _token(call: "Call", inside: Array, chunks: tuple[int, ...], arrays: Sequenc
     return digest.hexdigest()[:32]
 
 
-def _day_layer(
-    name: str,
-    run: Kernel,
-    block: Callable[[int, int], list[Any]],
-    inside: Array,
-    active: Array,
-    slices: list[slice],
-    *,
-    halo: bool,
-) -> tuple[dict[Any, Any], Callable[..., Any]]:
-    tasks: dict[Any, Any] = {}
-    for i, j in np.argwhere(active).tolist():
-        edges: list[Any] = [None, None]
-        for side, (other, days) in enumerate([(j - 1, slice(-1, None)), (j + 1, slice(1))]):
-            if halo and 0 <= other < len(slices) and active[i, other]:
-                edges[side] = (f"edge-{name}", i, j, side)
-                tasks[edges[side]] = (partial(_edge, days), *block(i, other))
-        tasks[name, i, j] = (partial(_run_between, run), inside[i, slices[j]], *edges, *block(i, j))
-    return tasks, lambda i, j, k: (_pick, (name, i, j), k, None, None)
+def _edge(day: slice, *blocks: Array) -> Blocks:
+    return tuple(block[:, day].copy() for block in blocks)
 
 
-def _edge(days: slice, *blocks: Array) -> tuple[Array, ...]:
-    return tuple(block[:, days].copy() for block in blocks)
-
-
-def _run_between(
-    run: Kernel, inside: Array, before: Any, after: Any, *blocks: Array
-) -> tuple[Array, ...]:
+def _run(
+    call: "Call", inside: Array, before: Blocks | None, after: Blocks | None, *blocks: Array
+) -> Blocks:
     if before is None and after is None:
-        return run(inside, *blocks)
+        return call(inside, *blocks)
     pieces = [piece for piece in (before, blocks, after) if piece is not None]
     joined = (np.concatenate(parts, axis=1) for parts in zip(*pieces, strict=True))
     lead, trail = int(before is not None), int(after is not None)
-    results = run(np.pad(inside, (lead, trail), constant_values=True), *joined)
+    results = call(np.pad(inside, (lead, trail), constant_values=True), *joined)
     return tuple(result[:, lead : lead + inside.size] for result in results)
 
 
-def _record_layer(
-    name: str,
-    run: Kernel,
-    block: Callable[[int, int], list[Any]],
-    inside: Array,
-    active: Array,
-    slices: list[slice],
-) -> tuple[dict[Any, Any], Callable[..., Any]]:
-    tasks, origin = {}, {}
-    for i, row in enumerate(active):
-        if used := np.flatnonzero(row).tolist():
-            origin[i] = slices[used[0]].start
-            days = inside[i, origin[i] : slices[used[-1]].stop]
-            parts = zip(*(block(i, j) for j in used), strict=True)
-            tasks[name, i] = (partial(_run_joined, run), days, *map(list, parts))
-
-    def pick(i: int, j: int, k: int) -> tuple[Any, ...]:
-        return (_pick, (name, i), k, slices[j].start - origin[i], slices[j].stop - origin[i])
-
-    return tasks, pick
+def _run_joined(call: "Call", inside: Array, *parts: list[Array]) -> Blocks:
+    return call(inside, *(np.concatenate(blocks, axis=1) for blocks in parts))
 
 
-def _run_joined(run: Kernel, inside: Array, *parts: list[Array]) -> tuple[Array, ...]:
-    return run(inside, *(np.concatenate(blocks, axis=1) for blocks in parts))
-
-
-def _pick(results: tuple[Array, ...], k: int, start: int | None, stop: int | None) -> Array:
-    return results[k][:, start:stop]
+def _days_of(results: Blocks, k: int, days: slice) -> Array:
+    return results[k][:, days]

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import explain, redact
+from radflux_xr.jobs import allocator
 
 Job = TypeVar("Job", bound=Callable[[Callable[[], None]], Any])
 """Called with a function that it calls between its steps, and that raises to stop it."""
@@ -167,6 +168,7 @@ def start_engine(
                 dashboard_address=f"{_LOOPBACK}:0",
                 worker_dashboard_address=None,
                 memory_limit=None,
+                preload=[allocator.__name__],
                 silence_logs=logging.CRITICAL,
             )
             client = stack.enter_context(Client(stack.enter_context(cluster)))

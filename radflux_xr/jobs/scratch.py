@@ -1,15 +1,12 @@
 """Room for a site's intermediate results that does not grow with the length of its record."""
 
-import ctypes
 import os
 import pickle
-import platform
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager
-from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -28,9 +25,8 @@ _PREFIX = "radflux-spool-"
 
 
 @contextmanager
-def spool() -> Iterator[MutableMapping[Any, Any]]:
+def scratch_space() -> Iterator[MutableMapping[Any, Any]]:
     """A mapping that spills to Dask's `temporary-directory`, or else to the system's."""
-    _reuse_freed_memory()
     parent = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
     with writing_to(f"the temporary folder {parent}"):
         os.makedirs(parent, exist_ok=True)
@@ -90,19 +86,6 @@ class _Room(MutableMapping[Any, Any]):
             self.held -= self.memory.pop(oldest)[1]
         self.memory[key] = value, weight
         self.held += weight
-
-
-@cache
-def _reuse_freed_memory() -> None:
-    """Have glibc keep some freed memory for the next chunk, which needs just as much again.
-
-    Mapping it anew for each array costs a tenth of a run, and far more on a Dask worker, whose
-    own setting hands everything back at once.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
-        ctypes.CDLL(None).mallopt(trim_threshold, 2 * MEMORY_BYTES)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 2**25)
 
 
 def _remove_abandoned(parent: str) -> None:

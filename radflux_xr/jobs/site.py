@@ -10,7 +10,7 @@ import xarray as xr
 from radflux_xr.analysis import analyze
 from radflux_xr.diagnostics import add_statistics, summarise
 from radflux_xr.errors import InputError, RadfluxError
-from radflux_xr.jobs.scratch import spool
+from radflux_xr.jobs.scratch import scratch_space
 from radflux_xr.readers import loading
 from radflux_xr.readers.catalog import Station, StationFile
 from radflux_xr.readers.protocol import collect_cautions
@@ -27,7 +27,7 @@ def analyse_station(
     station: Station, settings: Settings, draft: Draft, key: str, pause: Pause, skipped: list[str]
 ) -> dict[str, Any]:
     """Files to store. Bad files are added to `skipped`, and the rest go on as if alone."""
-    with spool() as room, collect_cautions() as doubts:
+    with scratch_space() as room, collect_cautions() as doubts:
         good = []
         for file in station.files:
             pause()
@@ -54,7 +54,7 @@ def write_plan(
     plan: writing.Plan, draft: Draft, key: str, pause: Pause, skipped: list[str]
 ) -> dict[str, Any]:
     """Results from Python to store."""
-    with spool() as room:
+    with scratch_space() as room:
         return _write(plan, draft, key, pause, room, [], skipped)
 
 

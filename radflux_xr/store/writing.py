@@ -8,7 +8,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.base import flatten, tokenize
+from dask.base import tokenize
+from dask.core import flatten
 from dask.local import get_sync
 from dask.optimization import cull
 from numpy.typing import NDArray
@@ -116,7 +117,7 @@ def plan(ds: xr.Dataset) -> Plan:
         layers.update(array.dask.layers)
     graph: dict[Any, Any] = {}
     for layer in layers.values():
-        graph.update(getattr(layer, "mapping", layer))
+        graph.update(layer)
     site = str(ds["site"].item())
     attrs = {
         **jsonable(ds.attrs),

@@ -1,0 +1,58 @@
+"""Long simulated records for the benchmarks, and the cost of a command."""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from radflux_xr.simulate import DEMO_SITES, SimulatedSite, simulate, write_bsrn
+
+
+@cache
+def _year(climate: SimulatedSite, leap: bool) -> pd.DataFrame:
+    year = 2024 if leap else 2023
+    return simulate(climate, f"{year}-01-01", f"{year}-12-31")
+
+
+def write_years(climate: SimulatedSite, code: str, years: Iterable[int], folder: Path) -> None:
+    """BSRN files in which two simulated years, a common and a leap one, stand for all."""
+    for year in years:
+        frame = _year(climate, year % 4 == 0)
+        frame = frame.set_axis(frame.index + (pd.Timestamp(year, 1, 1, tz="UTC") - frame.index[0]))
+        write_bsrn(frame, replace(climate, code=code), folder)
+
+
+def twenty_years(folder: Path) -> Path:
+    """The files of a cloudy mid-latitude site, made unless they are there."""
+    archive = folder / "twenty-years"
+    if not archive.exists():
+        write_years(DEMO_SITES[1], "mid", range(2004, 2024), archive)
+    return archive
+
+
+class Cost(NamedTuple):
+    cpu: float  # seconds, of the process and its children
+    memory: float  # MB, at the peak of the largest
+
+
+def cost_of(*arguments: object, package: Path | None = None) -> Cost:
+    """Run Python with these arguments, and with another copy of radflux_xr if one is given."""
+    command = [sys.executable, "-P", *map(str, arguments)]
+    path = package or Path(__file__).parents[1]
+    with subprocess.Popen(
+        command,
+        env=os.environ | {"PYTHONPATH": str(path)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    ) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, output
+    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
