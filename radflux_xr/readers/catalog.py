@@ -294,7 +294,8 @@ def _at_one_height(files: Sequence[StationFile], strays: list[InputError]) -> li
     for file in files:
         if yields(file.header):
             cause = f"is measured at {file.header.height:g} m, apart from the main instruments"
-            strays.append(file.source.error(f"{cause}: to analyse it, run it on its own"))
+            advice = "to analyse it, run it on its own with another --out"
+            strays.append(file.source.error(f"{cause}: {advice}"))
         else:
             kept.append(file)
     return kept

@@ -30,6 +30,7 @@ from tests.readers.samples import (
     bsrn_text,
     measurements,
     pangaea_text,
+    solrad_text,
     surfrad_text,
     write_arm,
 )
@@ -47,6 +48,7 @@ def files(tmp_path_factory):
         "bsrn": (bsrn, bsrn_text(TRUTH), {}),
         "pangaea": (pangaea, pangaea_text(TRUTH), {}),
         "surfrad": (surfrad, surfrad_text(TRUTH), {}),
+        "solrad": (surfrad, solrad_text(TRUTH), {}),
         "arm": (netcdf, arm.read_bytes(), {}),
         **{name: (table, spell(TRUTH), told) for name, (spell, told) in SPELLINGS.items()},
     }
@@ -145,7 +147,7 @@ def test_any_splice_is_read_or_refused(files, name, data):
     assert found is None or (found.dtypes == np.float32).all()
 
 
-@pytest.mark.parametrize("name", ["bsrn", "pangaea", "surfrad", "arm", "clean"])
+@pytest.mark.parametrize("name", ["bsrn", "pangaea", "surfrad", "solrad", "arm", "clean"])
 def test_a_file_past_the_size_limit_is_refused_unread(files, name):
     reader, content, options = files[name]
     fs = MemoryFileSystem()

@@ -74,15 +74,7 @@ def read_rows(
         log.notes += [f"{table.name}: {remark}" for remark in table.remarks]
         return found
 
-    tables, skipped = each_table(
-        source,
-        use,
-        known,
-        encoding=options.encoding,
-        decimal=options.decimal,
-        names=options.names,
-        sheet=options.sheet,
-    )
+    tables, skipped = each_table(source, use, known, options)
     log.notes += [f"{source.name}: {note}" for note in skipped]
     return [rows for found in tables for rows in found]
 

@@ -51,7 +51,7 @@ def given_heading(sample: list[str], delimiter: str, names: Sequence[str]) -> He
     """
     valued = _valued_columns(sample, delimiter)
     usual = [k for k, count in valued.items() if 2 * count > max(valued.values())]
-    above = []
+    above: list[list[str]] = []
     for first, line in enumerate(sample):
         row = split_line(line, delimiter)
         cells = [row[k] for k in usual if k < len(row)]

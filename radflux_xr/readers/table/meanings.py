@@ -45,7 +45,7 @@ _CALCULATED = 10
 _MEAN = "avg|mean|average"
 _RADIOMETER = (
     "irradiance|radiation|corr?|corrected|band|calc|vent|ventilated|platform|primary|secondary"
-    "|rsr|rsi|rsp"
+    r"|rsr|rsi|rsp|pyr\d?"
     r"|(cm|cmp|smp|chp?|shp|cgr?|sgr|sr|dr|ms|li|spn|thpyra|thpyrh)\d+[a-z]?|s?nip|psp|spp|pir|848"
 )
 _AIR = r"thhyg\d|hmp\d+[a-z]?|cs215|2m"
@@ -64,7 +64,7 @@ _RADIATION = re.compile(
 )
 _STATISTIC = re.compile(r"flag|std|deviation|uncertainty|\b(qc|sd|min|max|minimum|maximum)\b")
 _OTHER_QUANTITY = re.compile(
-    r"clear|net|tilt|zenith|azimuth|angle|elevation|temp|case|dome|albedo|extraterr|time"
+    r"clear|net|tilt|zenith|azimuth|angle|elevation|temp|case|dome|albedo|extraterr|time|sunshine"
     r"|direct horiz|\b(poa|gti|uv[abe]?|par|toa|etr|cs|sum|north|south|east|west|dpir[cd])\b"
 )
 
@@ -93,7 +93,7 @@ def meaning(name: str) -> Meaning | None:
 def _qualified_meaning(name: str) -> Meaning | None:
     """For names like ``Global CMP22 (vent/cor)``, ``GHI1_corr_Avg`` and ``Temp_ThHyg1_degC``."""
     # Australia's Bureau of Meteorology calls the longwave terrestrial. To others that is sunlight.
-    name = name.replace("terrestrial irradiance (over", "lwd (over")
+    name = re.sub(r"(?i)terrestrial irradiance(?= \(over)", "lwd", name)
     name = re.sub(r"(?i)\(over \d+ minutes?\)", " ", name)
     name = re.sub(r"(?i)(?<![a-z])(ghi|dni|dhi)(?=\d)", r"\1 ", name)
     name = re.sub(r"(?<=\d)-\d\b|#\d\b", " ", name)  # as in CHP1-2, the second of that model

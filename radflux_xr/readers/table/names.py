@@ -32,7 +32,8 @@ def key(name: str) -> str:
 @lru_cache(4096)
 def split_unit(name: str) -> tuple[str, str]:
     """``"GHI [W/m2]"`` as ``("GHI", "W/m2")``. The unit is empty where there is none."""
-    pattern = r"(.{1,200}?)(?:[(\[]([^()\[\]]*)[)\]]|(?: / | in |, )(\S+(?: m\S{0,3})?))"
+    joint = r" / | in (?![(\[])| IN (?=W/|YYYY)|, "  # but "SW in [W/m2]" is incoming shortwave
+    pattern = rf"(.{{1,200}}?)(?:[(\[]([^()\[\]]*)[)\]]|(?:{joint})(\S+(?: [mM]\S{{0,3}})?))"
     match = re.fullmatch(pattern, " ".join(unicodedata.normalize("NFKC", name).split()))
     return (match[1].strip(), (match[2] or match[3] or "").strip()) if match else (name, "")
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import pyarrow as pa
 
@@ -12,8 +12,8 @@ from radflux_xr.files import MAX_BYTES
 from radflux_xr.readers.protocol import NotStationData, UnsuitableTable
 from radflux_xr.readers.source import Source
 from radflux_xr.readers.table.cells import Table
-from radflux_xr.readers.table.providers import srml_names, srml_table
-from radflux_xr.readers.table.text import parse_table, read_table, split_rows, to_utf8
+from radflux_xr.readers.table.providers import refuse_foreign, srml_table
+from radflux_xr.readers.table.text import parse_table, to_utf8
 from radflux_xr.readers.table.workbook import is_workbook, read_sheets
 
 Result = TypeVar("Result")
@@ -23,29 +23,39 @@ _COMMA_NUMBER = re.compile(rb"\t-?\d+,\d+[\t\n]")
 _SHORT_SHEET = 30  # rows: a sheet this short that holds no table is a cover, and needs no note
 
 
+class Spelling(Protocol):
+    """What the user says of how a table is written, for minute and daily tables alike."""
+
+    @property
+    def encoding(self) -> str | None: ...
+    @property
+    def decimal(self) -> str | None: ...
+    @property
+    def names(self) -> Sequence[str]: ...
+    @property
+    def sheet(self) -> str | None: ...
+
+
 def each_table(
-    source: Source,
-    use: Callable[[Table], Result],
-    known: Callable[[str], object],
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    names: Sequence[str] = (),
-    sheet: str | None = None,
+    source: Source, use: Callable[[Table], Result], known: Callable[[str], object], told: Spelling
 ) -> tuple[list[Result], list[str]]:
     """What `use` makes of each table in a file, and a note for each sheet that it cannot use.
 
     A sheet is skipped if it is of another kind, but a damaged one is an error like any other.
     """
-    head = source.head()
+    head, names, decimal = source.head(), told.names, told.decimal
     if head.startswith(_PARQUET):
         return [use(_parquet(source).renamed(names))], []
-    if coded := srml_names(head):
-        return [use(_srml(source, coded))], []
     if not is_workbook(head):
-        return [use(read_table(source, known, encoding=encoding, decimal=decimal, names=names))], []
+        refuse_foreign(source, named=bool(names))
+        data = to_utf8(source, source.read(), told.encoding)
+        table = srml_table(source, data) or parse_table(
+            source, data, known, decimal=decimal, names=names
+        )
+        del data  # the columns hold a copy
+        return [use(table)], []
     results, notes, refusals = [], [], []
-    sheets = read_sheets(source, sheet, decimal)
+    sheets = read_sheets(source, told.sheet, decimal)
     for title, text in sheets.items():
         part = (
             replace(source, name=f"{source.name}, sheet {title!r}") if len(sheets) > 1 else source
@@ -68,14 +78,6 @@ def each_table(
         empty = NotStationData(source.name, "is a workbook without any cells")
         raise max(refusals, key=lambda refusal: refusal[0], default=(0, empty))[1]
     return results, notes
-
-
-def _srml(source: Source, coded: list[str]) -> Table:
-    heading, _, body = to_utf8(source, source.read()).partition(b"\n")
-    columns, lines = split_rows(source, body, 2, "\t", len(coded))
-    if not lines.size:
-        raise NotStationData(source.name, "has no rows of data")
-    return srml_table(Table(source.name, coded, columns, lines=lines, decimal="."), heading)
 
 
 def _parquet(source: Source) -> Table:

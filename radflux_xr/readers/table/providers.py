@@ -7,7 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from radflux_xr.readers.formats.surfrad.layouts import BAD_FLAG
+from radflux_xr.readers.source import HEAD_BYTES, Source
 from radflux_xr.readers.table.cells import Table
+from radflux_xr.readers.table.text import split_rows
 
 # Columns that only pvlib's frames of SURFRAD and SOLRAD have, with mapped names or without.
 _NOAA_COLUMNS = {
@@ -15,7 +17,7 @@ _NOAA_COLUMNS = {
     *("uvb_temp_flag", "dpir_flag", "std_dw_psp"),
 }
 _PVLIB_BSRN_COLUMNS = {"ghi_std", "ghi_min", "ghi_max", "dni_std", "dhi_std", "lwd_std"}
-_SRML_HEADING = re.compile(rb"(?:\xef\xbb\xbf)?\d{5}\t(\d{4})((?:\t\d{4}\t0)+)\s*?\n")
+_SRML_HEADING = re.compile(rb"\d{5}([\t,;])(\d{4})((?:\1\d{4}\1[0]){1,999})\s*?\n")
 _SRML_ELEMENTS = {
     "100": "ghi",
     "201": "dni",
@@ -44,31 +46,45 @@ def likely_label(table: Table) -> str | None:
     midc = ({"Year", "DOY"} <= names or "DATE (MM/DD/YYYY)" in names) and any(
         re.fullmatch(r"[A-Z]ST", name) for name in names
     )
-    bureau = any("irradiance (over 1 minute)" in name for name in names)
+    bureau = any("irradiance (over 1 minute)" in name.lower() for name in names)
     return "end" if midc or bureau else None
 
 
-def srml_names(head: bytes) -> list[str] | None:
-    """The names that the heading of one of Oregon's SRML archival files stands for, if it is one.
+def refuse_foreign(source: Source, *, named: bool) -> None:
+    """Name a format that is known and is not read as it stands, with the way in."""
+    head = source.head()
+    if head.startswith(b'"TOB'):
+        raise source.error(
+            "is in one of Campbell's binary TOB formats: convert it to TOA5 with CardConvert"
+        )
+    if not named and re.match(rb"\s*[A-Z]{3}_RAD\s*\n", head):
+        raise source.error(
+            "is a table of NOAA's baseline observatories, whose heading is spread over several "
+            "lines: name every column from the left, like --names year,month,day,hour,minute,..."
+        )
+
+
+def srml_table(source: Source, data: bytes) -> Table | None:
+    """An archival file of Oregon's SRML, without its bad values. None for any other text.
 
     The heading holds the station's number, the year and a code for each column of values. As in
     pvlib, the code 1002, which is global irradiance from instrument 2, becomes ``ghi_2``.
     """
-    heading = _SRML_HEADING.match(head)
+    heading = _SRML_HEADING.match(data[:HEAD_BYTES].replace(b'"', b""))
     if heading is None:
         return None
+    delimiter, year, codes = (part.decode() for part in heading.groups())
     names = ["doy", "hhmm"]
-    for code in heading[2].decode().split()[::2]:
+    for code in codes.split(delimiter)[1::2]:
         name = f"{_SRML_ELEMENTS[code[:3]]}_{code[3]}" if code[:3] in _SRML_ELEMENTS else code
         names += [name, f"{name}_flag"]
-    return names
-
-
-def srml_table(rows: Table, head: bytes) -> Table:
-    """The rows of an SRML archival file, with the year of its heading and without bad values."""
-    year = pa.array(np.full(len(rows.columns[0]), int(head.split()[1])))
-    table = replace(rows, names=[*rows.names, "year"], columns=[*rows.columns, year], notes=())
-    return replace(_without_flagged(table, _SRML_BAD_FLAG), label="end")
+    columns, lines = split_rows(source, data.partition(b"\n")[2], 2, delimiter, len(names))
+    if not lines.size:
+        raise source.error("has no rows of data")
+    columns.append(pa.array(np.full(lines.size, int(year))))
+    decimal = "." if delimiter == "," else None
+    table = Table(source.name, [*names, "year"], columns, lines=lines, decimal=decimal, label="end")
+    return _without_flagged(table, _SRML_BAD_FLAG)
 
 
 def _without_flagged(table: Table, bad: int) -> Table:

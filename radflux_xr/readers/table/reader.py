@@ -20,7 +20,7 @@ _WIDE_MARKS = (b"\xff\xfe", b"\xfe\xff")
 
 def recognises(head: bytes) -> bool:
     controls = len(head) - len(head.translate(None, _CONTROLS))
-    marked = head.startswith((_PARQUET, *_WIDE_MARKS)) or is_workbook(head)
+    marked = head.startswith((_PARQUET, b'"TOB', *_WIDE_MARKS)) or is_workbook(head)
     return marked or controls <= len(head) / 50
 
 
@@ -53,14 +53,6 @@ def _open(source: Source, options: ReadOptions) -> tuple[Header, Samples]:
     def use(table: "Table") -> tuple[Header, Samples]:
         return read_station(table, options)
 
-    sheets, skipped = each_table(
-        source,
-        use,
-        known,
-        encoding=options.encoding,
-        decimal=options.decimal,
-        names=options.names,
-        sheet=options.sheet,
-    )
+    sheets, skipped = each_table(source, use, known, options)
     header, samples = joined_sheets(source.name, sheets)
     return replace(header, notes=(*header.notes, *skipped)), samples

@@ -66,7 +66,9 @@ def main(memory_bytes: str, text_bytes: str, decimal: str, wanted: str | None = 
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (int(memory_bytes), int(memory_bytes)))
+        inherited, ceiling = resource.getrlimit(resource.RLIMIT_AS)
+        if inherited == resource.RLIM_INFINITY or inherited > int(memory_bytes):
+            resource.setrlimit(resource.RLIMIT_AS, (int(memory_bytes), ceiling))
     try:
         write_sheets(int(text_bytes), decimal, wanted)
     except MemoryError:

@@ -1,8 +1,8 @@
 """Delimited text as people save it, whatever the columns mean.
 
-`read_table` finds the encoding, the delimiter, the row of names and the rows of data::
+`to_utf8` finds the encoding, and `parse_table` the delimiter, the names and the rows of data::
 
-    table = read_table(source)
+    table = parse_table(source, to_utf8(source, source.read()), time_part)
     ghi = table.numbers(table.require("ghi"))
     days = read_stamps(table).clock.astype("datetime64[D]")  # radflux_xr.readers.table.times
 """
@@ -34,7 +34,6 @@ from radflux_xr.readers.table.heading import (
     split_line,
     trimmed,
 )
-from radflux_xr.readers.table.names import time_part
 
 MAX_COLUMNS = 2000
 MAX_HEADER_LINES = 1000
@@ -54,23 +53,6 @@ _QUOTED_COMMA = re.compile(rb'"[-+(]?[\d. ]+,\d[\d.,]*[-)]?"')
 Rows = tuple[list[pa.Array], NDArray[np.int64]]
 
 
-def read_table(
-    source: Source,
-    known: Callable[[str], object] = time_part,
-    *,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    names: Sequence[str] = (),
-) -> Table:
-    """The table in a text file. Raises NotStationData if there is none.
-
-    Of the rows above the data, the one with the most names that are `known` names the columns,
-    unless `names` does.
-    """
-    data = to_utf8(source, source.read(), encoding)
-    return parse_table(source, data, known, decimal=decimal, names=names)
-
-
 def parse_table(
     source: Source,
     data: bytes,
@@ -80,7 +62,11 @@ def parse_table(
     names: Sequence[str] = (),
     delimiter: str | None = None,
 ) -> Table:
-    """As `read_table`, for `data` from `to_utf8`. A `delimiter` marks a sheet's cells."""
+    """The table in `data`, which comes from `to_utf8`. Raises NotStationData if there is none.
+
+    Of the rows above the data, the one with the most names that are `known` names the columns,
+    unless `names` does. A `delimiter` is given only for a sheet, whose cells are never in doubt.
+    """
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore").split("\n", MAX_HEADER_LINES)[:-1]
     of_sheet, delimiter = delimiter is not None, delimiter or find_delimiter(sample)
     if not delimiter:

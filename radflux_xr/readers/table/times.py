@@ -217,6 +217,8 @@ def _date(cell: str, order: str | None) -> int:
 def _time_of_day(table: Table, column: int) -> pa.Array:
     """A column of times. The number 5 is 00:05 to a logger, and 05:00 in an hourly table."""
     text = table.text(column)
+    if pc.all(pc.match_substring_regex(text, r"^\d+[.,]0+$")).as_py():  # whole, but saved as floats
+        text = pc.replace_substring_regex(text, r"[.,]0+$", "")
     if pc.all(pc.utf8_is_digit(text)).as_py():
         longest = pc.max(pc.utf8_length(text)).as_py()
         if longest <= 2 and key(table.names[column]) not in ("hhmm", "hourminute"):

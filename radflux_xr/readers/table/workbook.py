@@ -1,8 +1,10 @@
 """Excel and OpenDocument workbooks, as the text of each sheet."""
 
+import io
 import re
 import subprocess
 import sys
+import zipfile
 
 from radflux_xr.files import MAX_BYTES
 from radflux_xr.readers.protocol import NotStationData
@@ -10,7 +12,7 @@ from radflux_xr.readers.source import Source
 from radflux_xr.readers.table import sheets
 
 MAX_MEMORY = 3 * 2**29
-"""The bytes that unpacking a workbook may take. This holds some 15 million cells."""
+"""The bytes that unpacking a workbook may take."""
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 # The name of a ZIP archive's first member starts at byte 30.
@@ -33,7 +35,10 @@ def read_sheets(source: Source, sheet: str | None, decimal: str | None) -> dict[
     """The sheet of this name, or else each visible one, as tab-separated text in UTF-8."""
     arguments = [str(MAX_MEMORY), str(MAX_BYTES), decimal or ".", *([sheet] if sheet else [])]
     command = [sys.executable, "-P", "-X", "utf8", sheets.__file__, *arguments]
-    ended = subprocess.run(command, input=source.read(), capture_output=True, check=False)
+    content = source.read()
+    if _inflated_size(content) > MAX_BYTES:
+        raise source.error(f"inflates to more than the limit of {MAX_BYTES // 2**20} MiB")
+    ended = subprocess.run(command, input=content, capture_output=True, check=False)
     complaint = ended.stderr.decode(errors="replace").strip()
     if ended.returncode == sheets.TOO_LARGE or "memory allocation" in complaint:
         raise source.error(
@@ -47,3 +52,11 @@ def read_sheets(source: Source, sheet: str | None, decimal: str | None) -> dict[
         raise NotStationData(source.name, cause)  # a report in Word, for example
     parts = (part.partition(b"\n") for part in ended.stdout.split(b"\f")[1:])
     return {name.decode(): text for name, _, text in parts}
+
+
+def _inflated_size(content: bytes) -> int:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return sum(part.file_size for part in archive.infolist())
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):  # the old format, or damage
+        return len(content)

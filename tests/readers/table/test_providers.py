@@ -66,6 +66,7 @@ def table(tmp_path):
         ("Temperature @ 2m [deg C]", "temp_air"),
         ("Tower RH [%]", "relative_humidity"),
         ("GHI1_corr_Avg", "ghi"),
+        ("SW in [W/m2]", "ghi"),
         ("BP_CS100_Avg", "pressure"),
         ("DHI_ThPyra2_Wm-2_avg", "dhi"),
         ("Temp_ThHyg1_degC_avg", "temp_air"),
@@ -213,8 +214,10 @@ def test_names_for_a_table_without_a_heading(table, names):
 def test_names_replace_a_heading_that_is_spread_over_lines(table):
     heading = "     XXX_RAD\n\n      DIRECT   D_GLOBAL\n Year Mn Dy Hr Mi  DIFFUSE2\n"
     text = heading + rows("year month day hour minute dni dhi ghi", " ")
-    with pytest.raises(rx.InputError, match=r"8 cells under 6 names.*--names"):
+    with pytest.raises(rx.InputError, match=r"NOAA's baseline observatories.*--names"):
         table(text)
+    with pytest.raises(rx.InputError, match=r"8 cells under 6 names.*--names"):
+        table(text.replace("XXX_RAD", "Roof"))
     assert_same(table(text, names="year,month,day,hour,minute,dni,dhi,ghi")[0], TRUTH)
     with pytest.raises(rx.InputError, match="has 8 columns, but --names gives 10"):
         table(text, names="year,month,day,hour,minute,dni,dhi,ghi,lwd,zenith")
@@ -250,6 +253,11 @@ def test_unnamed_cells_at_the_end_of_every_row(table):
 def test_decimal_commas_are_no_unnamed_cells(table):
     with pytest.raises(rx.InputError, match="decimal commas"):
         table("time,ghi,dhi\n" + rows("stamp ghi dhi").replace(".", ","))
+
+
+def test_campbells_binary_format_is_named(table):
+    with pytest.raises(rx.InputError, match=r"binary TOB.*convert it to TOA5"):
+        table(b'"TOB1","Roof"\r\n' + bytes(range(256)))
 
 
 def test_srml_and_pvlibs_frame_of_it(tmp_path, recwarn):

@@ -95,10 +95,11 @@ def test_a_far_cell_is_refused_within_the_limit_on_memory(tmp_path, corner):
         read(tmp_path / "a.xlsx", **STARTS)
 
 
-def test_the_text_of_a_workbook_is_limited(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_BYTES", 1000)
-    with pytest.raises(rx.InputError, match="more than the limit"):
-        read(save(tmp_path / "a.xlsx", book(a=cells(TRUTH))), **STARTS)
+def test_what_a_workbook_inflates_to_is_limited(tmp_path, monkeypatch):
+    path = save(tmp_path / "a.xlsx", book(a=cells(TRUTH)))
+    monkeypatch.setattr(workbook, "MAX_BYTES", path.stat().st_size)
+    with pytest.raises(rx.InputError, match="inflates to more than the limit"):
+        read(path, **STARTS)
 
 
 def test_a_truncated_workbook_is_an_error_even_in_a_folder(tmp_path):

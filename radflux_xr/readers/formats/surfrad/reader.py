@@ -27,8 +27,9 @@ _HEAD = re.compile(
     rb"(?: +m| +(?P<zone>[-+]?\d\d?)(?= +version|\s+\d{4}(?: +\d+){5} +\d+\.\d))"
     rb"(?: +version +(?P<version>\d{1,4}))?[ \r]*\n"
 )
-_FIRST_ROW = re.compile(rb"\s*(\d{4}) +\d+ +(\d\d?) +(\d\d?) [^\n]*")
+_FIRST_ROW = re.compile(rb"\s*(\d{4}) +\d+ +(\d\d?) +(\d\d?) [^\n]{0,2000}")
 _EPOCH = dt.date(1970, 1, 1)
+_DAY_BYTES = 2**20  # twice what a day of minutes takes
 _MISSING = -9999  # the code is -9999.9
 _POLAR = 89  # degrees of latitude, beyond which zenith angles do not show the longitude
 
@@ -47,9 +48,10 @@ def scan(source: Source, options: ReadOptions) -> Header:
     in_doubt = len(sides) != 1 and not known and abs(header.latitude) < _POLAR
     empty = _all_missing(rows, layout)
     if (in_doubt or empty) and len(head) == HEAD_BYTES:
-        rows = source.read()[begin:].split(b"\n")
+        head = source.head(_DAY_BYTES)
+        rows = head[begin:].split(b"\n")
         sides = fitting_longitudes(rows, header.latitude, header.longitude)
-        empty = _all_missing(rows, layout)
+        empty = len(head) < _DAY_BYTES and _all_missing(rows, layout)
     west, notes = -abs(header.longitude), []
     longitude = west if not sides or (known and len(sides) > 1) else sides[0]
     if not sides and not known:
