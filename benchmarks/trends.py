@@ -1,4 +1,4 @@
-"""Measure the trend analysis: python -m benchmarks.trends [scaling] [coverage] [steps] [recovery]
+"""Measure the trend analysis: python -m benchmarks.trends [PART...]
 
 Run it from the root of the repository. Times are CPU seconds, so compare them within one run.
 """
@@ -11,17 +11,20 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import radflux_xr as rx
 from radflux_xr import trends
 from radflux_xr.export.trends import write_outputs
+from radflux_xr.report.trend_page import write_page
+from radflux_xr.simulate import SimulatedSite, simulate
 from tests.trends.records import frame, noisy_lines, record
 from tests.trends.stations import CLEARING, arrays_read, write_years
 
 
 def scaling(folder, options):
-    """Daily tables of 60 years, from the files to the written outputs."""
+    """Daily tables of 60 years, from the files to the tables, figures and page."""
     for k, latitude in enumerate(np.linspace(-60, 60, 10)):
         days = frame(record(1961, 2020, latitude=latitude, seed=k, brightening=0.01))
         days.assign(lat=round(latitude, 2), lon=5.18).to_csv(folder / f"s{k}.csv")
@@ -32,7 +35,9 @@ def scaling(folder, options):
         began = time.process_time()
         daily = rx.open_daily([folder / f"s{k}.csv" for k in range(count)])
         result = trends.analyze(daily).compute()
-        write_outputs(result, trends.tables(result), folder / "out")
+        tables = trends.tables(result)
+        write_outputs(result, tables, folder / "out")
+        write_page(result, tables, folder / "out", settings=trends.TrendSettings(), warnings=[])
         assert result["trend"].notnull().all()
         return time.process_time() - began
 
@@ -110,11 +115,68 @@ def recovery(folder, options):
     print(f"read {len(read)} of {len(sizes)} arrays, {share:.0%} of the bytes:", *sorted(read))
 
 
+def turning(folder, options):
+    """How often 1,000 straight lines get a turning point, and how well a true one is bounded."""
+    for years, rho in ((22, 0.3), (30, 0.3), (66, 0.3), (40, 0.0), (40, 0.6)):
+        found = trends.turning_points(noisy_lines(1000, years, rho, seed=years, gaps=0))
+        print(f"{years} years, rho {rho}: {found['turning_year'].count().item() / 10:.1f} %")
+    lines = noisy_lines(500, 50, 0.3, seed=0, gaps=0)
+    bend = -0.6 * np.maximum(lines["year"] - 2014, 0)
+    found = trends.turning_points(lines + bend).dropna("site")
+    print(f"+2 then -4 per decade: found in {found.sizes['site'] / 5:.0f} %")
+    for name, truth in {"year": 2014, "trend_before": 2, "trend_after": -4}.items():
+        held = (found[f"turning_{name}_low"] <= truth) & (truth <= found[f"turning_{name}_high"])
+        print(f"  the interval holds the true {name} in {100 * held.mean().item():.0f} %")
+
+
+SUNNY = SimulatedSite(latitude=30, cloudiness=0.25, temperature=20, humidity=0.5)
+ONE_CAUSE = {
+    "rest": replace(SUNNY, aerosol=0.25, aerosol_trend=-0.2, seed=1),
+    "water_vapour": replace(SUNNY, humidity_trend=0.3, seed=2),
+    "cloud": replace(SUNNY, cloudiness_trend=0.15, seed=3),
+}
+"""Changes far larger than real ones, at a sunny site, so that they stand above the weather."""
+
+
+def twenty_years(site, step):
+    """A station's record from 2000 to 2019."""
+    columns = ["ghi", "dni", "dhi", "lwd", "temp_air", "relative_humidity", "pressure"]
+    years = []
+    for year in range(2000, 2020):
+        weather = replace(site, seed=site.seed * 10_000 + year)
+        minutes = simulate(weather, f"{year}-01-01", f"{year}-12-31", step)
+        years.append(minutes[columns].astype("float32"))
+    place = {name: getattr(site, name) for name in ("latitude", "longitude", "elevation")}
+    return rx.from_dataframe(pd.concat(years), site=site.code, label="start", **place)
+
+
+def causes(folder, options):
+    """The share of the trend that each cause gets, in 20 years where only one of them changes."""
+    for cause, site in ONE_CAUSE.items():
+        station = None
+        for method in options.methods:
+            kept = (options.keep or folder) / f"{cause}-{method}-{options.step}.nc"
+            if not kept.exists():
+                station = twenty_years(site, options.step) if station is None else station
+                daily = trends.daily_means(rx.analyze(station, rx.Settings(method=method)))
+                daily = daily.drop_vars([name for name in daily if "longwave" in name])
+                daily.compute().drop_encoding().to_netcdf(kept)
+            result = trends.analyze(xr.load_dataset(kept))
+            table = trends.tables(result)["causes"].set_index("cause")
+            table["share"] = 100 * table["trend"] / table["all_sky_trend"]
+            sensitivity = result["vapour_sensitivity"].item()
+            print(f"\nonly {cause} changes, {method}: vapour sensitivity {sensitivity:.4f}")
+            shown = ["trend", "ci_low", "ci_high", "all_sky_trend", "years", "share"]
+            print(table[shown].round(2).to_string(), flush=True)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (scaling, coverage, steps, recovery)}
+    parts = {part.__name__: part for part in (scaling, coverage, steps, recovery, turning, causes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--step", type=int, default=1, help="minutes between simulated samples")
+    parser.add_argument("--methods", nargs="+", default=["operational", "continuous"])
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the causes' daily means")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")

@@ -41,16 +41,30 @@ def no_sums(shape: tuple[int, ...]) -> Array:
     return np.zeros(shape, np.float32)
 
 
-def due_cells(place: Place, begin: int, end: int, rule: Rule) -> tuple[int, Array]:
+class Cells(NamedTuple):
+    """How minutes are sorted into cells. Most variables share theirs with others."""
+
+    step: str
+    slots: int
+    least_cosine: float | None  # of the zenith angle, for a variable that is not always due
+
+    @classmethod
+    def of(cls, rule: Rule) -> "Cells":
+        by_sun = {Kind.SHORTWAVE: 0.0, Kind.DETECTOR: 0.0, Kind.DAYTIME: HIGH_SUN}
+        return cls(step=rule.step, slots=rule.slots, least_cosine=by_sun.get(rule.kind))
+
+
+@lru_cache(maxsize=6)
+def due_cells(place: Place, begin: int, end: int, layout: Cells) -> tuple[int, Array]:
     """The first period, and each minute's flat index into (period, slot, due or not).
 
     The UTC minutes `begin` and `end` lie on slot boundaries.
     """
     slots = np.arange(begin // SLOT, end // SLOT)
-    period = period_number(slots * SLOT, rule.step)
-    cells = np.repeat(2 * ((period - period[0]) * rule.slots + slots % rule.slots), SLOT)
-    if rule.kind not in (Kind.ALWAYS, Kind.DAILY):
-        cells += _sun_below(HIGH_SUN * (rule.kind is Kind.DAYTIME), place, begin, end)
+    period = period_number(slots * SLOT, layout.step)
+    cells = np.repeat(2 * ((period - period[0]) * layout.slots + slots % layout.slots), SLOT)
+    if layout.least_cosine is not None:
+        cells += _sun_below(layout.least_cosine, place, begin, end)
     return int(period[0]), cells
 
 
@@ -110,7 +124,7 @@ def block_sums(
         if day[-1] - day[0] >= day.size:  # a selection of days
             holes = (day - day[0] - np.arange(day.size)) * MINUTES_PER_DAY
             minutes = minutes + holes[np.minimum(minutes // MINUTES_PER_DAY, day.size - 1)]
-        first, cells = due_cells(place, begin, end, rule)
+        first, cells = due_cells(place, begin, end, Cells.of(rule))
         cells, weight = cells[minutes + (start[0] - begin)], 1
     size = (cells.max() // (2 * rule.slots) + 1) * 2 * rule.slots
 
@@ -133,7 +147,7 @@ def block_means(
     steps = range(*period_number(edges, rule.step).tolist())
     sums = _added([part for part in parts if part is not None], steps, rule)
     with np.errstate(invalid="ignore", divide="ignore"):
-        means, coverage = means_of(sums, _all_minutes(place, steps, rule), rule)
+        means, coverage = means_of(sums, _all_minutes(place, steps, Cells.of(rule)), rule)
     before, after = periods.start - chunk.start, chunk.stop - periods.stop
     means = np.pad(means, ((0, 0), (before, after)), constant_values=np.nan)
     return np.vstack([means, np.pad(coverage, (before, after))])[:, None].astype(np.float32)
@@ -153,16 +167,17 @@ def _added(parts: list[Sums], steps: range, rule: Rule) -> Sums:
     return Sums(steps.start, minutes=minutes, totals=totals)
 
 
-def _all_minutes(place: Place, steps: range, rule: Rule) -> Array:
+@lru_cache(maxsize=32)
+def _all_minutes(place: Place, steps: range, layout: Cells) -> Array:
     """How many minutes each cell of these periods has, with a value or without."""
     counts = []
-    batch = 12 if rule.step == "month" else len(steps)  # a year of minutes at a time
+    batch = 12 if layout.step == "month" else len(steps)  # a year of minutes at a time
     for first in steps[::batch]:
         last = min(first + batch, steps.stop)
-        begin, end = period_start([first, last], rule.step).tolist()
-        _, cells = due_cells(place, begin, end, rule)
-        counts.append(np.bincount(cells, minlength=(last - first) * rule.slots * 2))
-    return np.concatenate(counts).reshape(len(steps), rule.slots, 2)
+        begin, end = period_start([first, last], layout.step).tolist()
+        _, cells = due_cells(place, begin, end, layout)
+        counts.append(np.bincount(cells, minlength=(last - first) * layout.slots * 2))
+    return np.concatenate(counts).reshape(len(steps), layout.slots, 2)
 
 
 def means_of(sums: Sums, all_minutes: Array, rule: Rule) -> tuple[Array, Array]:
@@ -203,6 +218,8 @@ def means_of(sums: Sums, all_minutes: Array, rule: Rule) -> tuple[Array, Array]:
 
 def _bridged(cycle: Array, gaps: Array) -> Array:
     """Draw straight lines across the short gaps of cycles shaped (..., period, slot)."""
+    if not gaps.any():
+        return cycle
     slots = gaps.shape[-1]
     known, index = np.tile(~gaps, 3), np.arange(-slots, 2 * slots)
     before = np.maximum.accumulate(np.where(known, index, -slots), axis=1)[:, slots:-slots]

@@ -55,6 +55,10 @@ def trends(
     date_order: Annotated[str | None, option("dmy|mdy", "For dates such as 01/02/03.")] = None,
     decimal: Annotated[str | None, option(".|,", "The decimal mark, if in doubt.")] = None,
     encoding: Annotated[str | None, option("NAME", "Of text that is not Unicode.")] = None,
+    names: Annotated[
+        str | None, option("A,B,...", "Name a table's columns, in place of a heading.")
+    ] = None,
+    sheet: Annotated[str | None, option("NAME", "For workbooks: read only this sheet.")] = None,
     stability: Annotated[
         float | None, option("PERCENT", "The radiometers' greatest drift per decade; by default 1.")
     ] = None,
@@ -81,6 +85,7 @@ def trends(
         **{"latitude": lat, "longitude": lon, "site": site, "unit": unit},
         **{"date_order": date_order, "decimal": decimal, "encoding": encoding},
         "columns": dict(pair.split("=", 1) for pair in column or ()),
+        **{"names": names, "sheet": sheet},
         "figures": figures and figures.value,
         "settings": {name: value for name, value in chosen.items() if value is not None},
     }

@@ -51,7 +51,7 @@ def cloud_effect(
     month = means["time"].values.astype("datetime64[M]")
     start, end = day_numbers(month), day_numbers(month + np.timedelta64(1, "M"))
     middle = style.date_numbers(start) + (end - start) / 2
-    few = month.size <= (4 if style.is_narrow(ax) else 14) and not layer.earlier
+    few = month.size <= 1.4 * style.inches(ax) and not layer.earlier
     one_colour = color is not None or label is not None or bool(layer.earlier)
     as_bars = month.size <= 60 and not one_colour
     entries = []
@@ -195,10 +195,10 @@ def duchon(
     ax.set(
         xlim=(0, x_edges[-1]),
         xlabel=f"Standard deviation of the scaled shortwave ({style.FLUX}, root scale)",
-        ylabel="Measured over clear-sky shortwave (ratio)",
+        ylabel="Measured / clear sky (ratio)",
     )
-    style.legend(ax, legend, below=True)
     style.title(
         ax, ds, "Duchon and O'Malley's diagram" + ", default boxes" * (not saved), label=label
     )
+    style.legend(ax, legend, below=True)
     return ax

@@ -49,7 +49,7 @@ def causes(
     ax.plot(total, ds.sizes["cause"] + layer.shift, "D", color=layer.colour, ms=4)
     rows = [*(_CAUSES[cause] for cause in ds["cause"].values), "Sum"]
     ax.set_yticks(range(len(rows)), rows)
-    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"Part of the trend ({style.SLOPE})")
+    ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"Trend ({style.SLOPE})")
     lacking = "\nthe rest includes water vapour" * bool(ds["trend"].isnull().any())
     layer.finish(
         ds,

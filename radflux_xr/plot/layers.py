@@ -61,6 +61,10 @@ class Layer(Artist):
         without a label keeps the legend that explains its artists.
         """
         self.entries = list(entries)
+        if self.earlier:
+            style.title(self.ax, xr.Dataset(), together, margin=margin)
+        else:
+            style.title(self.ax, ds, alone, margin=margin)
         if self.earlier or self.labelled:
             shown = [entry for layer in (*self.earlier, self) for entry in layer.entries]
             for layer in (*self.earlier, self):
@@ -70,7 +74,3 @@ class Layer(Artist):
             style.legend(self.ax, legend, handles=handles, labels=labels)
         else:
             style.legend(self.ax, legend)
-        if self.earlier:
-            style.title(self.ax, xr.Dataset(), together, margin=margin)
-        else:
-            style.title(self.ax, ds, alone, margin=margin)

@@ -12,7 +12,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, LogNorm, to_rgb
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 
@@ -121,7 +121,8 @@ def title(
         ax.set_ylabel(_unit_below(ax.get_ylabel()))
     elif inches(ax) < _ROOM_BESIDE:
         text = _wrapped(text, _letters(ax, 10, margin))
-    ax.set_title(text, loc="left", fontsize=size, parse_math=False)
+    # Nothing stands above the Axes, so `y` spares matplotlib a slow search for the place.
+    ax.set_title(text, loc="left", y=1, fontsize=size, parse_math=False)
 
 
 def _unit_below(label: str) -> str:
@@ -143,7 +144,7 @@ def legend(ax: Axes, show: bool = True, *, below: bool = False, **options: Any) 
     labels = options.pop("labels", None) or [handle.get_label() for handle in handles]
     place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
     if below or inches(ax) < _ROOM_BESIDE:
-        letters = _letters(ax, _SMALL_POINTS - 0.5 if is_narrow(ax) else 8.5, 1.7 * MARGIN)
+        letters = _letters(ax, _SMALL_POINTS - 0.5 if is_narrow(ax) else 8.5, 1.45 * MARGIN)
         labels = [textwrap.fill(label, letters - 3) for label in labels]
         place = _underneath(ax) | {"ncols": _columns(labels, letters)}
     else:
@@ -157,7 +158,7 @@ def _underneath(ax: Axes) -> dict[str, Any]:
     """The place of a legend under the Axes, and under their labels if they have any."""
     labelled = ax.xaxis.get_major_ticks(1)[0].label1.get_visible()
     drop = (0.3 if is_narrow(ax) else 0.45) if labelled else 0.02
-    drop += 0.11 * (is_narrow(ax) and len(ax.get_xlabel()) > _letters(ax, _SMALL_POINTS, 0.95))
+    drop += 0.12 * ax.get_xlabel().count("\n")
     shifted = ax.transAxes + ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
     return {
         **{"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": shifted},
@@ -230,7 +231,10 @@ def year_axis(ax: Axes, *, both: bool = False) -> None:
 
 def month_axis(ax: Axes) -> None:
     letters = 1 if inches(ax) < _ROOM_BESIDE + 1.5 else 3
-    ax.set_xticks(range(1, 13), [name[:letters] for name in calendar.month_abbr[1:]])
+    ax.xaxis.set_major_locator(FixedLocator(range(1, 13)))
+    ax.xaxis.set_major_formatter(
+        FixedFormatter([name[:letters] for name in calendar.month_abbr[1:]])
+    )
     ax.set(xlim=(0.5, 12.5), xlabel="Calendar month")
 
 

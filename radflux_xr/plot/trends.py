@@ -76,7 +76,7 @@ def anomalies(
         ds,
         entries,
         alone=f"{whose}{named(estimate)}\n{verdict}",
-        together="Annual anomalies, and trends in their 95 % bands",
+        together="Annual anomalies and trends, 95 % bands",
         legend=legend,
     )
     return ax

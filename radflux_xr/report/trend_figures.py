@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from radflux_xr.files import replacing
@@ -21,6 +23,7 @@ from radflux_xr.trends.estimates import ALL_SKY, CORRECTED, MINUTE_METHODS
 
 FOLDER = "figures"
 _DPI, _SCREEN_DPI = 150, 100
+_LINE, _EDGE = 0.17 * _DPI, 0.06 * _DPI  # pixels for a line of text, and about the figure
 _SIZE = (5.1, 3.4)
 _LIST = ".radflux-figures"
 """Names the files of the last run, so that the next removes these and nobody else's."""
@@ -97,19 +100,36 @@ def draw(specs: Iterator[Spec], folder: Path) -> list[Image]:
     for spec in specs:
         if not spec.layers:
             continue
-        figure, content = Figure(spec.size, _DPI, layout="constrained"), io.BytesIO()
+        figure, content = Figure(spec.size, _DPI, layout="none"), io.BytesIO()
         ax = figure.add_subplot()
         try:
             for layer in spec.layers:
                 layer(ax=ax)
         except NothingToPlotError:
             continue
-        figure.savefig(content, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+        canvas = FigureCanvasAgg(figure)
+        _set_margins(ax, canvas.get_renderer())
+        canvas.print_png(content, pil_kwargs={"compress_level": 3})
         with replacing(folder / f"{spec.name}.png") as partial_file:
             partial_file.write_bytes(content.getvalue())
         width, height = (round(inches * _SCREEN_DPI) for inches in spec.size)
         images.append(Image(f"{spec.name}.png", spec.caption, width, height))
     return images
+
+
+def _set_margins(ax: Axes, renderer: Any) -> None:
+    """Make room for the labels and the legend. A constrained layout would double the time."""
+    width, height = ax.figure.bbox.size
+    labels, legend = ax.yaxis.get_tightbbox(renderer), ax.get_legend()
+    left = ax.bbox.x0 - labels.x0 if labels else 0
+    bottom = ax.bbox.y0 - legend.get_window_extent(renderer).y0 if legend else _LINE * 3
+    top = _LINE * (ax.get_title("left").count("\n") + 1) + _EDGE
+    ax.figure.subplots_adjust(
+        left=(left + _EDGE) / width,
+        right=1 - 3 * _EDGE / width,
+        bottom=(bottom + _EDGE) / height,
+        top=1 - (top + _EDGE) / height,
+    )
 
 
 def keep_only(images: Sequence[Image], folder: Path) -> None:

@@ -7,10 +7,10 @@ from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.errors import RadfluxError
 from radflux_xr.trends.estimates import CLEAR_SKY, SERIES
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
-from radflux_xr.trends.solar_days import solar_day_means
+from radflux_xr.trends.solar_days import FIT_QUALITY, solar_day_means
 from radflux_xr.trends.sun import toa_irradiance
 from radflux_xr.trends.variables import described, whole
-from radflux_xr.variables import CLOUD, GLOBAL, FitSource
+from radflux_xr.variables import CLOUD, GLOBAL, VARIABLES, FitSource
 
 _LONGWAVE, _SKY_COVER = "downwelling_longwave", "cloudfraction_shortwave"
 _SHORTWAVE = (GLOBAL, "direct_downwelling_shortwave", "diffuse_downwelling_shortwave")
@@ -38,9 +38,9 @@ def screened(means: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
     """The result of `solar_day_means`, without the values that the settings do not accept."""
     daily = _covered(means, settings.min_minute_share)
     if _SKY_COVER in daily:
-        daily[CLOUD] = daily[_SKY_COVER]
+        daily[CLOUD] = daily[_SKY_COVER].copy(deep=False)
     if GLOBAL in daily and CLEAR_SKY in daily:
-        founded = _founded(daily, settings) | (daily[CLEAR_SKY] == 0)
+        founded = _founded(means, settings) | (daily[CLEAR_SKY] == 0)
         daily["clearsky_withheld"] = (daily[GLOBAL].notnull() & ~founded).astype(np.float32)
         for name in (*(f"clearsky_{flux}" for flux in _SHORTWAVE), _SKY_COVER):
             if name in daily:
@@ -50,30 +50,34 @@ def screened(means: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
             daily[clear] = daily[clear].where(daily[measured].notnull())
     for effect, measured in _EFFECTS.items():
         if measured in daily and (clear := f"clearsky_{measured}") in daily:
-            daily[effect] = (daily[measured] - daily[clear]).drop_attrs(deep=False)
-    daily = described(
-        daily.drop_vars(["fit_source", "clearsky_relative_uncertainty"], errors="ignore")
-    )
-    for variable in daily.variables.values():
+            daily[effect] = daily[measured] - daily[clear]
+            daily[effect].attrs = VARIABLES[effect].attrs
+    result = described(xr.Dataset(daily, means.coords))
+    for variable in result.variables.values():
         variable.attrs.pop("ancillary_variables", None)
+    return result
+
+
+def _covered(means: xr.Dataset, least: float) -> dict[str, xr.Variable]:
+    """The variables that the trends use, on the days that have this share of their minutes."""
+    daily = {}
+    for name in map(str, means):
+        if (coverage := means.variables.get(name + _COVERAGE)) is not None:
+            daily[name] = means.variables[name].where(coverage >= np.float32(least))
+        elif not name.endswith(_COVERAGE) and name not in FIT_QUALITY:
+            daily[name] = means.variables[name]
     return daily
 
 
-def _covered(means: xr.Dataset, least: float) -> xr.Dataset:
-    """The means of the days that have at least this share of their minutes."""
-    names = [str(name) for name in means if f"{name}{_COVERAGE}" in means]
-    kept = {name: means[name].where(means[name + _COVERAGE] >= np.float32(least)) for name in names}
-    return means.assign(kept).drop_vars([name + _COVERAGE for name in names])
-
-
-def _founded(daily: xr.Dataset, settings: TrendSettings) -> xr.DataArray:
-    founded = xr.DataArray(True)
-    if "fit_source" in daily:  # a held fit is constant, and would flatten the trend
-        sources = (FitSource.FITTED, FitSource.INTERPOLATED, FitSource.POOLED)
-        founded = daily["fit_source"].isin([int(source) for source in sources])
-    if "clearsky_relative_uncertainty" in daily:
-        uncertain = daily["clearsky_relative_uncertainty"] > settings.max_clearsky_uncertainty
-        founded = founded & ~uncertain
+def _founded(means: xr.Dataset, settings: TrendSettings) -> xr.Variable:
+    founded = xr.Variable((), True)
+    if (source := means.variables.get("fit_source")) is not None:
+        # A held fit is constant, and would flatten the trend.
+        founded = (
+            source.notnull() & (source != int(FitSource.NONE)) & (source != int(FitSource.HELD))
+        )
+    if (uncertainty := means.variables.get("clearsky_relative_uncertainty")) is not None:
+        founded = founded & ~(uncertainty > settings.max_clearsky_uncertainty)
     return founded
 
 
@@ -94,7 +98,8 @@ def prepared(daily: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
     if not np.array_equal(daily["day"].values, days):
         daily = daily.drop_vars(["toa_irradiance", "transmittance"], errors="ignore")
         daily = daily.assign_coords(day=dates(numbers))
-        daily = daily.assign({k: whole(v, ["day"]) for k, v in daily.items() if "day" in v.dims})
+        along_days = {name: array.variable for name, array in daily.items() if "day" in array.dims}
+        daily = daily.assign({name: whole(v, ["day"]) for name, v in along_days.items()})
         daily = daily.reindex(day=days)
     if "toa_irradiance" not in daily:
         daily = daily.assign(toa_irradiance=toa_irradiance(daily, settings))

@@ -26,7 +26,7 @@ _AVERAGED = [
     *(s.variable for s in SERIES.values() if not s.variable.startswith("cloud_effect")),
     _DETECTED,
 ]
-_PER_DAY = ("fit_source", "clearsky_relative_uncertainty")
+FIT_QUALITY = ("fit_source", "clearsky_relative_uncertainty")
 _AIR = ("temp_air", "relative_humidity", "cosine_zenith")
 _ONLY_CONTINUOUS = "linke_turbidity"
 
@@ -41,11 +41,12 @@ def solar_day_means(results: xr.Dataset) -> xr.Dataset:
         raise RadfluxError(f"no {GLOBAL} and no downwelling_longwave: pass the results of analyze")
     results = results.drop_vars("time", errors="ignore")
     means = _means(results)
-    per_day = {name: results[name] for name in _PER_DAY if name in results}
+    per_day = {name: results[name] for name in FIT_QUALITY if name in results}
     if all(name in results for name in _AIR):
         per_day[VAPOUR] = _vapour(results)
     if "day" in results.dims:
-        per_day = {name: array.reindex(day=means["day"].values) for name, array in per_day.items()}
+        days = means["day"].values
+        per_day = {name: array.reindex(day=days, copy=False) for name, array in per_day.items()}
     sizes = {dim: means.sizes[dim] for dim in ("site", "day") if dim in means.dims}
     added = (per_day | _markers(results)).items()
     return means.assign({name: array.variable.set_dims(sizes) for name, array in added})

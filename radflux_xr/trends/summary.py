@@ -132,8 +132,12 @@ def _frame(
 ) -> pd.DataFrame:
     keys = [key for dim in dims for key in (("series", "method") if dim == "estimate" else (dim,))]
     names = {prefix + column: column for column in columns if prefix + column in result}
-    frame = result[list(names)].to_dataframe(dims).reset_index() if names else pd.DataFrame()
-    frame = frame.rename(columns=names).reindex(columns=[*keys, *columns])
+    cells = {}
+    if names:  # to_dataframe would do the same with every coordinate, and an index to undo
+        sizes = {dim: result.sizes[dim] for dim in dims}
+        for name, column in ({key: key for key in keys} | names).items():
+            cells[column] = result.variables[name].set_dims(sizes).values.ravel()
+    frame = pd.DataFrame(cells).reindex(columns=[*keys, *columns])
     if "site" in dims and "estimate" in dims:  # a site has no row for another site's method
         own = frame["method"] == frame["site"].map(_minute_methods(result))
         frame = frame[own | ~frame["method"].isin(MINUTE_METHODS)].reset_index(drop=True)

@@ -1,11 +1,13 @@
 """What the variables of the trend analysis mean, and how kernels' results get their labels."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from radflux_xr.errors import RadfluxError
 from radflux_xr.variables import CLOUD, DAILY_INPUTS, Variable
 
 _FLUX, _SLOPE = "W m-2", "W m-2 (10 year)-1"
@@ -140,14 +142,17 @@ _PREFIXES = ("seasonal_", "cause_")
 """A name that the table lacks means what the rest of it does, for a season or a cause."""
 
 
+def attrs_of(name: Hashable) -> dict[str, Any] | None:
+    """The attributes that the table gives this name, if any."""
+    names = (str(name).removeprefix(prefix) for prefix in ("", *_PREFIXES))
+    return next((VARIABLES[known].attrs for known in names if known in VARIABLES), None)
+
+
 def described(ds: xr.Dataset) -> xr.Dataset:
     """The Dataset with the attributes of the table."""
     ds = ds.copy()
     for name, variable in ds.variables.items():
-        for prefix in ("", *_PREFIXES):
-            if (known := str(name).removeprefix(prefix)) in VARIABLES:
-                variable.attrs = VARIABLES[known].attrs
-                break
+        variable.attrs = attrs_of(name) or variable.attrs
     return ds
 
 
@@ -163,25 +168,40 @@ def apply(
 
     Each input and output comes with its core dimensions; `coords` labels the new ones.
     """
-    coords = coords or {}
+    # xarray would align and copy the coordinates for each result, at more than most kernels cost.
+    labels = _shared_coordinates([array for array, _ in inputs])
+    consumed = {dim for _, dims in inputs for dim in dims} - {*chain(*outputs.values())}
+    labels = {name: v for name, v in labels.items() if not consumed & {*v.dims}}
+    labels |= {dim: xr.Variable(dim, v, attrs_of(dim)) for dim, v in (coords or {}).items()}
     results = xr.apply_ufunc(
         kernel,
-        *(whole(array, dims) for array, dims in inputs),
+        *(whole(array.variable, dims) for array, dims in inputs),
         input_core_dims=[dims for _, dims in inputs],
         output_core_dims=list(outputs.values()),
         kwargs=options,
         dask="parallelized",
         output_dtypes=[dtype] * len(outputs),
-        dask_gufunc_kwargs={"output_sizes": {dim: len(labels) for dim, labels in coords.items()}},
+        dask_gufunc_kwargs={"output_sizes": {dim: len(v) for dim, v in (coords or {}).items()}},
         vectorize=True,
-        keep_attrs=True,
+        keep_attrs=False,
     )
-    arrays = results if isinstance(results, tuple) else (results,)
-    return described(xr.Dataset(dict(zip(outputs, arrays, strict=True))).assign_coords(coords))
+    variables = dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
+    for name, variable in variables.items():
+        variable.attrs = attrs_of(name) or {}
+    return xr.Dataset(variables, labels)
 
 
-def whole(array: xr.DataArray, dims: Sequence[str]) -> xr.DataArray:
-    """Lazy data in one chunk along these dimensions. Its coordinates stay as they are."""
-    if not array.chunks:
-        return array
-    return array.copy(deep=False, data=array.variable.chunk(dict.fromkeys(dims, -1)).data)
+def _shared_coordinates(arrays: Sequence[xr.DataArray]) -> dict[Hashable, xr.Variable]:
+    """The coordinates of all the arrays, whose dimensions must have the same labels."""
+    labels: dict[Hashable, xr.Variable] = {}
+    for array in arrays:
+        for name, variable in array.coords.variables.items():
+            first = labels.setdefault(name, variable)
+            if name in array.dims and not first.equals(variable):
+                raise RadfluxError(f"the inputs differ in their coordinate `{name}`")
+    return labels
+
+
+def whole(variable: xr.Variable, dims: Sequence[str]) -> xr.Variable:
+    """Lazy data in one chunk along these dimensions."""
+    return variable.chunk(dict.fromkeys(dims, -1)) if variable.chunks else variable

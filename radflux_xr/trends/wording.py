@@ -27,10 +27,13 @@ def omissions(trends: pd.DataFrame, least_years: int) -> list[str]:
     years = trends[short & (all_short | (trends["years"] > 0))].groupby("site")["years"].max()
     sentences = []
     if len(years):
-        counts = [f"{n}{' or fewer' * bool(n)} at {site}" for site, n in years.items()]
+        counts = [
+            f"{f'{count} or fewer' if count else 'none'} at {_listed(list(sites.index))}"
+            for count, sites in years.groupby(years)
+        ]
         sentences.append(
             f"Series that are too short are left out: a trend needs {least_years} years with "
-            f"enough data, and there are {_listed(counts)}."
+            f"enough data, and there are {'; '.join(reversed(counts))}."
         )
     others = trends[~short & ~all_short & (trends["reason"] != "")]
     for reason, rows in others.groupby("reason"):
@@ -42,4 +45,4 @@ def omissions(trends: pd.DataFrame, least_years: int) -> list[str]:
 
 def _listed(items: Sequence[str]) -> str:
     more = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + f" (and so for {more} more sites)" * (more > 0)
+    return ", ".join(items[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
