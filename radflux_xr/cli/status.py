@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from radflux_xr.cli import terminal
+from radflux_xr.core.summaries import warnings_of
 from radflux_xr.errors import RadfluxError
 
 _FIGURES = {
@@ -26,17 +27,29 @@ _FIGURES = {
 def status(
     folder: Annotated[str, typer.Argument(metavar="DIR", help="The --out of a run.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list.")] = False,
+    recipe: Annotated[
+        bool, typer.Option("--recipe", help="Print the warnings' remedies as one TOML recipe.")
+    ] = False,
 ) -> None:
     """Show each site's state, period, coverage, fits and warnings."""
     from radflux_xr.store.format import Folder
     from radflux_xr.store.status import site_states
 
+    if as_json and recipe:
+        raise RadfluxError("give --json or --recipe, not both")
     out = Folder(folder)
-    states = site_states(out)
+    states = [
+        state | {"warnings": warnings_of(state)} if "warnings" in state else state
+        for state in site_states(out)
+    ]
     if not states:
         raise RadfluxError(f"{out.name} holds no results")
     if as_json:
         print(json.dumps(states, indent=2))
+    elif recipe:
+        from radflux_xr.cli.remedies import recipe_text
+
+        print(recipe_text(out, states))
     else:
         print_sites((s["site"], s["state"], s) for s in states)
         for state in states:
@@ -67,7 +80,7 @@ def print_sites(sites: Iterable[tuple[str, str, Mapping[str, Any]]]) -> None:
 def print_findings(site: str, summary: Mapping[str, Any]) -> None:
     lines = [f"{site}: not computed: {reason}" for reason in summary.get("missing", [])]
     lines += [f"{site}: note: {note}" for note in summary.get("notes", [])]
-    for warning in summary.get("warnings", []):
+    for warning in warnings_of(summary):
         lines.append(f"{site}: warning ({warning['kind']}): {warning['evidence']}. In a recipe:")
         lines.append(textwrap.indent(warning["remedy"], "    "))
     for line in lines:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from radflux_xr.core.arrays import Floats, Mask
 
@@ -213,3 +214,13 @@ def _described(series: Series, breaks: Sequence[int], rules: Rules) -> list[Step
         plausible = places[gains >= gains[places == place] - _DATE_BOUND * whole.variance]
         steps.append(Step(place, int(plausible[0]), int(plausible[-1]), float(size), float(error)))
     return steps
+
+
+def tamed(values: Floats, window: int) -> Floats:
+    """The values, with outliers drawn in to 3 robust deviations from the running median.
+
+    A running median follows a step, so steps stay as they are.
+    """
+    median = ndimage.median_filter(values, min(window, values.size), mode="mirror")
+    reach = 3 * 1.48 * np.median(np.abs(np.diff(values, prepend=values[0]))) / np.sqrt(2)
+    return np.clip(values, median - reach, median + reach)

@@ -1,38 +1,94 @@
-"""Each day's minutes reduced to the few numbers that the summary and the warnings need."""
+"""Each day's minutes reduced to the numbers that the summary and the warnings need."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.lib.recfunctions import structured_to_unstructured
 
-from radflux_xr.core.arrays import Floats, Fluxes, Record
+from radflux_xr.core.arrays import Fluxes, Record
 from radflux_xr.core.blocks import each_day
-from radflux_xr.core.jit import kernel
-from radflux_xr.core.signature import new_record
-from radflux_xr.variables import MINUTES_PER_DAY, STATISTICS, FailedTest
+from radflux_xr.diagnostics.measures.beam import BEAM, measure_beam
+from radflux_xr.diagnostics.measures.hours import HOUR, measure_hours
+from radflux_xr.diagnostics.measures.ranges import LIMITS, RANGE, measure_range
+from radflux_xr.diagnostics.measures.timing import CYCLE, TIMING, measure_cycle, measure_timing
+from radflux_xr.trends.levels import LEVELS, LOW_SUN, measure_levels
+from radflux_xr.variables import INPUTS, FailedTest, Variable
 
-_SUMS = (
+_COUNTS = (
+    "noon_cosine",
+    "midnight_cosine",
+    "sunrise",  # the first minute with the sun up
+    "sunset",  # and the last
+    "sunlit_minutes",  # of samples with the sun high enough to compare sensors
     "shortwave_minutes",
     "diffuse_minutes",
     "clearsky_longwave_minutes",
-    "scored_minutes",
-    "total_squares",
+    "scored_minutes",  # clear, and with a clear sky to compare with
+    "total_squares",  # of measured minus clear, over those
     "diffuse_squares",
-    "sunless_minutes",
-    "paired",
-    "measured",
-    "summed",
-    "bright",
-    "sunlit_minutes",
+    "hazy_minutes",  # failing only the limit on the diffuse
+    "tested_minutes",
 )
-_ANGLE = 2 * np.pi * (np.arange(MINUTES_PER_DAY) + 0.5) / MINUTES_PER_DAY
-_HARMONIC = np.stack([np.cos(_ANGLE), np.sin(_ANGLE)])
+_TIMED, _CYCLING = ("global", "dhi", "dni"), ("temp_air", "relative_humidity")
+LAYOUT = np.dtype(
+    [
+        ("counts", [(name, "f4") for name in _COUNTS]),
+        ("levels", [(name, "f4") for name in LEVELS]),
+        ("beam", BEAM),
+        ("timing", [(name, TIMING) for name in _TIMED]),
+        ("cycles", [(name, CYCLE) for name in _CYCLING]),
+        ("ranges", [(name, RANGE) for name in INPUTS]),
+        ("hours", HOUR, (24,)),
+    ]
+)
+"""The names of the numbers in a day's `statistics`."""
+_PACKED = Variable("what the summary needs to know of a day", parts=LAYOUT.itemsize // 4)
 _LEAST_SWING = 0.2  # of μ over a day, for it to have a noon at all
 
 
+@dataclass(frozen=True)
+class Tables:
+    """One site's `statistics`, by local solar day. `hours` has a row for each sunlit hour."""
+
+    days: pd.DataFrame  # the counts, the levels, the beam and the sun's distance
+    timing: dict[str, pd.DataFrame]
+    cycles: dict[str, pd.DataFrame]
+    ranges: dict[str, pd.DataFrame]
+    hours: pd.DataFrame
+
+    @classmethod
+    def of(cls, values: Mapping[str, Any]) -> "Tables":
+        """From the arrays `day`, `statistics` and `earth_sun_distance`."""
+        dates = pd.DatetimeIndex(values["day"])
+        record = _named(np.ascontiguousarray(values["statistics"], np.float32))
+
+        def table(part: Record, index: pd.Index = dates) -> pd.DataFrame:
+            values = structured_to_unstructured(part, dtype=float).reshape(len(index), -1)
+            return pd.DataFrame(values, index, part.dtype.names)
+
+        starts = dates.repeat(24) + pd.to_timedelta(np.tile(np.arange(24), len(dates)), "h")
+        days = pd.concat([table(record[part]) for part in ("counts", "levels", "beam")], axis=1)
+        return cls(
+            days=days.assign(distance=values["earth_sun_distance"].astype(float)),
+            timing={name: table(record["timing"][name]) for name in _TIMED},
+            cycles={name: table(record["cycles"][name]) for name in _CYCLING},
+            ranges={name: table(record["ranges"][name]) for name in INPUTS},
+            hours=table(record["hours"], starts).dropna(),
+        )
+
+
 def add_statistics(results: xr.Dataset) -> xr.Dataset:
-    """Add `statistics`, whose columns `radflux_xr.variables.STATISTICS` names."""
+    """Add `statistics`, whose numbers `LAYOUT` names."""
     return each_day(_statistics, results)
+
+
+def _named(packed: Fluxes) -> Record:
+    """A view of a (day, part) array with a record for each day."""
+    return packed.view(LAYOUT)[:, 0]
 
 
 def _statistics(
@@ -45,8 +101,14 @@ def _statistics(
     temp_air: Fluxes,
     relative_humidity: Fluxes,
     pressure: Fluxes,
+    qc_ghi: Fluxes,
+    qc_dhi: Fluxes,
+    qc_dni: Fluxes,
+    qc_gri: Fluxes,
     total: Fluxes,
+    global_: Fluxes,
     diffuse: Fluxes,
+    reflected: Fluxes,
     clear_total: Fluxes,
     cloud_effect_diffuse: Fluxes,
     detected: Fluxes,
@@ -54,165 +116,92 @@ def _statistics(
     emissivity: Fluxes,
     mu: Fluxes,
     interval: Fluxes,
-) -> Annotated[Record, "statistics"]:
-    days = len(mu)
-    found = new_record("statistics", days)
-    measured = {
-        "ghi": ghi,
-        "dhi": dhi,
-        "dni": dni,
-        "gri": gri,
-        "lwd": lwd,
-        "lwu": lwu,
-        "temp_air": temp_air,
-        "relative_humidity": relative_humidity,
-        "pressure": pressure,
-    }
-    for name, values in measured.items():
-        found[f"{name}_max"] = np.fmax.reduce(values, axis=1)
-    found.noon_cosine = mu.max(axis=1)
-    has_noon = mu.max(axis=1) - np.maximum(mu.min(axis=1), 0) > _LEAST_SWING
-
-    sums = np.zeros(days, [(name, float) for name in _SUMS])
-    _sum_days(
-        ghi=ghi,
-        dhi=dhi,
-        dni=dni,
+    distance: Fluxes,
+) -> Annotated[Fluxes, "statistics", _PACKED]:
+    packed = np.full((len(mu), _PACKED.parts), np.nan, np.float32)
+    found = _named(packed)
+    _measure_sun(mu, out=found["counts"])
+    _count_minutes(
         total=total,
         diffuse=diffuse,
-        clear=clear_total,
+        clear_total=clear_total,
         diffuse_effect=cloud_effect_diffuse,
         detected=detected,
+        failed_tests=failed_tests,
         emissivity=emissivity,
         mu=mu,
         interval=interval,
-        sums=sums,
+        out=found["counts"],
     )
-    for name in set(_SUMS) & set(STATISTICS):
-        found[name] = sums[name]
-    found.sunless_minutes *= sums["sunless_minutes"] > sums["bright"] / 2
-    found.closure = np.where(
-        sums["paired"] >= 120, np.log(sums["measured"] / sums["summed"]), np.nan
+    found["levels"] = measure_levels(
+        ghi=ghi,
+        dhi=dhi,
+        dni=dni,
+        temp_air=temp_air,
+        relative_humidity=relative_humidity,
+        total=total,
+        global_=global_,
+        diffuse=diffuse,
+        reflected=reflected,
+        detected=detected,
+        mu=mu,
+        interval=interval,
+        distance=distance,
     )
+    sensors = {"ghi": ghi, "dhi": dhi, "dni": dni}
+    measure_beam(**sensors, clear_total=clear_total, mu=mu, interval=interval, out=found["beam"])
+    measure_hours(**sensors, mu=mu, interval=interval, out=found["hours"])
 
-    only_too_diffuse = failed_tests == int(FailedTest.DIFFUSE_MAGNITUDE)
-    found.hazy_minutes = interval.sum(axis=1, where=only_too_diffuse)
-    whole_window = failed_tests < int(FailedTest.INCOMPLETE_WINDOW)
-    found.tested_minutes = np.count_nonzero(whole_window, axis=1)
+    air = {"temp_air": temp_air, "relative_humidity": relative_humidity}
+    has_noon = mu.max(axis=1) - np.maximum(mu.min(axis=1), 0) > _LEAST_SWING
+    timed = {"global": np.where(np.isnan(ghi), total, ghi), "dhi": dhi, "dni": dni}
+    for name, flux in timed.items():
+        measure_timing(flux, mu=mu, interval=interval, has_noon=has_noon, out=found["timing"][name])
+    for name, values in air.items():
+        measure_cycle(values, has_noon=has_noon, out=found["cycles"][name])
 
-    offsets = np.full((days, 2), np.nan)
-    _noon_offsets(np.where(np.isnan(ghi), total, ghi), mu, interval, _HARMONIC, has_noon, offsets)
-    found.noon_offset, found.bulk_offset = offsets.T
-    for name in ("temp_air", "relative_humidity"):
-        cycle = np.full((days, 2), np.nan)
-        _daily_cycles(measured[name], _HARMONIC, has_noon, cycle)
-        found[f"{name}_cos"], found[f"{name}_sin"] = cycle.T
-    return found
+    # Only the shortwave has limits that go by the sun, which its flags tell of.
+    flags, unflagged = {"ghi": qc_ghi, "dhi": qc_dhi, "dni": qc_dni, "gri": qc_gri}, 0 * mu
+    inputs = sensors | air | {"gri": gri, "lwd": lwd, "lwu": lwu, "pressure": pressure}
+    for name, values in inputs.items():
+        floor, ceiling = LIMITS[name]
+        own = flags.get(name, unflagged)
+        measure_range(values, flags=own, floor=floor, ceiling=ceiling, out=found["ranges"][name])
+    return packed
 
 
-@kernel
-def _sum_days(
-    ghi: Fluxes,
-    dhi: Fluxes,
-    dni: Fluxes,
+def _measure_sun(mu: Fluxes, out: Record) -> None:
+    up = mu > 0
+    out["noon_cosine"], out["midnight_cosine"] = mu.max(axis=1), mu.min(axis=1)
+    out["sunrise"], out["sunset"] = up.argmax(axis=1), up.shape[1] - 1 - up[:, ::-1].argmax(axis=1)
+
+
+def _count_minutes(
     total: Fluxes,
     diffuse: Fluxes,
-    clear: Fluxes,
+    clear_total: Fluxes,
     diffuse_effect: Fluxes,
     detected: Fluxes,
+    failed_tests: Fluxes,
     emissivity: Fluxes,
     mu: Fluxes,
     interval: Fluxes,
-    sums: Record,
+    out: Record,
 ) -> None:
-    for d in range(mu.shape[0]):
-        out = sums[d]
-        for m in range(MINUTES_PER_DAY):
-            w = interval[d, m]
-            if not w >= 1:
-                continue
-            out.shortwave_minutes += 0 if np.isnan(total[d, m]) else w
-            out.clearsky_longwave_minutes += 0 if np.isnan(emissivity[d, m]) else w
-            if mu[d, m] <= 0:
-                continue
-            out.diffuse_minutes += 0 if np.isnan(diffuse[d, m]) else w
-            if detected[d, m] == 1 and not np.isnan(diffuse_effect[d, m]):
-                out.scored_minutes += w
-                out.total_squares += w * (total[d, m] - clear[d, m]) ** 2
-                out.diffuse_squares += w * diffuse_effect[d, m] ** 2
-            if mu[d, m] <= 0.2:
-                continue
-            out.sunlit_minutes += w
-            g, summed = ghi[d, m], dhi[d, m] + dni[d, m] * mu[d, m]
-            # A tracker that never worked leaves no fit, so a usual clear sky stands in.
-            usual = 1100 * mu[d, m] ** 1.2 if np.isnan(clear[d, m]) else clear[d, m]
-            beamless = dhi[d, m] > 0.9 * g if np.isnan(dni[d, m]) else dni[d, m] < 20
-            sunless = g > 0.9 * usual and beamless
-            out.sunless_minutes += w * sunless
-            out.bright += w * (g > 0.9 * usual)
-            if g > 100 and summed > 100:
-                out.paired += w
-                out.measured += g
-                out.summed += summed
-
-
-@kernel
-def _centre(values: Fluxes, harmonic: Floats) -> float:
-    """The minute about which a day's positive values balance, on a circle."""
-    cosine = sine = 0.0
-    for m in range(MINUTES_PER_DAY):
-        if values[m] > 0:
-            cosine += values[m] * harmonic[0, m]
-            sine += values[m] * harmonic[1, m]
-    return np.arctan2(sine, cosine) / (2 * np.pi) * MINUTES_PER_DAY - 0.5
-
-
-@kernel
-def _noon_offsets(
-    flux: Fluxes, mu: Fluxes, interval: Fluxes, harmonic: Floats, has_noon: Any, offsets: Floats
-) -> None:
-    """Minutes from solar noon to the day's axis of symmetry, and to its centre of mass.
-
-    The axis is midway between the first and the last time that the flux passes a level. It is
-    given only if many levels agree on it, which takes a clear morning and a clear afternoon.
-    """
-    levels = 12
-    times, size = np.empty((2, levels)), MINUTES_PER_DAY
-    for d in range(mu.shape[0]):
-        low, high, minutes = np.inf, -np.inf, 0.0
-        for m in range(size):
-            if not np.isnan(flux[d, m] + interval[d, m]):
-                low, high = min(low, flux[d, m]), max(high, flux[d, m])
-                minutes += interval[d, m]
-        if not (has_noon[d] and minutes > 0.9 * size and high > low):
-            continue
-        centre, noon = _centre(flux[d], harmonic), _centre(mu[d], harmonic)
-        for side in range(2):
-            level = 0
-            for i in range(size):
-                t = int(centre) + (i - size // 2) * (1 - 2 * side)
-                while level < levels and flux[d, t % size] > low + (high - low) * (level + 3) / 20:
-                    times[side, level] = t
-                    level += 1
-                if level == levels:
-                    break
-        axes = np.sort(times[0] + times[1]) / 2
-        offsets[d, 1] = (centre - noon + size / 2) % size - size / 2
-        if axes[levels - 3] - axes[2] <= 3:
-            offsets[d, 0] = (axes[levels // 2] - noon + size / 2) % size - size / 2
-
-
-@kernel
-def _daily_cycles(values: Fluxes, harmonic: Floats, has_noon: Any, cycle: Floats) -> None:
-    """The cosine and sine amplitudes of each day that has readings all round the clock."""
-    for d in range(values.shape[0]):
-        n = total = cosine = sine = bias_cosine = bias_sine = 0.0
-        for m in range(MINUTES_PER_DAY):
-            if not np.isnan(values[d, m]):
-                n, total = n + 1, total + values[d, m]
-                cosine += values[d, m] * harmonic[0, m]
-                sine += values[d, m] * harmonic[1, m]
-                bias_cosine, bias_sine = bias_cosine + harmonic[0, m], bias_sine + harmonic[1, m]
-        if has_noon[d] and n >= 8 and np.hypot(bias_cosine, bias_sine) < 0.1 * n:
-            cycle[d, 0] = 2 * (cosine - total / n * bias_cosine) / n
-            cycle[d, 1] = 2 * (sine - total / n * bias_sine) / n
+    sampled, up = interval >= 1, mu > 0
+    scored = up & (detected == 1) & np.isfinite(diffuse_effect)
+    counted = {
+        "sunlit_minutes": mu > LOW_SUN,
+        "shortwave_minutes": np.isfinite(total),
+        "diffuse_minutes": up & np.isfinite(diffuse),
+        "clearsky_longwave_minutes": np.isfinite(emissivity),
+        "scored_minutes": scored,
+        "hazy_minutes": failed_tests == int(FailedTest.DIFFUSE_MAGNITUDE),
+    }
+    for name, chosen in counted.items():
+        out[name] = interval.sum(axis=1, where=chosen & sampled)
+    errors = {"total_squares": total - clear_total, "diffuse_squares": diffuse_effect}
+    for name, error in errors.items():
+        out[name] = (interval * error**2).sum(axis=1, where=scored & sampled, dtype=float)
+    whole_window = failed_tests < int(FailedTest.INCOMPLETE_WINDOW)
+    out["tested_minutes"] = np.count_nonzero(whole_window, axis=1)

@@ -1,6 +1,7 @@
 """A site's results in a few figures and sentences, as they are kept in its store."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from radflux_xr.diagnostics.faults import find_faults
+from radflux_xr.diagnostics.findings import Finding
+from radflux_xr.diagnostics.statistics import Tables
 from radflux_xr.settings import Settings
 from radflux_xr.shortwave.kriging import can_use_humidity
-from radflux_xr.variables import MINUTES_PER_DAY, STATISTICS, VARIABLES, FitSource
+from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES, FitSource
 
 LONG_GAP_DAYS = 45
 """A clear sky that is carried over more sunlit days than this gets a warning."""
@@ -28,15 +31,15 @@ def summarise(values: Mapping[str, NDArray[Any]], settings: Settings) -> dict[st
     if "statistics" not in values:
         note = "the store holds only some variables, so there is no summary of the analysis"
         return period | {"missing": [], "notes": [note], "warnings": []}
+    tables = Tables.of(values)
     columns = {name: values.get(name, np.nan) for name, v in VARIABLES.items() if v.daily}
-    columns |= dict(zip(STATISTICS, values["statistics"].T, strict=True))
-    table = np.column_stack(np.broadcast_arrays(*columns.values())).astype(float)
-    days = pd.DataFrame(table, index, list(columns))
+    columns |= {f"{name}_max": ranges["high"] for name, ranges in tables.ranges.items()}
+    days = pd.DataFrame(columns | dict(tables.days.items()), index, dtype=float)
     totals, source = days.sum(), days["fit_source"]
     sunlit = days[days["noon_cosine"] > 0.1]
     gap = _longest_run(sunlit["fit_source"] != FitSource.FITTED)
-    site = str(values["site"].item())
-    warnings = find_faults(days, site, float(values["longitude"].item()))
+    site, longitude = str(values["site"].item()), float(values["longitude"].item())
+    findings = [*find_faults(tables, longitude), *_long_gap(sunlit, settings)]
 
     def rms(name: str) -> float | None:
         scored = totals["scored_minutes"]
@@ -53,7 +56,7 @@ def summarise(values: Mapping[str, NDArray[Any]], settings: Settings) -> dict[st
         "conflicting_samples": int(totals["conflicting_samples"]),
         "missing": list(_missing(days, settings)),
         "notes": list(_notes(days, settings)),
-        "warnings": [*warnings, *_long_gap(sunlit, settings)],
+        "warnings": [finding.as_warning(site, longitude) for finding in findings],
     }
 
 
@@ -62,7 +65,7 @@ def _longest_run(flags: pd.Series) -> pd.Index:
     return run.index[run == run.mode()[0]] if len(run) else run.index
 
 
-def _long_gap(sunlit: pd.DataFrame, settings: Settings) -> Iterator[dict[str, str]]:
+def _long_gap(sunlit: pd.DataFrame, settings: Settings) -> Iterator[Finding]:
     carried = sunlit["fit_source"].isin([FitSource.INTERPOLATED, FitSource.HELD])
     carried |= (sunlit["fit_source"] == FitSource.POOLED) & (
         sunlit["clear_minutes"] < settings.pooling.least_minutes
@@ -73,10 +76,12 @@ def _long_gap(sunlit: pd.DataFrame, settings: Settings) -> Iterator[dict[str, st
             f"from {gap[0]:%Y-%m-%d} to {gap[-1]:%Y-%m-%d}, where its uncertainty reaches "
             f"{sunlit['clearsky_relative_uncertainty'][gap].max():.1%}"
         )
-        remedy = '[settings]\nfit_mode = "auto"'
-        if settings.fit_mode != "daily":
-            remedy = "# No setting can replace clear minutes: see clearsky_relative_uncertainty."
-        yield {"kind": "gap", "evidence": evidence, "remedy": remedy}
+        found = Finding("gap", evidence, gap[0], gap[-1], ["clearsky_downwelling_shortwave"])
+        if settings.fit_mode == "daily":
+            yield replace(found, site_keys={"settings": {"fit_mode": "auto"}})
+        else:
+            advice = "No setting can replace clear minutes: see clearsky_relative_uncertainty."
+            yield replace(found, advice=advice)
 
 
 def _has(days: pd.DataFrame, column: str) -> bool:

@@ -7,6 +7,7 @@ Axes that it drew on. A figure of several panels divides the place of `ax` and r
 from radflux_xr.plot.clouds import cloud_effect, cloud_types, duchon
 from radflux_xr.plot.data import NothingToPlotError
 from radflux_xr.plot.fits import clear_fit, coefficients
+from radflux_xr.plot.history import history
 from radflux_xr.plot.one_day import day
 from radflux_xr.plot.record import day_map
 from radflux_xr.plot.trends import anomalies, running_trends, thresholds, trend_map
@@ -21,6 +22,7 @@ __all__ = [
     "day",
     "day_map",
     "duchon",
+    "history",
     "running_trends",
     "thresholds",
     "trend_map",

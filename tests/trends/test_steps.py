@@ -27,3 +27,13 @@ def test_dimming_and_then_brightening_is_seldom_taken_for_a_step():
     daily = xr.concat(sites, "site")
     daily["downwelling_shortwave"] *= 1 + 0.04 * np.linspace(-1, 1, daily.sizes["day"]) ** 2
     assert trends.find_steps(daily)["step_found"].sum() <= 2  # of 90 records
+
+
+def test_a_second_step_does_not_hide_the_first():
+    daily = record(2000, 2011)
+    year = daily["day"].dt.year
+    daily["downwelling_shortwave"] *= (1 + 0.06 * (year >= 2004)) * (1 - 0.04 * (year >= 2008))
+    step = trends.find_steps(daily).sel(site="a", record="brightest_days")
+    assert step["step_found"] == 1
+    assert abs(step["step_year"] + (step["step_month"] - 1) / 12 - 2004) < 0.2
+    assert step["step_size"].item() == pytest.approx(0.06, abs=0.015)

@@ -1,0 +1,47 @@
+"""Steps in the clear sky that all shortwave sensors share. They may be real, so none is mended."""
+
+import numpy as np
+import pandas as pd
+
+from radflux_xr.core.steps import Fit, Step
+from radflux_xr.diagnostics.faults.spells import DAY
+from radflux_xr.diagnostics.findings import Finding
+from radflux_xr.trends.levels import ClearLevel, spans_the_seasons
+
+_SHARED = 0.6  # of a step in the total must be in the global sensor too
+_ADVICE = (
+    "No factor is offered: the sky itself may have changed, and if the sensors did, the record "
+    "does not show which side of the step is right. Consult the station's log."
+)
+
+
+def find_shared_steps(days: pd.DataFrame) -> list[Finding]:
+    """Each finding lasts from its step to the next one, or to the end of the record."""
+    days = days.dropna(subset=["clear_level", "global_level"])
+    if not spans_the_seasons(days.index):
+        return []
+    steps = ClearLevel(days).steps()
+    in_global = Fit(ClearLevel(days, "global_level").series, [step.index for step in steps]).sizes
+    shared = [
+        step for step, own in zip(steps, in_global, strict=True) if own / step.size >= _SHARED
+    ]
+    ends = [*(_date(days.index, step.index) - DAY for step in shared[1:]), days.index[-1]]
+    return [_finding(step, days.index, end) for step, end in zip(shared, ends, strict=False)]
+
+
+def _date(dates: pd.Index, index: int) -> pd.Timestamp:
+    """Midway between the last clear day before a step and the first one after it."""
+    return (dates[index - 1] + (dates[index] - dates[index - 1]) / 2).ceil("D")
+
+
+def _finding(step: Step, dates: pd.Index, end: pd.Timestamp) -> Finding:
+    date = _date(dates, step.index)
+    size, low, high = np.expm1(step.size + 1.96 * step.error * np.array([0, -1, 1]))
+    evidence = (
+        f"about {date:%Y-%m-%d} the clear-sky level of all shortwave sensors changes by "
+        f"{size:+.1%}, beyond what season, vapour and snow explain (95 % intervals: {low:+.1%} to "
+        f"{high:+.1%}, and {dates[step.earliest - 1]:%Y-%m-%d} to {dates[step.latest]:%Y-%m-%d}): "
+        "a new calibration, or real dimming or brightening"
+    )
+    variables = ["ghi", "dni", "dhi"]
+    return Finding("calibration", evidence, date, end, variables, advice=_ADVICE, size=size)

@@ -1,0 +1,186 @@
+"""A station's history, day by day: how its sensors agree, and how bright its clear sky is.
+
+The warnings of a run and `radflux_xr.plot.history` both start from these values.
+"""
+
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radflux_xr.air import saturation_pressure
+from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
+from radflux_xr.core.blocks import each_day
+from radflux_xr.core.grid import day_numbers
+from radflux_xr.core.signature import new_record
+from radflux_xr.core.steps import Fit, Rules, Series, Step, significant_steps, tamed
+from radflux_xr.quality import ZERO_CELSIUS
+from radflux_xr.variables import Variable
+
+LEVELS = {
+    "closure": Variable("logarithm of the global over diffuse plus direct", daily=True),
+    "clear_level": Variable("logarithm of the clear minutes' transmittance", daily=True),
+    "global_level": Variable("the same from the global sensor", daily=True),
+    "air_mass": Variable("flux-weighted mean of 1 / cosine_zenith on clear minutes", daily=True),
+    "diffuse_share": Variable("diffuse over total on clear minutes", daily=True),
+    "vapour": Variable("daytime vapour pressure", "hPa", daily=True),
+    "temperature": Variable("daytime air temperature", "degC", daily=True),
+    "albedo": Variable("upwelling over downwelling shortwave", daily=True),
+}
+PACKED = Variable("the daily values of a station's history", fields=tuple(LEVELS))
+
+YEAR = 365.2425
+LOW_SUN = 0.2
+"""Below this μ, cosine errors and the horizon spoil every comparison."""
+LEAST_SPAN, LEAST_DAYS = 1.5 * YEAR, 80
+"""A shorter record, or one with fewer clear days, cannot tell a step from a season."""
+SHARED_STEP = Rules(least_score=4.5, least_values=20, least_time=120, least_size=0.03)
+
+_SOLAR_CONSTANT = 1361.0
+_LEAST_CLEAR_MINUTES, _LEAST_CLOSURE_MINUTES = 30, 120
+_TREND_RESTRAINT = 25.0  # A trend of 0.5 % a year weighs as much as 2.5 % of noise.
+
+
+def daily_levels(results: xr.Dataset) -> xr.Dataset:
+    """Minute results reduced to the daily variables of `LEVELS`. Lazy data stay lazy.
+
+    The attributes are kept, so the result serves `radflux_xr.plot.history` in place of the minutes.
+    """
+    packed = each_day(measure_levels, results)["levels"]
+    columns = {
+        name: packed.isel(levels_part=part).assign_attrs(variable.attrs)
+        for part, (name, variable) in enumerate(LEVELS.items())
+    }
+    return xr.Dataset(columns, attrs=results.attrs)
+
+
+def measure_levels(
+    ghi: Fluxes,
+    dhi: Fluxes,
+    dni: Fluxes,
+    temp_air: Fluxes,
+    relative_humidity: Fluxes,
+    total: Fluxes,
+    global_: Fluxes,
+    diffuse: Fluxes,
+    reflected: Fluxes,
+    detected: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    distance: Fluxes,
+) -> Annotated[Record, "levels", PACKED]:
+    """The levels rest on the measured clear minutes, and on no fit."""
+    levels, high = new_record(PACKED, len(mu)), mu > LOW_SUN
+    duration, one = np.fmax(interval, 1), np.broadcast_to(np.float32(1), mu.shape)
+
+    def ratio(above: Fluxes, below: Fluxes, chosen: Mask, least_minutes: int = 1) -> Floats:
+        """Of the day's sums over the chosen samples that have both."""
+        chosen = chosen & np.isfinite(above + below)
+        sums = [values.sum(axis=1, where=chosen, dtype=float) for values in (above, below)]
+        enough = duration.sum(axis=1, where=chosen) >= least_minutes
+        return np.where(enough, np.divide(*sums), np.nan)
+
+    summed = dhi + dni * mu
+    bright = high & (ghi > 100) & (summed > 100)
+    levels.closure = np.log(ratio(ghi, summed, bright, _LEAST_CLOSURE_MINUTES))
+
+    clear, top = high & (detected == 1), _SOLAR_CONSTANT / distance**2
+    levels.clear_level = np.log(ratio(total, mu, clear, _LEAST_CLEAR_MINUTES) / top)
+    levels.global_level = np.log(ratio(global_, mu, clear, _LEAST_CLEAR_MINUTES) / top)
+    levels.air_mass = ratio(one, mu, clear)
+    levels.diffuse_share = ratio(diffuse, total, clear)
+
+    levels.temperature = ratio(temp_air, one, high & (temp_air > -90) & (temp_air < 60))
+    humid = high & (relative_humidity > 1.5) & (relative_humidity < 110)
+    saturated = saturation_pressure(levels.temperature + ZERO_CELSIUS)
+    levels.vapour = ratio(relative_humidity, one, humid) / 100 * saturated
+    levels.albedo = ratio(reflected, total, high & (total > 50), _LEAST_CLEAR_MINUTES)
+    return levels
+
+
+def snow_cover(albedo: pd.Series) -> pd.Series:
+    """From 0 for the albedo of bare ground to 1 for that of fresh snow."""
+    return ((albedo - 0.3) / 0.5).clip(0, 1)
+
+
+def annual_terms(day: Floats) -> Floats:
+    """The first two harmonics of the year, as four columns."""
+    angle = 2 * np.pi * np.outer(day / YEAR, [1, 2])
+    return np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def spans_the_seasons(dates: pd.Index) -> bool:
+    """Whether these days are enough to tell a step from the annual cycle."""
+    return len(dates) >= LEAST_DAYS and np.ptp(day_numbers(dates)) >= LEAST_SPAN
+
+
+class ClearLevel:
+    """The clear days of a table of `LEVELS`, against what the sun and the weather explain.
+
+    The level is regressed on air mass, vapour, snow, passing haze, the annual cycle and a trend.
+    Days count by how little their season scatters, since snow may lie where no albedo shows it.
+    """
+
+    def __init__(self, days: pd.DataFrame, column: str = "clear_level") -> None:
+        days = days[np.isfinite(days[column])]
+        self.dates = days.index
+        day, level = day_numbers(self.dates).astype(float), days[column].to_numpy(float)
+        self._years = (day - day.mean()) / YEAR
+        weather = _weather_terms(days, day)
+        course = np.column_stack([self._years, np.ones(day.size), weather])
+        restraint = np.array([_TREND_RESTRAINT, 0, *[0.01] * weather.shape[1]])
+        residual = Fit(Series(day, level, course, restraint=restraint)).residual
+        self.series = Series(
+            time=day,
+            values=level - residual + tamed(residual, window=15),
+            course=course,
+            weight=_seasonal_weights(residual, self.dates),
+            restraint=restraint,
+            block=15,
+        )
+        self._outlying = level - self.series.values
+
+    def steps(self) -> list[Step]:
+        """None in a record that is too short."""
+        return significant_steps(self.series, SHARED_STEP) if spans_the_seasons(self.dates) else []
+
+    def anomaly(self) -> pd.Series:
+        """The level's steps, trend and scatter, as a logarithm about its median."""
+        fit = Fit(self.series, [step.index for step in self.steps()])
+        explained = self.series.course[:, 1:] @ fit.coefficients[1:]
+        anomaly = self.series.values + self._outlying - explained
+        return pd.Series(anomaly - np.median(anomaly), self.dates)
+
+
+def _weather_terms(days: pd.DataFrame, day: Floats) -> Floats:
+    """Columns for all that moves the clear level without any change in the instruments."""
+    path = np.log(days["air_mass"].to_numpy(float))
+    terms = np.column_stack([path, path**2])
+    if spans_the_seasons(days.index):
+        terms = np.column_stack([terms, annual_terms(day)])
+    cold = ((3 - days["temperature"]) / 8).clip(0, 1)
+    for measured in (np.log(days["vapour"]), snow_cover(days["albedo"]), cold):
+        terms = np.column_stack([terms, _unexplained(measured, terms).fillna(0)])
+    # Haze raises the diffuse share. Only its passing part explains, so that dimming still shows.
+    haze = _unexplained(days["diffuse_share"], terms)
+    haze -= haze.rolling("365D", center=True).median()
+    return np.column_stack([terms, haze.fillna(0)])
+
+
+def _unexplained(measured: pd.Series, terms: Floats) -> pd.Series:
+    """What `terms` leave of a measurement. Where that is missing, 0 is then the best guess."""
+    known, design = np.isfinite(measured.to_numpy()), np.column_stack([np.ones(len(terms)), terms])
+    fitted = design @ np.linalg.lstsq(design[known], measured[known], rcond=None)[0]
+    return (measured - fitted).where(known)
+
+
+def _seasonal_weights(residual: Floats, dates: pd.Index) -> Floats:
+    """The inverse variance of each month and its two neighbours, relative to the whole year's."""
+    month = pd.DatetimeIndex(dates).month.to_numpy() - 1
+    # Differences between clear days are blind to the steps that are still in the residual.
+    squares = np.diff(residual, prepend=residual[0]) ** 2 + 1e-6
+    near = np.abs((month - np.arange(12)[:, None] + 6) % 12 - 6) <= 1
+    variance = (near @ squares + 5 * squares.mean()) / (near.sum(axis=1) + 5)
+    weight = 1 / variance[month]
+    return weight / weight.mean()
