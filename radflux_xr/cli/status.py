@@ -38,7 +38,7 @@ def status(
     if as_json and recipe:
         raise RadfluxError("give --json or --recipe, not both")
     out = Folder(folder)
-    states = [
+    states: list[dict[str, Any]] = [
         state | {"warnings": warnings_of(state)} if "warnings" in state else state
         for state in site_states(out)
     ]

@@ -112,7 +112,7 @@ def annual_terms(day: Floats) -> Floats:
 
 def spans_the_seasons(dates: pd.Index) -> bool:
     """Whether these days are enough to tell a step from the annual cycle."""
-    return len(dates) >= LEAST_DAYS and np.ptp(day_numbers(dates)) >= LEAST_SPAN
+    return len(dates) >= LEAST_DAYS and bool(np.ptp(day_numbers(dates)) >= LEAST_SPAN)
 
 
 class ClearLevel:

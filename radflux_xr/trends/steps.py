@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.steps import Rules, Series, likeliest_step
+from radflux_xr.core.steps import Indices, Rules, Series, likeliest_step
 from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
@@ -83,7 +83,7 @@ def _step(
     return year, month[step.index] % 12 + 1, earliest, latest, step.size, step.score, found
 
 
-def _smooth_course(month: Floats) -> Floats:
+def _smooth_course(month: Indices) -> Floats:
     """The terms of a line, or of a parabola in a long record."""
     span = np.ptp(month)
     return np.vander((month - month.mean()) / span, 3 if span >= _CURVED_MONTHS else 2)

@@ -11,7 +11,7 @@ from radflux_xr.cli.remedies import site_table
 from radflux_xr.readers.corrections import Correction, SiteOptions
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from radflux_xr.variables import INPUTS
-from tests.support import SHIFT, grid, summary
+from tests.support import SHIFT, grid, minutes, power_law_sky, summary
 
 AIR, SHORTWAVE = ["temp_air", "relative_humidity"], ["ghi", "dhi", "dni"]
 
@@ -190,6 +190,13 @@ def test_a_tilted_global_is_not_shifted(frame):
     (warning,) = changed(frame, ghi=frame.dhi + frame.dni * behind)
     assert "tilted" in warning["evidence"]
     assert remedy(warning) == {}
+
+
+def test_a_dull_morning_is_no_wrong_clock():
+    sky = power_law_sky(days=1)
+    open_sky = minutes(sky, abs(np.arange(1440) - 800) < 100)
+    dimmed = sky.assign({name: sky[name] * (0.1 + 0.9 * open_sky) for name in SHORTWAVE})
+    assert fault_warnings(dimmed) == []
 
 
 PAYERNE, QIQIHAR = faults("2016-06-16", "2016-06-25"), faults("2024-03-15", "2024-03-25")

@@ -59,7 +59,9 @@ def _typical(minutes: pd.Series) -> float:
 
 def _spells(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, str]]:
     """The days of each fault, the offsets that measure it, and what those are."""
-    axis = timing["axis"].dropna()
+    # A bank of cloud in the morning moves the axis too, but not the twilight.
+    axis = timing["axis"].mask(wrapped(timing["twilight"] - timing["axis"]).abs() > _BEYOND_TILT)
+    axis = axis.dropna()
     if axis.empty:
         yield from _cloudy_spells(timing)
         return

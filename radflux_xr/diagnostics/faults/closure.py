@@ -25,7 +25,7 @@ LEAST_DISAGREEMENT = {"sunny": 0.035, "overcast": 0.08}
 GROSS = 0.08
 """BSRN's limit for closure. A sensor that is further off than this is better dropped than kept."""
 LEAST_DRIFT = 0.03
-_CLOSES = 0.02
+_CLOSES, _STEADY = 0.02, 0.03
 _SEGMENTS = Rules(least_score=4.0, least_values=5, least_size=0.015)
 _LEAST_NOISE = 0.004
 _NEARBY = 30 * DAY
@@ -77,11 +77,8 @@ class _Period:
     @property
     def is_steady(self) -> bool:
         """Whether a factor for each segment would leave much less than it takes away."""
-        return all(
-            (segment.closure - segment.level).abs().quantile(0.8)
-            < min(abs(segment.level - self.sound_level) / 3, 0.025)
-            for segment in self.segments
-        )
+        scatter = pd.concat([(each.closure - each.level).abs() for each in self.segments])
+        return bool(scatter.quantile(0.8) < min(abs(self.error) / 2, _STEADY))
 
     @property
     def is_the_wrong_side(self) -> bool:
@@ -302,7 +299,9 @@ def _drift(series: Series, dates: pd.Index) -> Iterator[Finding]:
             f"direct and diffuse, or {size * YEAR / np.ptp(series.time):+.2%} a year"
         )
         advice = "No one factor mends a drift. Compare the sensors' calibrations."
-        yield Finding("calibration", evidence, *dates[[0, -1]], _SENSORS, advice=advice, size=size)
+        yield Finding(
+            "calibration", evidence, dates[0], dates[-1], _SENSORS, advice=advice, size=size
+        )
 
 
 def _never_closing(segments: list[_Segment]) -> Iterator[Finding]:

@@ -137,6 +137,8 @@ def likeliest_cause(edges: Sequence[Sides], steady: bool) -> Cause | None:
     rivals = [cause for cause in causes if cause != best and total[cause] < total[best] + _CLEARLY]
     if total[best] > _WORST_FIT * len(misses):
         return None
+    if {best, *rivals} == {_BEAM, _BOTH}:
+        return _BEAM  # The beam is off either way, and by nearly the same factor.
     if any(rival.variables != best.variables for rival in rivals):
         return None
     if rivals:

@@ -47,11 +47,11 @@ def sure_spells(evidence: pd.Series, cost: float) -> list[pd.Index]:
     """
     own = evidence.to_numpy(float)
 
+    def add(so_far: float, vote: float) -> float:
+        return min(max(so_far + vote, -cost), cost)
+
     def carried(ahead: Floats) -> Floats:
-        sums = accumulate(
-            ahead, lambda so_far, vote: min(max(so_far + vote, -cost), cost), initial=0
-        )
-        return np.array(list(sums)[:-1])
+        return np.array(list(accumulate(ahead.tolist(), add, initial=0.0))[:-1])
 
     odds = own + carried(own) + carried(own[::-1])[::-1]
     return [evidence.index[run] for run in runs(odds > _SURE)]
