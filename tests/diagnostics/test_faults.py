@@ -193,7 +193,7 @@ def test_a_tilted_global_is_not_shifted(frame):
 
 
 def test_a_dull_morning_is_no_wrong_clock():
-    sky = power_law_sky(days=1)
+    sky = power_law_sky(days=2)
     open_sky = minutes(sky, abs(np.arange(1440) - 800) < 100)
     dimmed = sky.assign({name: sky[name] * (0.1 + 0.9 * open_sky) for name in SHORTWAVE})
     assert fault_warnings(dimmed) == []
