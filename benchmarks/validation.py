@@ -18,6 +18,23 @@ import radflux_xr as rx
 from radflux_xr.simulate import DEMO_SITES, SimulatedSite, simulate
 
 FILES = {"pay": "bsrn/pay*", "qiq": "bsrn/qiq*", "asp": "pangaea/ASP*", "lyu": "pangaea/LYU*"}
+LONG = {"bon": "long/bon*", "cpa": "long/cpa*", "spo": "long/spo*"}
+TABLES = {
+    "bon": {
+        "site": "bon",
+        "latitude": 40.05,
+        "longitude": -88.37,
+        "elevation": 213,
+        "label": "start",
+    },
+    "cpa": {
+        "site": "cpa",
+        "latitude": -22.69,
+        "longitude": -45.01,
+        "elevation": 574,
+        "label": "start",
+    },
+}
 SHIFT = {"qiq": {"shift": {"temp_air": "8h", "relative_humidity": "8h"}}}
 CLEAR = "clearsky_downwelling_shortwave"
 
@@ -33,7 +50,8 @@ def rms(values: pd.Series | np.ndarray) -> float:
 @cache
 def station(code: str) -> xr.Dataset:
     sites = SHIFT if code in SHIFT else None
-    return rx.open_stations(shared(f"data/{FILES[code]}"), sites=sites).compute()
+    files = shared(f"data/{(FILES | LONG)[code]}")
+    return rx.open_stations(files, sites=sites, **TABLES.get(code, {})).compute()
 
 
 def minutes(stations: xr.Dataset, **settings: object) -> pd.DataFrame:

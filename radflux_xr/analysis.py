@@ -1,5 +1,7 @@
 """The whole analysis: the stages in their order."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
@@ -8,23 +10,43 @@ from radflux_xr._version import __version__
 from radflux_xr.core.grid import check_grid, dates, day_numbers
 from radflux_xr.errors import RadfluxError
 from radflux_xr.settings import DEFAULTS, Settings
+from radflux_xr.shortwave.user_tests import Test
 from radflux_xr.variables import INPUTS, VARIABLES, WORKING
 
 _READ = (*INPUTS, "interval", "conflicting_samples")
 
 
-def analyze(stations: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
-    """Run every stage on a (site, day, minute) Dataset of measurements.
+def analyze(
+    stations: xr.Dataset, settings: Settings | None = None, tests: Iterable[Test] = ()
+) -> xr.Dataset:
+    """Find the clear minutes and derive the clear sky, the cloud effect and the cloud properties.
 
-    Lazy data stay lazy. The result holds the measurements and every variable of
-    `radflux_xr.variables.VARIABLES`, missing where the inputs do not allow it.
+    Parameters
+    ----------
+    stations
+        Measurements as `open_stations` gives them. Lazy data stay lazy.
+    settings
+        The method and its constants; by default ``Settings()``.
+    tests
+        Clear-sky tests of your own. Each takes the Dataset after quality control and returns True
+        where a minute may be clear: see `shortwave.add_tests`.
+
+    Returns
+    -------
+    Dataset
+        Shaped (site, day, minute), with the measurements and every variable of the manual's
+        table. Fluxes are in W m-2. What the inputs do not allow is missing.
+
+    Examples
+    --------
+    >>> results = rx.analyze(rx.open_stations("archive"), rx.Settings(method="continuous"))
     """
     if not isinstance(settings := settings or DEFAULTS, Settings):
         raise RadfluxError("give the settings as rx.Settings(...)")
     check_grid(stations)
     if "site" not in stations.dims:
-        return analyze(stations.expand_dims("site"), settings).squeeze("site")
-    ds = quality.check(_measurements(stations), settings)
+        return analyze(stations.expand_dims("site"), settings, tests).squeeze("site")
+    ds = shortwave.add_tests(quality.check(_measurements(stations), settings), tests)
     for step in shortwave.passes(settings):
         for iterated in (shortwave.detect, shortwave.fit, shortwave.interpolate):
             ds = iterated(ds, settings, step)

@@ -29,21 +29,45 @@ _RARE = float(Quality.FAILED_EXTREMELY_RARE)
 _IMPOSSIBLE = float(Quality.FAILED_PHYSICALLY_POSSIBLE)
 
 
-def check(stations: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+def check(stations: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """Add the sun, a `qc_` flag for each input, and the best estimates in W m-2.
 
     Only what is physically impossible is left out of the best estimates, and a night offset
     down to `lowest_offset` is kept although BSRN's limit of -4 W m-2 flags it.
+
+    Parameters
+    ----------
+    stations
+        Measurements as `open_stations` gives them.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.quality.check(ds)
     """
+    settings = settings or DEFAULTS
     return each_day(_check, add_sun(stations), rules=settings.quality)
 
 
-def check_tracker(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+def check_tracker(fitted: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """Discard diffuse and direct where the sun tracker seems to have failed.
 
     It has when global and sum are different shares of their clear-sky values, or when a sky as
     bright as a clear one is all diffuse. The total then comes from the global sensor.
+
+    Parameters
+    ----------
+    fitted
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.quality.check_tracker(ds)
     """
+    settings = settings or DEFAULTS
     return each_day(_tracker, fitted, rules=settings.quality)
 
 

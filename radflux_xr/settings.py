@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from radflux_xr.core.validation import describe
 from radflux_xr.errors import RadfluxError
 
-Method = Literal["operational", "paper"]
+Method = Literal["operational", "paper", "continuous"]
 FitMode = Literal["auto", "daily", "pooled"]
 Interpolation = Literal["linear", "humidity"]
 
@@ -161,6 +161,28 @@ class UncertaintySettings(_Group):
     prior_weight: float = _set(1.0, "Days of evidence that this assumption counts as", "Ours")
     least_fits: int = _set(15, "Fitted days that humidity interpolation needs", "Ours", ge=4)
     neighbours: int = _set(8, "Fitted days on each side that kriging uses", "Ours", ge=1, le=50)
+
+
+class ContinuousSettings(_Group):
+    least_mu: float = _set(0.05, "Least μ of a clear minute", "Ours")
+    least_beam: float = _set(60.0, "Least direct normal of a clear minute", "Ours")
+    trend_window: int = _set(15, "Roughness: minutes in the running mean", "Ours", ge=3, le=121)
+    window: int = _set(21, "Roughness: minutes in the sd about it", "Ours", ge=3, le=121)
+    beam_roughness: float = _set(0.01, "Largest relative roughness of the beam's depth", "Ours")
+    diffuse_roughness: float = _set(0.01, "Largest relative roughness of the diffuse", "Ours")
+    spell_window: int = _set(181, "Minutes in the spell about a minute", "Ours", ge=3, le=721)
+    spell_share: float = _set(0.25, "Share of the spell that must be steady", "Ours", gt=0, le=1)
+    least_deficit: float = _set(3.0, "Least air minus brightness temperature, in K", "Ours")
+    global_roughness: float = _set(0.003, "Lone global: largest roughness, bright sky", "Ours")
+    hazy_roughness: float = _set(0.008, "Lone global: largest roughness, long spell", "Ours")
+    hazy_deficit: float = _set(8.0, "Lone global: least deficit, long spell, in K", "Ours")
+    hazy_share: float = _set(0.5, "Lone global: steady share of a long spell", "Ours", gt=0, le=1)
+    envelope_days: int = _set(15, "Lone global: steady days in the envelope", "Ours")
+    deepest_envelope: float = _set(0.45, "Lone global: largest depth in the envelope", "Ours")
+    brightest_level: float = _set(1.04, "Lone global: largest share of the envelope", "Ours")
+    bright_level: float = _set(0.92, "Lone global: least share for a bright sky", "Ours")
+    dimmest_level: float = _set(0.6, "Lone global: least share for haze", "Ours")
+    least_uncertainty: float = _set(0.003, "Floor of the relative uncertainty", "Ours", ge=0)
 
 
 class UpwellingSettings(_Group):
@@ -340,7 +362,9 @@ class Settings(_Group):
     """
 
     method: Method = _set(
-        "operational", "As ARM runs it, less the bugs, or the paper to the letter", "RFA, LA00"
+        "operational",
+        "As ARM runs it less the bugs, the paper to the letter, or following haze",
+        "RFA, LA00, ours",
     )
     fit_mode: FitMode = _set("auto", "Fit each day, a pool of days, or as the data allow", "TR-228")
     interpolation: Interpolation = _set("linear", "How days without a fit get one", "LA00 5")
@@ -349,6 +373,7 @@ class Settings(_Group):
     fit: FitSettings = FitSettings()
     pooling: PoolingSettings = PoolingSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
+    continuous: ContinuousSettings = ContinuousSettings()
     upwelling: UpwellingSettings = UpwellingSettings()
     longwave: LongwaveSettings = LongwaveSettings()
     clouds: CloudSettings = CloudSettings()

@@ -192,6 +192,7 @@ VARIABLES = {
     "cloud_effect_diffuse": _flux("diffuse cloud effect, measured minus clear"),
     "cloud_effect_direct": _flux("direct cloud effect, measured minus clear"),
     "cloud_transmissivity_shortwave": Variable("shortwave transmissivity, measured over clear"),
+    "linke_turbidity": Variable("Linke turbidity of the clear-sky beam"),
     "noon_albedo": _daily("mean albedo from 11:00 to 13:00"),
     "albedo_p": _daily("p in albedo = noon_albedo + p + s * cosine_zenith"),
     "albedo_s": _daily("s in albedo = noon_albedo + p + s * cosine_zenith"),
@@ -243,6 +244,8 @@ DAILY_INPUTS = {
 
 POOL_POINTS = 8
 HUMIDITY_BINS = 10
+SLOTS = 48  # half hours
+_CUBIC = ("constant", "linear", "square", "cube")
 STATISTICS = (
     *(f"{name}_max" for name in INPUTS),
     *("shortwave_minutes", "diffuse_minutes", "clearsky_longwave_minutes"),
@@ -276,6 +279,31 @@ WORKING = {
     ),
     "pooled_weight": _daily("share of the pooled fit in the day's coefficients"),
     "lowest_ratio": _daily("the day's lowest normalised diffuse ratio"),
+    "global_roughness": Variable("relative roughness of a global without components"),
+    "steady_depth": _daily("median dimming depth of that global's steady minutes"),
+    "envelope_depth": _daily("the dimming depth of the cleaner days nearby"),
+    "strictly_clear": Variable("1 where a clear minute is also clean and very steady"),
+    "half_hours": Variable(
+        "means of each half hour's clear minutes; its sun and vapour",
+        fields=(
+            "minutes",
+            "strict_share",
+            "slant",
+            "dimming",
+            "scattering",
+            "log_global_share",
+            "from_global",
+            "mu",
+            "vapour",
+        ),
+        points=SLOTS,
+    ),
+    "dimming_curve": Variable(
+        "ln(dimming depth + 0.1) by half hour", fields=_CUBIC, points=SLOTS + 2
+    ),
+    "scattering_curve": Variable(
+        "ln(scattering depth) by half hour", fields=_CUBIC, points=SLOTS + 2
+    ),
     "albedo_fit": Variable("the day's own noon albedo, p and s", fields=("at_noon", "p", "s")),
     "snow_changed": _daily("1 where the albedo changed during the day; missing without any"),
     "air_kelvin": Variable("air temperature with short gaps bridged", "K"),

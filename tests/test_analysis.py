@@ -20,6 +20,7 @@ MODES = [
     rx.Settings(
         interpolation="humidity", uncertainty={"least_fits": 4}, cloud_type={"scale": "model"}
     ),
+    rx.Settings(method="continuous"),
 ]
 
 
@@ -57,7 +58,7 @@ def test_opening_and_analysing_compute_nothing(archive, parses):
     assert series.ghi.chunks
 
 
-@pytest.mark.parametrize("mode", MODES, ids=["default", "paper pooled", "humidity"])
+@pytest.mark.parametrize("mode", MODES, ids=["default", "paper pooled", "humidity", "continuous"])
 def test_results_do_not_depend_on_chunks(arctic, mode):
     period = {"start": "2021-05-24", "end": "2021-06-13"}
     eager = rx.analyze(rx.open_stations(arctic, **period).compute(), mode)

@@ -15,12 +15,24 @@ from radflux_xr.settings import DEFAULTS, CloudTypeSettings, Settings
 from radflux_xr.variables import CloudType, Quality
 
 
-def cloud_type(checked: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+def cloud_type(checked: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """Add `cloud_type`, and its two parameters `cloud_type_ratio` and `cloud_type_sd`.
 
     The irradiance is scaled so that a clear sky is 1400 W m-2, by the fitted clear sky where
     there is one and otherwise by Meyers and Dale's model. Only a global pyranometer is needed.
+
+    Parameters
+    ----------
+    checked
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.clouds.cloud_type(ds)
     """
+    settings = settings or DEFAULTS
     ds = checked if "vapour_pressure" in checked else add_air(checked, settings)
     return each_day(_cloud_type, ds, halo=True, rules=settings.cloud_type)
 

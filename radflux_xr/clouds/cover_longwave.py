@@ -16,8 +16,21 @@ from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 _CLEAR_INDEX = 1.01
 
 
-def longwave_cover(cleared: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
-    """Add `cloudfraction_longwave`, from 0 to 1. High, thin cloud hardly shows in it."""
+def longwave_cover(cleared: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
+    """Add `cloudfraction_longwave`, from 0 to 1. High, thin cloud hardly shows in it.
+
+    Parameters
+    ----------
+    cleared
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.clouds.longwave_cover(ds)
+    """
+    settings = settings or DEFAULTS
     return each_day(_cover, cleared, halo=True, rules=settings.clouds)
 
 

@@ -11,18 +11,30 @@ from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import lad_line
 from radflux_xr.core.windows import half_window, missing_unless, running
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
-from radflux_xr.shortwave.fluxes import power_law
+from radflux_xr.shortwave.fluxes import clear_global
 from radflux_xr.shortwave.four_tests import diffuse_ratio
 from radflux_xr.solar import power
 from radflux_xr.variables import MINUTES_PER_DAY
 
 
-def shortwave_cover(cleared: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+def shortwave_cover(cleared: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """Add `cloudfraction_shortwave`, from 0 to 1, for a field of view of about 160°.
 
     It is 2.255 x^0.9381, where x is the diffuse cloud effect over the clear-sky total, apart from
     clear and overcast minutes, which tests of their own find. Jumps at those tests are smoothed.
+
+    Parameters
+    ----------
+    cleared
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.clouds.shortwave_cover(ds)
     """
+    settings = settings or DEFAULTS
     return each_day(_cover, cleared, halo=True, settings=settings)
 
 
@@ -46,6 +58,8 @@ def _cover(
     detected: Fluxes,
     mu: Fluxes,
     interval: Fluxes,
+    total_a: Fluxes,
+    total_b: Fluxes,
     global_a: Fluxes,
     global_b: Fluxes,
     *,
@@ -56,8 +70,11 @@ def _cover(
     ratio = np.minimum(diffuse_ratio(global_, diffuse, direct, of_sum=True), 1)
     uniform = is_uniform(missing_unless((mu > 0) & (ratio > 0), ratio), interval, rules)
     # Less diffuse than under a clear sky means either a thick overcast or no cloud.
-    thick = global_ < power_law(mu, rules.thick_transmissivity * global_a, global_b)
+    clear = clear_global(mu, clear_total, total_a, total_b, global_a, global_b, settings)
+    thick = global_ < rules.thick_transmissivity * clear
     detected_clear = (detected == 1) & (mu > settings.longwave.status_mu)
+    if settings.method == "continuous":  # a lone global would give only its zeros, and a false mean
+        detected_clear &= ~np.isnan(diffuse)
     overcast = ((x < 0) & thick) | ((x >= 0) & (x < rules.overcast_effect) & uniform)
     overcast &= ~detected_clear
     cloudless = detected_clear | ((x < 0) & ~thick)

@@ -14,12 +14,24 @@ from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 _DEEPEST = 1000
 
 
-def optical_depth(covered: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+def optical_depth(covered: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """Add `visible_cloud_optical_depth` where the sky cover is above 0.9.
 
     τ = (1.16 / r - 1) / ((1 - albedo) (1 - g)), with r = total / (clear total μ^0.25). The
     asymmetry g is that of ice where the sky is cold enough, and otherwise that of water.
+
+    Parameters
+    ----------
+    covered
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.clouds.optical_depth(ds)
     """
+    settings = settings or DEFAULTS
     return each_day(_depth, covered, halo=True, rules=settings.clouds)
 
 

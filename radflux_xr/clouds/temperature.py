@@ -12,11 +12,23 @@ from radflux_xr.longwave.brutsaert import temperature_of
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
 
-def radiating_temperature(covered: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+def radiating_temperature(covered: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """Add `cloud_radiating_temperature` in K, where the longwave cover is at least a half.
 
     σT⁴ = (L - L_clear) / ((1 - ε_clear) cover), and T is at most that of the air and of the sky.
+
+    Parameters
+    ----------
+    covered
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.clouds.radiating_temperature(ds)
     """
+    settings = settings or DEFAULTS
     return each_day(_temperature, covered, rules=settings.clouds)
 
 

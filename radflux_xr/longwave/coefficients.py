@@ -21,13 +21,25 @@ _PARTS = ("morning", "daylight", "evening")
 _MORNING, _DAYLIGHT, _EVENING = range(len(_PARTS))
 
 
-def fit(detected: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+def fit(detected: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """Add `k_morning`, `k_day` and `k_evening`, the humidity term, and the limits in use.
 
     The first round fits daylight to the shortwave-clear minutes and the nights to the
     longwave-clear ones. The second adds the minutes that emit less than that first estimate,
     since no cloud can lower the longwave.
+
+    Parameters
+    ----------
+    detected
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.longwave.fit(ds)
     """
+    settings = settings or DEFAULTS
     rules = settings.longwave
     ds = add_humidity_term(add_limits(add_terms(detected, settings), rules), rules)
     ds = each_day(_implied, ds, rules=rules)

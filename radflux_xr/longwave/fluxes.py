@@ -17,11 +17,23 @@ from radflux_xr.variables import MINUTES_PER_DAY, ClearskyStatus
 _LAST = MINUTES_PER_DAY - 1
 
 
-def clear_sky(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+def clear_sky(fitted: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """Add the clear-sky emissivity and longwave (W m-2), the cloud effect and `clearsky_status`.
 
     The clear-sky flux is capped at the measurement, as ARM publishes it; the emissivity is not.
+
+    Parameters
+    ----------
+    fitted
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.longwave.clear_sky(ds)
     """
+    settings = settings or DEFAULTS
     ds = each_day(_emissivity, fitted, rules=settings.longwave)
     return each_day(_clear_sky, ds, halo=True, rules=settings.longwave)
 

@@ -1,9 +1,20 @@
-"""The clear-sky shortwave of Long and Ackerman (2000): detect, fit, interpolate, and derive."""
+"""The clear-sky shortwave: detect, fit, interpolate, and derive.
 
-from radflux_xr.shortwave.detection import detect, passes
-from radflux_xr.shortwave.fitting import fit
-from radflux_xr.shortwave.fluxes import clear_sky
-from radflux_xr.shortwave.interpolation import interpolate
+Where to find Long and Ackerman (2000): `four_tests` has equations 1 to 6, `fluxes` equation 7,
+`detection` and `fitting` the passes of section 6, and `acceptance` its rules for a sound fit.
+`continuous` is this project's own method.
+"""
+
+from radflux_xr.shortwave.stages import clear_sky, detect, fit, interpolate, passes
 from radflux_xr.shortwave.upwelling import clear_sky_upwelling
+from radflux_xr.shortwave.user_tests import add_tests
 
-__all__ = ["clear_sky", "clear_sky_upwelling", "detect", "fit", "interpolate", "passes"]
+__all__ = [
+    "add_tests",
+    "clear_sky",
+    "clear_sky_upwelling",
+    "detect",
+    "fit",
+    "interpolate",
+    "passes",
+]

@@ -1,15 +1,14 @@
 """The passes of detection (Long and Ackerman 2000, section 6). `four_tests` has the tests."""
 
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Fluxes
+from radflux_xr.core.arrays import Days, Fluxes, Mask
 from radflux_xr.core.blocks import each_day
 from radflux_xr.core.windows import first_known, missing_unless, running_at
-from radflux_xr.errors import RadfluxError
-from radflux_xr.settings import DEFAULTS, DetectionSettings, Settings
+from radflux_xr.settings import DetectionSettings, Settings
 from radflux_xr.shortwave import four_tests
 from radflux_xr.solar import power
 from radflux_xr.variables import MINUTES_PER_DAY, FailedTest
@@ -21,27 +20,25 @@ _MAGNITUDE = np.float32(FailedTest.TOTAL_MAGNITUDE)
 _USER = np.float32(FailedTest.USER_TEST)
 
 
-def detect(checked: xr.Dataset, settings: Settings = DEFAULTS, step: Pass = "final") -> xr.Dataset:
-    """Add `clearsky_detected` and `clearsky_tests`, by one pass of the four tests.
-
-    Test 1 takes its limits from the coefficients in `checked`, or from the paper's first guess
-    on days without any. Both flags are missing where the global or the diffuse is, and
-    `clearsky_tests` also where the sun is too low to test.
-    """
-    if step not in get_args(Pass):
-        raise RadfluxError(f"step is one of {', '.join(get_args(Pass))}, and not {step!r}")
+def detect(checked: xr.Dataset, settings: Settings, step: Pass) -> xr.Dataset:
     if step == "repeat" and not settings.detection.fitted_ratio_b:
         return each_day(_repeated_pass, checked, settings=settings)
     kernel = {"initial": _initial_pass, "final": _final_pass}.get(step, _middle_pass)
     return each_day(kernel, checked, halo=True, settings=settings)  # type: ignore[arg-type]
 
 
-def passes(settings: Settings = DEFAULTS) -> list[Pass]:
-    """The `step` of each round of `detect`, `fit` and `interpolate`, as `analyze` runs them."""
-    between: list[Pass] = [
-        "repeat" if i else "middle" for i in range(settings.detection.passes - 2)
-    ]
-    return ["initial", *between, "final"]
+def passes_tests_2_to_4(
+    total: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    rules: DetectionSettings,
+) -> Mask:
+    """The tests that need no fit, as in a middle pass with the first guess of the exponent."""
+    sky = Sky(total, diffuse, direct, mu, interval, noon, may_be_clear=np.ones_like(mu))
+    return _test_shape(sky, np.full_like(noon, np.nan), "middle", rules).failures == 0
 
 
 def limits_of(step: Pass, rules: DetectionSettings) -> four_tests.Limits:

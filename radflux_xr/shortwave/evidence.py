@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Record
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask, Record
 from radflux_xr.core.jit import lean_kernel
 from radflux_xr.core.signature import new_record
-from radflux_xr.variables import POOL_POINTS
+from radflux_xr.core.windows import distances
+from radflux_xr.variables import POOL_POINTS, FitSource
 
 
 class Samples(NamedTuple):
@@ -94,3 +95,11 @@ class Evidence:
         weight = self.weight
         share = weight / weight.sum(axis=1, keepdims=True)
         return (share * self.log_mu).sum(axis=1), (share * self.logs[flux]).sum(axis=1)
+
+
+def carried(day: Days, known: Mask) -> Floats:
+    """The `FitSource` by which each day would get its values from the known ones."""
+    between = np.isfinite(np.add(*distances(day, known)))
+    return np.where(
+        between, FitSource.INTERPOLATED, FitSource.HELD if known.any() else FitSource.NONE
+    )

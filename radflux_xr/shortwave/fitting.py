@@ -10,7 +10,7 @@ from radflux_xr.core.blocks import each_day
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import lad_line
 from radflux_xr.core.signature import new_record
-from radflux_xr.settings import DEFAULTS, Settings
+from radflux_xr.settings import Settings
 from radflux_xr.shortwave import acceptance
 from radflux_xr.shortwave.detection import Pass
 from radflux_xr.shortwave.evidence import Samples, condense
@@ -18,15 +18,11 @@ from radflux_xr.shortwave.four_tests import diffuse_ratio
 from radflux_xr.variables import MINUTES_PER_DAY
 
 
-def fit(detected: xr.Dataset, settings: Settings = DEFAULTS, step: Pass = "final") -> xr.Dataset:
+def fit(detected: xr.Dataset, settings: Settings, step: Pass) -> xr.Dataset:
     """Fit each day's clear samples by least absolute deviations in log-log space.
 
-    Adds `clear_minutes`, `fitted_minutes` and `daily_fit`, in which a coefficient that breaks
-    the acceptance rules of section 6 is missing. The paper's last weighting by μ only shifts the
-    exponent by one and back, so it is left out.
-
-    The samples are those where `clearsky_detected` is 1, so an edit to that flag takes effect. A
-    day from which an edit has taken clear samples loses its near-clear ones too.
+    In `daily_fit`, a coefficient that breaks the acceptance rules of section 6 is missing. The
+    paper's last weighting by μ only shifts the exponent by one and back, so it is left out.
     """
     if step == "final":
         return each_day(_final_fit, detected, settings=settings)

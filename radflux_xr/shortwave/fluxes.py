@@ -5,24 +5,28 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from radflux_xr.air import standard_pressure
 from radflux_xr.core.arrays import Fluxes
 from radflux_xr.core.blocks import each_day
-from radflux_xr.core.windows import missing_unless
-from radflux_xr.settings import DEFAULTS, FitSettings, Settings
+from radflux_xr.core.windows import first_known, missing_unless
+from radflux_xr.settings import FitSettings, Settings
+from radflux_xr.shortwave import optics
 from radflux_xr.solar import power
+from radflux_xr.variables import MINUTES_PER_DAY
 
 # The power law goes on into twilight by taking each of the first zenith angles for the second.
 _TRUE_MU = np.cos(np.radians([93.0, 90.0, 88.0]))
 _RAISED_MU = np.cos(np.radians([89.972, 89.143, 88.0]))
 
 
-def clear_sky(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
-    """Add the clear-sky total, diffuse and direct, their cloud effects, and the transmissivity.
+def add_clear_sky(fitted: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """Add the clear-sky total, diffuse and direct of the daily power laws, in W m-2."""
+    return each_day(_clear_sky, fitted, twilight=settings.fit.twilight)
 
-    Fluxes are in W m-2. The cloud effect is measured minus clear (Long and Ackerman 2000,
-    section 7). A day without coefficients is missing, unless the sun stays down all day.
-    """
-    return each_day(_clear_sky, fitted, rules=settings.fit)
+
+def add_cloud_effect(cleared: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """Add what follows from any clear sky: cloud effects, transmissivity and Linke turbidity."""
+    return each_day(_cloud_effect, cleared, rules=settings.fit)
 
 
 def power_law(mu: Fluxes, a: Fluxes, b: Fluxes) -> Fluxes:
@@ -62,20 +66,29 @@ def transmissivity(total: Fluxes, clear_total: Fluxes, mu: Fluxes, rules: FitSet
     return missing_unless(bright, total / clear_total)
 
 
+def clear_global(
+    mu: Fluxes,
+    clear_total: Fluxes,
+    total_a: Fluxes,
+    total_b: Fluxes,
+    global_a: Fluxes,
+    global_b: Fluxes,
+    settings: Settings,
+) -> Fluxes:
+    """What the global sensor would read under the clear sky."""
+    if settings.method != "continuous":
+        return clear_flux(mu, global_a, global_b, settings.fit.twilight)
+    share = power_law(np.maximum(mu, 0.1), global_a / total_a, global_b - total_b)
+    return clear_total * first_known(share, np.float32(1))
+
+
 class ClearSky(NamedTuple):
     clear_total: Fluxes
     clear_diffuse: Fluxes
     clear_direct: Fluxes
-    cloud_effect_shortwave: Fluxes
-    cloud_effect_diffuse: Fluxes
-    cloud_effect_direct: Fluxes
-    cloud_transmissivity_shortwave: Fluxes
 
 
 def _clear_sky(
-    total: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
     mu: Fluxes,
     total_a: Fluxes,
     total_b: Fluxes,
@@ -84,18 +97,52 @@ def _clear_sky(
     ratio_a: Fluxes,
     ratio_b: Fluxes,
     *,
-    rules: FitSettings,
+    twilight: bool,
 ) -> ClearSky:
-    clear_total = clear_flux(mu, total_a, total_b, rules.twilight)
-    clear_diffuse = clear_flux(mu, global_a, global_b, rules.twilight)
-    clear_diffuse *= clear_ratio(mu, ratio_a, ratio_b, rules.twilight)
-    clear_direct = np.maximum(clear_total - clear_diffuse, 0) * (mu > 0)
-    return ClearSky(
-        clear_total=clear_total,
-        clear_diffuse=clear_diffuse,
-        clear_direct=clear_direct,
+    total = clear_flux(mu, total_a, total_b, twilight)
+    diffuse = clear_flux(mu, global_a, global_b, twilight)
+    diffuse *= clear_ratio(mu, ratio_a, ratio_b, twilight)
+    direct = np.maximum(total - diffuse, 0) * (mu > 0)
+    return ClearSky(clear_total=total, clear_diffuse=diffuse, clear_direct=direct)
+
+
+class CloudEffect(NamedTuple):
+    cloud_effect_shortwave: Fluxes
+    cloud_effect_diffuse: Fluxes
+    cloud_effect_direct: Fluxes
+    cloud_transmissivity_shortwave: Fluxes
+    linke_turbidity: Fluxes
+
+
+def _cloud_effect(
+    total: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    clear_total: Fluxes,
+    clear_diffuse: Fluxes,
+    clear_direct: Fluxes,
+    mu: Fluxes,
+    distance: Fluxes,
+    elevation: float,
+    *,
+    rules: FitSettings,
+) -> CloudEffect:
+    return CloudEffect(
         cloud_effect_shortwave=total - clear_total,
         cloud_effect_diffuse=diffuse - clear_diffuse,
         cloud_effect_direct=direct - clear_direct,
         cloud_transmissivity_shortwave=transmissivity(total, clear_total, mu, rules),
+        linke_turbidity=_turbidity(clear_direct, mu, distance, elevation, rules),
     )
+
+
+def _turbidity(
+    clear_direct: Fluxes, mu: Fluxes, distance: Fluxes, elevation: float, rules: FitSettings
+) -> Fluxes:
+    """At the standard pressure for the site's height, wherever there is a clear-sky beam."""
+    index = np.flatnonzero((mu > rules.transmissivity_mu) & (clear_direct > 0))
+    cosine, top = mu.take(index), optics.top_irradiance(distance)[index // MINUTES_PER_DAY]
+    mass = optics.air_mass(cosine) * (standard_pressure(elevation) / standard_pressure(0))
+    turbidity = np.full_like(mu, np.nan)
+    turbidity.put(index, optics.linke_turbidity(clear_direct.take(index) / cosine, top, mass))
+    return turbidity

@@ -15,10 +15,10 @@ from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask, Record
 from radflux_xr.core.blocks import whole_record
 from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days, distances
-from radflux_xr.settings import DEFAULTS, PoolingSettings, Settings
+from radflux_xr.settings import PoolingSettings, Settings
 from radflux_xr.shortwave import kriging
 from radflux_xr.shortwave.detection import Pass
-from radflux_xr.shortwave.evidence import Evidence
+from radflux_xr.shortwave.evidence import Evidence, carried
 from radflux_xr.shortwave.pooled_ratio import follow_haze
 from radflux_xr.shortwave.pooling import FLUXES, Pool, pool
 from radflux_xr.variables import FitSource
@@ -27,13 +27,10 @@ _SAME_SUN = 0.1  # in log μ at noon
 _BEYOND_ERROR = 0.15  # an uncertainty of b, for a sun that no clear minute has reached
 
 
-def interpolate(
-    fitted: xr.Dataset, settings: Settings = DEFAULTS, step: Pass = "final"
-) -> xr.Dataset:
-    """Add each day's coefficients, `fit_source` and `clearsky_relative_uncertainty`.
+def interpolate(fitted: xr.Dataset, settings: Settings, step: Pass) -> xr.Dataset:
+    """Interpolate each coefficient by date, and hold it beyond the first and last fit.
 
-    Each coefficient is interpolated by date, and held beyond the first and last fit. Humidity
-    is used in the last pass only, so the clear minutes do not depend on that choice.
+    Humidity is used in the last pass only, so the clear minutes do not depend on that choice.
     """
     if step != "final":
         return whole_record(_early_coefficients, fitted, settings=settings)
@@ -202,11 +199,3 @@ def _completed(laws: Record, settings: Settings) -> dict[str, Floats]:
     """By name. A ratio without any accepted exponent takes the paper's mean."""
     laws.ratio_b[np.isnan(laws.ratio_b) & ~np.isnan(laws.ratio_a)] = settings.detection.ratio_b
     return {name: laws[name].copy() for name in laws.dtype.names}
-
-
-def carried(day: Days, known: Mask) -> Floats:
-    """The `FitSource` by which each day would get its values from the known ones."""
-    between = np.isfinite(np.add(*distances(day, known)))
-    return np.where(
-        between, FitSource.INTERPOLATED, FitSource.HELD if known.any() else FitSource.NONE
-    )

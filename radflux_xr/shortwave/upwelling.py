@@ -11,19 +11,31 @@ from radflux_xr.core.jit import kernel, lean_kernel
 from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days, distances, missing_unless
 from radflux_xr.settings import DEFAULTS, Settings, UpwellingSettings
-from radflux_xr.shortwave.fluxes import clear_flux
+from radflux_xr.shortwave.fluxes import clear_global
 from radflux_xr.variables import MINUTES_PER_DAY
 
 _MIDDAY = MINUTES_PER_DAY // 2
 _MORNING, _NOON, _AFTERNOON = range(3)
 
 
-def clear_sky_upwelling(fitted: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
+def clear_sky_upwelling(fitted: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """Add `clearsky_upwelling_shortwave` in W m-2: the albedo times the clear-sky global.
 
     The albedo is `noon_albedo + albedo_p + albedo_s * μ`. On a day when it jumps, as it does when
     snow falls or melts, the measured albedo of each minute replaces that.
+
+    Parameters
+    ----------
+    fitted
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.shortwave.clear_sky_upwelling(ds)
     """
+    settings = settings or DEFAULTS
     ds = each_day(_own_albedo, fitted, rules=settings.upwelling)
     ds = whole_record(_every_day, ds, rules=settings.upwelling)
     return each_day(_upwelling, ds, settings=settings)
@@ -163,6 +175,9 @@ def _upwelling(
     albedo_p: Fluxes,
     albedo_s: Fluxes,
     snow_changed: Fluxes,
+    clear_total: Fluxes,
+    total_a: Fluxes,
+    total_b: Fluxes,
     global_a: Fluxes,
     global_b: Fluxes,
     *,
@@ -176,4 +191,5 @@ def _upwelling(
     measured &= snow_changed[:, None] > 0
     albedo[measured] = reflected[measured] / global_[measured]
     albedo[(mu.max(axis=1) <= 0) & ~np.isnan(reflected).all(axis=1) & np.isnan(noon_albedo)] = 0
-    return np.clip(albedo, 0, 1) * clear_flux(mu, global_a, global_b, settings.fit.twilight)
+    clear = clear_global(mu, clear_total, total_a, total_b, global_a, global_b, settings)
+    return np.clip(albedo, 0, 1) * clear

@@ -1,0 +1,226 @@
+"""Cloudless minutes, told from cloudy ones by their steadiness and not by how hazy they are."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from radflux_xr.air import add_air
+from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
+from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.windows import across_days, missing_unless, running
+from radflux_xr.quality import SIGMA
+from radflux_xr.settings import ContinuousSettings, Settings
+from radflux_xr.shortwave import optics
+from radflux_xr.shortwave.detection import passes_tests_2_to_4
+from radflux_xr.variables import FailedTest
+
+_WINDOW_SHARE = 0.5  # of a window must be measured
+_THINNEST_AIR = 0.5  # of the pressure at sea level
+_ROUNDING = 0.3  # W m-2: the noise of values that are logged as whole numbers
+
+
+def detect(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """Add `clearsky_detected`, `clearsky_tests` and `strictly_clear`."""
+    rules = settings.continuous
+    ds = each_day(_lone_global, add_air(checked, settings), halo=True, rules=rules)
+    ds = whole_record(_envelope, ds, rules=rules)
+    return each_day(_detect, ds, halo=True, settings=settings)
+
+
+def roughness(values: Fluxes, interval: Fluxes, rules: ContinuousSettings) -> Fluxes:
+    """The running standard deviation of a series' departure from its own running mean."""
+    trend = running(values, interval, rules.trend_window, _WINDOW_SHARE).mean
+    return running(values - trend, interval, rules.window, _WINDOW_SHARE).sd
+
+
+def share_of_spell(steady: Mask, interval: Fluxes, rules: ContinuousSettings) -> Fluxes:
+    """How much of the three hours about each sample is steady. Gaps and night count against it."""
+    lasting = np.where(steady, interval, np.float32(0))
+    return running(lasting, np.ones_like(lasting), rules.spell_window, 0.0).mean
+
+
+def is_possible(beam: Fluxes, total: Fluxes, top: Fluxes, mass: Fluxes) -> Mask:
+    """No clear sky passes more than pure air on a high mountain does. A faulty logger can."""
+    return (optics.linke_turbidity(beam, top, _THINNEST_AIR * mass) > 1) & (total * mass < top)
+
+
+def sky_is_warm(longwave: Fluxes, kelvin: Fluxes, deficit: float) -> Mask:
+    """Fog and low cloud radiate at less than `deficit` K below the temperature of the air."""
+    return longwave > SIGMA * np.square(np.square(kelvin - deficit))
+
+
+def _is_lone(global_: Fluxes, qc_dhi: Fluxes, qc_dni: Fluxes) -> Mask:
+    """Components that were measured and failed their checks cast doubt on the global too."""
+    return np.isnan(qc_dhi) & np.isnan(qc_dni) & ~np.isnan(global_)
+
+
+class LoneGlobal(NamedTuple):
+    global_roughness: Fluxes
+    steady_depth: Floats
+
+
+def _lone_global(
+    global_: Fluxes,
+    qc_dhi: Fluxes,
+    qc_dni: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    distance: Fluxes,
+    *,
+    rules: ContinuousSettings,
+) -> LoneGlobal:
+    """The global's relative roughness, and the dimming depth of each day's steady minutes."""
+    depths = np.full(len(mu), np.nan)
+    if not (_is_lone(global_, qc_dhi, qc_dni) & (mu > rules.least_mu)).any():
+        return LoneGlobal(
+            global_roughness=np.broadcast_to(np.float32(np.nan), mu.shape), steady_depth=depths
+        )
+    mass = optics.air_mass(mu)
+    lit = missing_unless((mu > rules.least_mu) & (global_ > 0), global_)
+    rough = roughness(np.log(lit) + 1.2 * np.log(mass), interval, rules) - _ROUNDING / lit
+    rough = missing_unless(_is_lone(global_, qc_dhi, qc_dni), rough)
+    depth = optics.dimming_depth(lit, optics.top_irradiance(distance)[:, None], mass)
+    usable = (
+        (rough < rules.global_roughness)
+        & (depth > 0)
+        & (depth < rules.deepest_envelope)
+        & (mu > 2 * rules.least_mu)
+    )
+    enough = np.where(usable, interval, 0).sum(axis=1) >= rules.window
+    depths[enough] = np.nanmedian(missing_unless(usable, depth)[enough], axis=1)
+    return LoneGlobal(global_roughness=rough, steady_depth=depths)
+
+
+def _envelope(
+    day: Days, steady_depth: Fluxes, *, rules: ContinuousSettings
+) -> Annotated[Floats, "envelope_depth"]:
+    """The lower quartile of those depths among the nearest days that have one."""
+    known = np.flatnonzero(~np.isnan(steady_depth))
+    envelope = np.full(day.size, np.nan)
+    if known.size:
+        width = min(rules.envelope_days, known.size)
+        windows = np.lib.stride_tricks.sliding_window_view(steady_depth[known], width)
+        own = np.clip(np.arange(known.size) - width // 2, 0, len(windows) - 1)
+        envelope[known] = np.quantile(windows, 0.25, axis=1)[own]
+    return across_days(day, envelope)
+
+
+class Detected(NamedTuple):
+    failed_tests: Fluxes
+    detected: Fluxes
+    strictly_clear: Fluxes
+
+
+class Verdict(NamedTuple):
+    failures: Fluxes  # missing where there is nothing to test
+    strict: Mask
+
+
+def _detect(
+    total: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    qc_dhi: Fluxes,
+    qc_dni: Fluxes,
+    global_roughness: Fluxes,
+    envelope_depth: Fluxes,
+    longwave: Fluxes,
+    kelvin: Fluxes,
+    mu: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    distance: Fluxes,
+    may_be_clear: Fluxes,
+    *,
+    settings: Settings,
+) -> Detected:
+    rules, lone = settings.continuous, _is_lone(total, qc_dhi, qc_dni)
+    top, up = optics.top_irradiance(distance)[:, None], mu > rules.least_mu
+    mass = optics.air_mass(mu)
+    failures, strict = _by_components(
+        missing_unless(up, total), diffuse, direct, mu, mass, top, interval, noon, settings
+    )
+    if (lone & up).any():
+        level = total / optics.total_from(envelope_depth[:, None], top, mass)
+        warm = sky_is_warm(longwave, kelvin, rules.hazy_deficit)
+        alone = _by_global(level, global_roughness, warm, interval, rules)
+        failures = np.where(lone & up, alone.failures, failures)
+        strict = np.where(lone, alone.strict, strict)
+    warm = sky_is_warm(longwave, kelvin, rules.least_deficit) & ~strict
+    failures[warm & (failures == 0)] = FailedTest.TOTAL_MAGNITUDE
+    failures[may_be_clear == 0] += FailedTest.USER_TEST
+    return Detected(
+        failed_tests=failures,
+        detected=missing_unless(lone | ~np.isnan(total + diffuse), failures == 0),
+        strictly_clear=strict,
+    )
+
+
+def _by_components(
+    total: Fluxes,
+    diffuse: Fluxes,
+    direct: Fluxes,
+    mu: Fluxes,
+    mass: Fluxes,
+    top: Fluxes,
+    interval: Fluxes,
+    noon: Fluxes,
+    settings: Settings,
+) -> Verdict:
+    """A steady beam and a steady diffuse for a while, or else Long and Ackerman's tests 2 to 4.
+
+    Either way there must be a beam, which fog, overcast and a stopped tracker do not give.
+    """
+    rules, log_mass = settings.continuous, np.log(mass)
+    measured = ~np.isnan(total) & (diffuse > 0) & ~np.isnan(direct)
+    beam = missing_unless(measured & (direct > 0), direct / mu)
+    has_beam = (beam > rules.least_beam) & is_possible(beam, total, top, mass)
+    # The powers of the air mass take out most of the daily course.
+    beam_roughness = roughness(np.log(-np.log(beam / top)) - 0.8 * log_mass, interval, rules)
+    diffuse_roughness = roughness(
+        missing_unless(measured, np.log(diffuse) + 0.5 * log_mass), interval, rules
+    )
+    steady_beam = beam_roughness < rules.beam_roughness
+    steady_diffuse = diffuse_roughness < rules.diffuse_roughness + _ROUNDING / diffuse
+    steady = has_beam & steady_beam & steady_diffuse
+    lasting = share_of_spell(steady, interval, rules) >= rules.spell_share
+    strict = has_beam & passes_tests_2_to_4(
+        total, diffuse, direct, mu, interval, noon, settings.detection
+    )
+    failures = _bits(
+        out_of_range=~has_beam,
+        changing=~steady_beam,
+        variable=~steady_diffuse | (steady & ~lasting),
+        incomplete=np.isnan(diffuse_roughness),
+    )
+    failures[strict] = 0
+    return Verdict(missing_unless(measured, failures), strict)
+
+
+def _by_global(
+    level: Fluxes, rough: Fluxes, warm: Mask, interval: Fluxes, rules: ContinuousSettings
+) -> Verdict:
+    """`level` is the global over its envelope. A dim sky must stay steady for longer to be haze."""
+    bright = (level > rules.bright_level) & (level < rules.brightest_level)
+    strict = bright & (rough < rules.global_roughness)
+    strict &= share_of_spell(strict, interval, rules) >= rules.spell_share / 2
+    in_range = (level > rules.dimmest_level) & (level < rules.brightest_level) & ~warm
+    steady = in_range & (rough < rules.hazy_roughness)
+    lasting = share_of_spell(steady, interval, rules) >= rules.hazy_share
+    failures = _bits(
+        out_of_range=~in_range,
+        changing=~(rough < rules.hazy_roughness),
+        variable=steady & ~lasting,
+        incomplete=np.isnan(rough),
+    )
+    failures[strict] = 0
+    return Verdict(failures, strict)
+
+
+def _bits(out_of_range: Mask, changing: Mask, variable: Mask, incomplete: Mask) -> Fluxes:
+    """`clearsky_tests`, with each failure in the bit of the paper's test that is most like it."""
+    unsteady = changing * np.uint8(FailedTest.TOTAL_CHANGE)
+    unsteady += variable * np.uint8(FailedTest.DIFFUSE_RATIO_VARIABILITY)
+    unsteady[incomplete] = FailedTest.INCOMPLETE_WINDOW
+    return unsteady + out_of_range * np.float32(FailedTest.TOTAL_MAGNITUDE)
