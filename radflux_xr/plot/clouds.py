@@ -15,7 +15,15 @@ from matplotlib.typing import ColorType
 from radflux_xr.aggregation import MIN_COVERAGE, aggregate
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.plot import style
-from radflux_xr.plot.data import Array, NothingToPlotError, cells, duration, each_chunk, site_days
+from radflux_xr.plot.data import (
+    Array,
+    NothingToPlotError,
+    cells,
+    duration,
+    each_chunk,
+    site_days,
+    site_name,
+)
 from radflux_xr.plot.layers import Layer
 from radflux_xr.settings import DEFAULTS
 from radflux_xr.variables import CloudType
@@ -46,7 +54,7 @@ def cloud_effect(
         raise NothingToPlotError(
             f"no month has a cloud effect for {MIN_COVERAGE:.0%} of its minutes, as a mean needs"
         )
-    ax, site = style.single(ax), str(ds["site"].item()) if "site" in ds.coords else "site"
+    ax, site = style.single(ax), site_name(ds)
     layer = Layer(ax, name=site, unit=style.FLUX, color=color, label=label)
     month = means["time"].values.astype("datetime64[M]")
     start, end = day_numbers(month), day_numbers(month + np.timedelta64(1, "M"))
@@ -108,7 +116,7 @@ def cloud_types(
     if not minutes.any():
         raise NothingToPlotError(_NO_TYPE)
     ax = style.single(ax, (6.0, 3.2))
-    site = str(ds["site"].item()) if "site" in ds.coords else "site"
+    site = site_name(ds)
     layer = Layer(ax, name=site, unit="% of the minutes", color=color, label=label)
     labels = [style.words(kind.name).capitalize() for kind in CloudType]
     by_type = color is None and label is None and not layer.earlier

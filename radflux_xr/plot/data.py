@@ -29,6 +29,11 @@ def one_site(ds: xr.Dataset, *needed: str) -> xr.Dataset:
     return single_site(ds.drop_vars("time", errors="ignore"))
 
 
+def site_name(ds: xr.Dataset) -> str:
+    """What stands for one site's data in a legend."""
+    return str(ds["site"].item()) if "site" in ds.coords else "site"
+
+
 def require(ds: xr.Dataset, *names: str) -> None:
     if not isinstance(ds, xr.Dataset):
         raise RadfluxError(f"plots take a Dataset, not a {type(ds).__name__}")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 from radflux_xr.plot import estimates, style
-from radflux_xr.plot.data import NothingToPlotError, one_site
+from radflux_xr.plot.data import NothingToPlotError, one_site, site_name
 from radflux_xr.plot.layers import Layer
 from radflux_xr.trends.estimates import ALL_SKY
 
@@ -42,7 +42,7 @@ def causes(
     if ds["trend"].isnull().all():
         raise NothingToPlotError("too few years have a clear sky to split the trend")
     ax = style.single(ax, (7.0, 2.8))
-    name = str(ds["site"].item()) if "site" in ds.coords else "site"
+    name = site_name(ds)
     layer = Layer(ax, name=name, unit=style.SLOPE, color=color, label=label)
     points = _rows(layer, ds, np.arange(ds.sizes["cause"]))
     total = ds["all_sky_trend"].item()

@@ -22,6 +22,8 @@ class Layer(Artist):
     `name` stands for the series if the caller gave no `label`, and `unit` is that of its values.
     """
 
+    unit: str
+
     def __init__(
         self, ax: Axes, *, name: str, unit: str, color: ColorType | None, label: str | None
     ) -> None:

@@ -67,7 +67,8 @@ def inches(ax: Axes) -> float:
     if (place := ax.get_subplotspec()) is None:
         return float(ax.get_position().width * whole + MARGIN)
     margins = ax.figure.subplotpars
-    return float(place.get_position(ax.figure).width / (margins.right - margins.left) * whole)
+    box = place.get_position(ax.figure)  # type: ignore[arg-type]
+    return float(box.width / (margins.right - margins.left) * whole)
 
 
 def is_narrow(ax: Axes) -> bool:

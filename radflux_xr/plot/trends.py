@@ -10,7 +10,7 @@ from matplotlib.typing import ColorType
 
 from radflux_xr.errors import RadfluxError
 from radflux_xr.plot import estimates, style, world
-from radflux_xr.plot.data import NothingToPlotError, one_site, require
+from radflux_xr.plot.data import NothingToPlotError, one_site, require, site_name
 from radflux_xr.plot.estimates import INTERVAL, chosen, named
 from radflux_xr.plot.layers import Layer
 from radflux_xr.trends.estimates import ALL_SKY
@@ -156,7 +156,7 @@ def thresholds(
     if ds["threshold"].isnull().all():
         raise NothingToPlotError("no month has enough years of cloud cover for a threshold")
     ax, month = style.single(ax), ds["month"].values
-    site = str(ds["site"].item()) if "site" in ds.coords else "site"
+    site = site_name(ds)
     layer = Layer(ax, name=site, unit="transmittance", color=color, label=label)
     if "individual_threshold" in ds:
         years = ds["individual_threshold"].transpose(..., "month").values

@@ -100,7 +100,8 @@ def draw(specs: Iterator[Spec], folder: Path) -> list[Image]:
     for spec in specs:
         if not spec.layers:
             continue
-        figure, content = Figure(spec.size, _DPI, layout="none"), io.BytesIO()
+        figure, content = Figure(spec.size, _DPI), io.BytesIO()
+        figure.set_layout_engine("none")
         ax = figure.add_subplot()
         try:
             for layer in spec.layers:

@@ -156,7 +156,7 @@ def _split(
     common = np.isfinite(total + clear_part)
     year, total, clear_part = calendar.years[common], total[common], clear_part[common]
 
-    parts, drift = {}, mean(normal) * settings.stability_percent / 100
+    parts, drift = {}, float(mean(normal)) * settings.stability_percent / 100
     if year.size >= settings.min_years:
         parts = {"cloud": Part(total - clear_part), "rest": Part(clear_part, drift=drift)}
     if with_vapour:

@@ -30,8 +30,8 @@ def ranks(year: Years, value: Floats, level: float) -> Ranks:
     spread = np.sqrt(_score_variance(year.size) - _score_variance(ties).sum())
     reach = special.ndtri((1 + level) / 2) * spread
     if ties.size == year.size <= _MOST_FOR_EXACT:
-        rarer = min(np.sum(slopes < 0), np.sum(slopes > 0))
-        p_value = min(2 * _at_most_falling(year.size)[rarer], 1.0)
+        rarer = min(int(np.sum(slopes < 0)), int(np.sum(slopes > 0)))
+        p_value = min(2 * float(_at_most_falling(year.size)[rarer]), 1.0)
     else:
         p_value = 2 * special.ndtr(-abs(np.sign(slopes).sum()) / spread) if spread else np.nan
     return Ranks(

@@ -75,7 +75,7 @@ def anomalies(
     labels = {"year": years, "month": MONTHS, "season": list(SEASONS)}
     options = {"calendar": Calendar.with_year_before(daily["day"], years), "settings": settings}
     toa = {"toa": (daily["toa_irradiance"], ["day"])}
-    noon = {"latitude": (xr.DataArray(daily["latitude"].variable), [])}
+    noon = {"latitude": (xr.DataArray(daily["latitude"].variable), ())}
     parts, extras = {}, []
     for estimate, values in _daily_estimates(daily):
         series, inputs = series_of(estimate), {"values": (values, ["day"])}

@@ -10,6 +10,7 @@ import xarray as xr
 
 from radflux_xr.aggregation import aggregate
 from radflux_xr.air import add_air
+from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.errors import RadfluxError
 from radflux_xr.trends.estimates import (
     CLEAR_SHARE,
@@ -75,7 +76,8 @@ def _vapour(results: xr.Dataset) -> xr.DataArray:
         return _vapour(air.expand_dims("day")).isel(day=0)
     if "qc_temp_air" not in air:
         air["qc_temp_air"] = xr.zeros_like(air["temp_air"])
-    whole = xr.date_range(*air["day"].values[[0, -1]], unit="ns")
+    first, last = day_numbers(air["day"])[[0, -1]]
+    whole = dates(np.arange(first, last + 1))
     return add_air(air.reindex(day=whole, minute=np.arange(MINUTES_PER_DAY), copy=False))[VAPOUR]
 
 

@@ -24,7 +24,8 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     DAYS.to_csv("daily.csv")
 
-    def run(*arguments):
+    def run(*arguments, figures="none"):
+        arguments = (*arguments, "--figures", figures)
         monkeypatch.setattr(sys, "argv", ["radflux", "trends", *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:
             main()
@@ -34,7 +35,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_outputs(run):
-    status, printed, _ = run("daily.csv", *PLACE, "--start", 1992, "--out", "t")
+    status, printed, _ = run("daily.csv", *PLACE, "--start", 1992, "--out", "t", figures="auto")
     table = pd.read_csv("t/trends.csv")
     assert status == 0
     assert ",".join(table.columns[:8]) == "site,series,method,start,end,trend,ci_low,ci_high"
@@ -58,7 +59,7 @@ def test_outputs(run):
 
 
 def test_the_stability_is_a_flag(run):
-    assert run("daily.csv", *PLACE, "--stability", 3, "--figures", "none", "--out", "t")[0] == 0
+    assert run("daily.csv", *PLACE, "--stability", 3, "--out", "t")[0] == 0
     row = pd.read_csv("t/trends.csv").iloc[0]
     half = np.hypot(row["ci_high"] - row["trend"], 0.03 * DAYS["ghi"].mean())
     assert row["ci_high_with_calibration"] - row["trend"] == pytest.approx(half, rel=0.01)
@@ -66,7 +67,7 @@ def test_the_stability_is_a_flag(run):
 
 def test_saved_thresholds_give_the_same_without_cloud(run):
     name = "=1+1"  # a spreadsheet must not run it
-    options = (*PLACE, "--site", name, "--bias-correction", "auto", "--figures", "none")
+    options = (*PLACE, "--site", name, "--bias-correction", "auto")
     run("daily.csv", *options, "--calibration", "1990:1998", "--out", "t")
     DAYS["ghi"].to_csv("bare.csv")
     assert run("bare.csv", *options, "--thresholds", "t/thresholds.csv", "--out", "u")[::2] == (
@@ -98,7 +99,7 @@ def test_one_bad_file_does_not_stop_the_rest(run):
 def test_recipe_with_two_sites_and_a_flag_that_wins(run):
     frame(record(latitude=-30.0, seed=1)).to_csv("south.csv")
     Path("r.toml").write_text(
-        'inputs = ["*.csv"]\nout = "t"\nstart = 1991\nend = 2000\nfigures = "none"\n'
+        'inputs = ["*.csv"]\nout = "t"\nstart = 1991\nend = 2000\n'
         "[settings]\nmin_years = 12\n"
         "[sites.daily]\nlatitude = 52.1\nlongitude = 5.18\n"
         "[sites.south]\nlatitude = -30\nlongitude = 5.18\n"

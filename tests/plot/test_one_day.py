@@ -133,7 +133,7 @@ def test_one_day_of_thirty_years_reads_only_its_piece(thirty_years, monkeypatch)
     }
     for name in minutes:
         file = store / name / f"c.{shard}.0"
-        index = np.frombuffer(file.read_bytes()[-196:-4], "<u8").reshape(12, 2)
+        index = np.frombuffer(file.read_bytes()[:192], "<u8").reshape(12, 2)
         assert (index[:, 1] < 2**63).sum() == 2  # the shard has another piece, which stays unread
         own = [(key, size) for variable, key, size in reads if variable == name]
         assert own == [(file.name, 196), (file.name, index[piece, 1])]
