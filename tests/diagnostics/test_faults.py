@@ -179,9 +179,18 @@ def test_a_week_of_overcast_is_no_beam_in_kilowatts(frame):
 def test_a_diffuse_sensor_out_of_its_shade_is_dropped_on_that_side(frame):
     leak = 0.2 * (frame.ghi - frame.dhi) * (frame.index < "2022-03-25 14:00Z")
     (warning,) = changed(frame, dhi=frame.dhi + leak)
-    assert (warning["start"], warning["end"]) == ("2022-03-01", "2022-03-25")
+    assert warning["start"] <= "2022-03-02"  # A leak shows only once the sun shines.
+    assert warning["end"] == "2022-03-25"
     (fix,) = remedy(warning)["corrections"]
     assert (fix["variables"], fix["drop"]) == (["dhi"], True)
+
+
+def test_a_few_sound_days_before_a_changing_fault_stay(frame):
+    share = np.repeat(np.random.default_rng(0).uniform(0.1, 0.5, len(frame) // 1440), 1440)
+    bad = (frame.index >= "2022-03-03 14:00Z") & (frame.index < "2022-04-01")
+    (warning,) = changed(frame, dhi=frame.dhi + share * (frame.ghi - frame.dhi) * bad)
+    assert "2022-03-04" <= warning["start"] <= "2022-03-05"
+    assert warning["variables"] == ["dhi"]
 
 
 def test_a_tilted_global_is_not_shifted(frame):

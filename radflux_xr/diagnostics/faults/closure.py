@@ -25,6 +25,7 @@ LEAST_DISAGREEMENT = {"sunny": 0.035, "overcast": 0.08}
 GROSS = 0.08
 """BSRN's limit for closure. A sensor that is further off than this is better dropped than kept."""
 LEAST_DRIFT = 0.03
+_DRIFT_YEARS = 2.5  # In less, so small a drift is too like one odd winter.
 _CLOSES, _STEADY = 0.02, 0.03
 _SEGMENTS = Rules(least_score=4.0, least_values=5, least_size=0.015)
 _LEAST_NOISE = 0.004
@@ -241,13 +242,16 @@ def _spans(
         evidence = evidence.clip(lower=-1)
     spans = []
     for spell in sure_spells(evidence, _COST):
-        start, end = spell[0], at(spell[-1], 59)
+        # A spell begins and ends with an hour that shows the fault itself.
+        if (shown := spell[evidence[spell] > 1]).empty:
+            continue
+        start, end = shown[0], at(shown[-1], 59)
         if end - start < 2 * DAY or end < period.first or start > period.last + DAY:
             continue
         # A fault that reaches an end of the record has the low sun of that day too.
-        if start == hours.index[0]:
+        if spell[0] == hours.index[0] and start.floor("D") == hours["day"].iloc[0]:
             start = start.floor("D")
-        if spell[-1] == hours.index[-1]:
+        if spell[-1] == hours.index[-1] and end.floor("D") == hours["day"].iloc[-1]:
             end = at(end.floor("D"), LAST_MINUTE)
         spans.append((start, end))
     return spans
@@ -285,14 +289,15 @@ def _fixes(
 
 def _drift(series: Series, dates: pd.Index) -> Iterator[Finding]:
     """A trend in closure over years, of which no part is far enough from the best to stand out."""
-    if not spans_the_seasons(dates):
+    if not spans_the_seasons(dates) or np.ptp(series.time) < _DRIFT_YEARS * YEAR:
         return
     course = np.column_stack([series.course, (series.time - series.time[0]) / np.ptp(series.time)])
     drifting = replace(series, course=course, restraint=np.append(series.restraint, 0), block=30)
     fit = Fit(drifting, [step.index for step in significant_steps(drifting, _SEGMENTS)])
-    change, error = fit.coefficients[-1], fit.coefficient_errors[-1]
+    trend, error = fit.coefficients[-1], fit.coefficient_errors[-1]
     # Steps that undo the trend, as at each calibration, leave no drift over the record.
-    if min(abs(change), abs(change + fit.sizes.sum())) >= max(LEAST_DRIFT, 4 * error):
+    change = np.median([0, trend, trend + fit.sizes.sum()])
+    if abs(change) >= max(LEAST_DRIFT, 4 * error):
         size = float(np.expm1(change))
         evidence = (
             f"{during(dates[0], dates[-1])}, the global drifts by {size:+.1%} against the sum of "
