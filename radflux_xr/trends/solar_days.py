@@ -4,6 +4,7 @@ Nothing here depends on `TrendSettings`, so the result can be kept beside the mi
 """
 
 import json
+import warnings
 
 import numpy as np
 import xarray as xr
@@ -29,7 +30,6 @@ _AVERAGED = [
 ]
 FIT_QUALITY = ("fit_source", "clearsky_relative_uncertainty")
 _AIR = ("temp_air", "relative_humidity", "cosine_zenith")
-_ONLY_CONTINUOUS = "linke_turbidity"
 
 
 def solar_day_means(results: xr.Dataset) -> xr.Dataset:
@@ -82,17 +82,24 @@ def _vapour(results: xr.Dataset) -> xr.DataArray:
 
 
 def _markers(results: xr.Dataset) -> dict[str, xr.DataArray]:
-    """For each method that a site may have been analysed by, 1 at the sites that were.
+    """For each method that some site was analysed by, 1 at those sites and 0 at the others."""
+    sites = xr.DataArray(results["site"].variable if "site" in results.coords else "")
+    methods = np.reshape([_method(results, str(site)) for site in sites.values.flat], sites.shape)
+    continuous = xr.DataArray(methods == CONTINUOUS, dims=sites.dims)
+    chosen = {LONG_ACKERMAN: ~continuous, CONTINUOUS: continuous}
+    return {marker(method): at.astype(np.float32) for method, at in chosen.items() if at.any()}
 
-    Stores whose settings differ open without any. There, only the sites of the continuous method
-    have a Linke turbidity.
-    """
+
+def _method(results: xr.Dataset, site: str) -> str | None:
+    """The method in the results' settings, or where sites differ in those, in `site_methods`."""
     if "settings" in results.attrs:
-        continuous = json.loads(results.attrs["settings"]).get("method") == CONTINUOUS
-        return {marker(CONTINUOUS if continuous else LONG_ACKERMAN): xr.DataArray(np.float32(1))}
-    if _ONLY_CONTINUOUS not in results:
-        return {marker(LONG_ACKERMAN): xr.DataArray(np.float32(1))}
-    turbidity = results[_ONLY_CONTINUOUS]
-    has_any = turbidity.notnull().any([dim for dim in turbidity.dims if dim != "site"])
-    share = has_any.astype(np.float32)
-    return {marker(CONTINUOUS): share, marker(LONG_ACKERMAN): 1 - share}
+        return json.loads(results.attrs["settings"]).get("method")
+    if site in (methods := json.loads(results.attrs.get("site_methods", "{}"))):
+        return methods[site]
+    if "linke_turbidity" in results:  # results without it are older than the continuous method
+        warnings.warn(
+            f"the results do not say by which method they were made, so {LONG_ACKERMAN} is "
+            "assumed: take the daily_means of each store by itself, and join those",
+            stacklevel=2,
+        )
+    return None

@@ -88,11 +88,12 @@ def test_each_site_gets_the_name_of_its_own_method(results):
     assert methods(results.assign_attrs(settings=json.dumps({"method": "continuous"}))) == [
         ["kwa", "continuous"]
     ]
-    other = results.assign_coords(site=["new"]).assign(
-        linke_turbidity=results["fit_source"].variable
-    )
-    mixed = xr.concat([results, other], "site", data_vars="all")
-    assert methods(mixed) == [["kwa", "long_ackerman"], ["new", "continuous"]]
+    mixed = xr.concat([results, results.assign_coords(site=["new"])], "site")
+    named = mixed.assign_attrs(site_methods=json.dumps({"kwa": "paper", "new": "continuous"}))
+    assert methods(named) == [["kwa", "long_ackerman"], ["new", "continuous"]]
+    assert "by_long_ackerman" not in trends.daily_means(named.sel(site="new"))
+    with pytest.warns(UserWarning, match="do not say by which method"):
+        trends.daily_means(mixed.assign(linke_turbidity=mixed["cosine_zenith"]))
 
 
 def test_minute_results_give_every_series(results):
