@@ -8,6 +8,7 @@ import xarray as xr
 from radflux_xr import clouds, longwave, quality, shortwave
 from radflux_xr._version import __version__
 from radflux_xr.core.grid import check_grid, dates, day_numbers
+from radflux_xr.core.timeseries import from_timeseries, is_timeseries
 from radflux_xr.errors import RadfluxError
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.shortwave.user_tests import Test
@@ -24,7 +25,8 @@ def analyze(
     Parameters
     ----------
     stations
-        Measurements as `open_stations` gives them. Lazy data stay lazy.
+        Measurements as `open_stations` gives them, or along `time` as `to_timeseries` gives them.
+        Lazy data stay lazy.
     settings
         The method and its constants; by default ``Settings()``.
     tests
@@ -43,6 +45,8 @@ def analyze(
     """
     if not isinstance(settings := settings or DEFAULTS, Settings):
         raise RadfluxError("give the settings as rx.Settings(...)")
+    if is_timeseries(stations):
+        stations = from_timeseries(_without_results(stations))
     check_grid(stations)
     if "site" not in stations.dims:
         return analyze(stations.expand_dims("site"), settings, tests).squeeze("site")
@@ -67,11 +71,17 @@ def analyze(
     return ds.assign_attrs(radflux_version=__version__, settings=settings.model_dump_json())
 
 
+def _without_results(stations: xr.Dataset) -> xr.Dataset:
+    if not any(name in stations for name in INPUTS):
+        raise RadfluxError(
+            f"the Dataset holds none of {', '.join(INPUTS)}: from_dataset knows other names"
+        )
+    return stations.drop_vars((VARIABLES | WORKING).keys() - {*_READ}, errors="ignore")
+
+
 def _measurements(stations: xr.Dataset) -> xr.Dataset:
     """The Dataset without earlier results, on a day axis without holes."""
-    if not any(name in stations for name in INPUTS):
-        raise RadfluxError(f"the Dataset holds none of {', '.join(INPUTS)}")
-    stations = stations.drop_vars((VARIABLES | WORKING).keys() - {*_READ}, errors="ignore")
+    stations = _without_results(stations)
     if "day" not in stations.dims:
         stations = stations.expand_dims("day")
     day = day_numbers(stations["day"])

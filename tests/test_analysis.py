@@ -116,8 +116,11 @@ def test_what_cannot_be_analysed_is_refused(archive):
         rx.analyze(stations.isel(minute=slice(600)))
     with pytest.raises(rx.RadfluxError, match="lacks latitude"):
         rx.analyze(stations.drop_vars("latitude"))
-    with pytest.raises(rx.RadfluxError, match="choose one site"):
-        rx.to_timeseries(stations)
+    series = rx.to_timeseries(stations)
+    with pytest.raises(rx.RadfluxError, match="lacks longitude"):
+        rx.analyze(series.drop_vars("longitude"))
+    with pytest.raises(rx.RadfluxError, match="from_dataset knows other names"):
+        rx.analyze(series[["ghi"]].rename(ghi="SWD"))
 
 
 @settings(max_examples=25)

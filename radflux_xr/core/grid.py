@@ -1,4 +1,4 @@
-"""The (site, day, minute) grid: its coordinates, and the way back to one time axis."""
+"""The (site, day, minute) grid: its coordinates, and which days are each site's own."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -7,7 +7,6 @@ from typing import Any
 import dask.array as da
 import dask.core
 import numpy as np
-import pandas as pd
 import xarray as xr
 from dask.base import tokenize
 from numpy.typing import NDArray
@@ -88,9 +87,8 @@ def check_grid(ds: Any) -> None:
     if not isinstance(ds, xr.Dataset):
         raise RadfluxError(f"a Dataset is needed, not a {type(ds).__name__}")
     if absent := [n for n in ("day", "minute", "latitude", "longitude") if n not in ds.variables]:
-        raise RadfluxError(
-            f"the Dataset lacks {', '.join(absent)}: make it with open_stations or from_dataframe"
-        )
+        makers = "open_stations, from_dataset or from_dataframe"
+        raise RadfluxError(f"the Dataset lacks {', '.join(absent)}: make it with {makers}")
     if 0 in ds.sizes.values():
         raise RadfluxError("the Dataset is empty")
     if not np.array_equal(ds.variables["minute"].values, np.arange(MINUTES_PER_DAY)):
@@ -169,31 +167,7 @@ def single_site(ds: xr.Dataset) -> xr.Dataset:
 
 
 def to_timeseries(results: xr.Dataset) -> xr.Dataset:
-    """One site's variables along a single `time` dimension, the UTC start of each minute.
+    """See `radflux_xr.core.timeseries.to_timeseries`."""
+    from radflux_xr.core import timeseries
 
-    Daily variables repeat over the minutes of their day. Lazy data stay lazy.
-    """
-    if isinstance(results, xr.DataArray):
-        name = results.name or "values"
-        return to_timeseries(results.to_dataset(name=name))[name]
-    ds = single_site(results)
-    if "day" not in ds.coords or "longitude" not in ds.coords:
-        raise RadfluxError("to_timeseries needs the coordinates day and longitude")
-    ds = ds.expand_dims(
-        [dim for dim in ("day", "minute") if dim in ds.coords and dim not in ds.dims]
-    )
-    minute = ds["minute"].values if "minute" in ds.dims else np.arange(MINUTES_PER_DAY)
-    minutes = utc_minutes(day_numbers(ds["day"]), site_values(ds, "longitude")[0])[:, minute]
-    time = pd.DatetimeIndex(minutes.ravel().astype("datetime64[m]").astype("datetime64[ns]"))
-    shape = {"day": ds.sizes["day"], "minute": minute.size}
-    series = ds.drop_vars(
-        ["time", "first_day", "last_day", "solar_offset"], errors="ignore"
-    ).drop_dims(["day", "minute"], errors="ignore")
-    series = series.assign_coords(time=("time", time, COORDINATES["time"].attrs))
-    return series.assign(
-        {
-            name: ("time", array.variable.set_dims(shape).data.reshape(-1), array.attrs)
-            for name, array in ds.data_vars.items()
-            if "day" in array.dims
-        }
-    )
+    return timeseries.to_timeseries(results)
