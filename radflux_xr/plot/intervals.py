@@ -101,7 +101,7 @@ def site_trends(
         ds,
         [(points, layer.name)],
         alone=f"Each site's trend over its own years\n{estimates.named(estimate)}",
-        together="Each site's trends over its own years, with 95 % intervals",
+        together="Each site's trends over its own years,\nwith 95 % intervals",
         legend=legend,
         margin=_MARGIN,
     )

@@ -23,6 +23,7 @@ class Layer(Artist):
     """
 
     unit: str
+    site: str | None = None
 
     def __init__(
         self, ax: Axes, *, name: str, unit: str, color: ColorType | None, label: str | None
@@ -63,8 +64,11 @@ class Layer(Artist):
         without a label keeps the legend that explains its artists.
         """
         self.entries = list(entries)
+        if "site" in ds.coords and not ds["site"].dims:
+            self.site = str(ds["site"].item())
         if self.earlier:
-            style.title(self.ax, xr.Dataset(), together, margin=margin)
+            shared = self.site if all(layer.site == self.site for layer in self.earlier) else None
+            style.title(self.ax, xr.Dataset(), together, label=shared, margin=margin)
         else:
             style.title(self.ax, ds, alone, margin=margin)
         if self.earlier or self.labelled:
