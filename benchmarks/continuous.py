@@ -171,6 +171,29 @@ def against_truth(site: SimulatedSite) -> dict[str, float]:
     }
 
 
+def hazy_trend(seed: int) -> dict[str, float]:
+    """The clear-sky trend of 20 years in which the aerosol depth falls from 0.28 to 0.12."""
+    site = SimulatedSite(aerosol=0.2, aerosol_trend=-0.08, cloudiness=0.5, cloudiness_trend=0.1)
+    truth = pd.concat(
+        simulate(replace(site, seed=seed * 10_000 + year), f"{year}-01-01", f"{year}-12-31", 3)
+        for year in range(2000, 2020)
+    )
+    annual = truth.clear_ghi.groupby(truth.index.year).mean()
+    found = {"true": 10 * np.polyfit(annual.index, annual, 1)[0]}
+    place = {name: getattr(site, name) for name in ("latitude", "longitude", "elevation")}
+    measured = truth[[*SHORTWAVE, "temp_air", "relative_humidity"]].round(
+        dict.fromkeys(SHORTWAVE, 0)
+    )
+    stations = rx.from_dataframe(measured, site=site.code, label="start", **place)
+    for settings in (rx.Settings(), CONTINUOUS):
+        results = rx.analyze(stations, settings)
+        results = results[["downwelling_shortwave", CLEAR, "interval", "fit_source"]].compute()
+        table = rx.trends.tables(rx.trends.analyze(results))["trends"].set_index("series")
+        ours = table[table.method.isin(["long_ackerman", "continuous"])]
+        found[settings.method] = ours.trend["clear_sky"]
+    return found
+
+
 def sections(seed: int = 1200) -> dict:
     long = ("qiq", "bon", "cpa", "spo")
     return {
@@ -184,6 +207,7 @@ def sections(seed: int = 1200) -> dict:
         "days-humidity": lambda: {code: hidden(code, 1440, 4, HUMIDITY) for code in long},
         "scaled": lambda: {"range": scaled_global()},
         "lone": lambda: {code: lone_global(code) for code in (*long, "pay", "asp", "lyu")},
+        "trend": lambda: {seed + i: hazy_trend(seed + i) for i in range(2)},
         "cirrus": lambda: cirrus(seed),
         "truth": lambda: {
             f"{name} {i}": against_truth(replace(site, seed=seed + i))

@@ -27,10 +27,14 @@ def half_clear(results):
 
 
 def smoke():
-    site = SimulatedSite(smoke=30, cloudiness=0.4, seed=5)
+    site = SimulatedSite(smoke=25, smoke_depth=1.2, cloudiness=0.35, seed=7)
     usual, continuous = summer(site, "operational", "continuous")
     gap = (usual - continuous).clearsky_downwelling_shortwave.mean("minute")
-    day = int(gap.where(half_clear(continuous)).argmax("day"))
+    day = int(
+        gap.where(continuous.clear_minutes < 680)
+        .where(continuous.clear_minutes > 330)
+        .argmax("day")
+    )
     figure, ax = plt.subplots(figsize=(7.5, 3.4), layout="constrained")
     ax.plot(HOUR, usual.downwelling_shortwave[day], color="0.55", lw=1, label="Measured")
     for results, colour, method in (
@@ -40,8 +44,8 @@ def smoke():
         clear = results.clearsky_downwelling_shortwave[day]
         ax.plot(HOUR, clear, color=colour, lw=1.6, label=f"Clear sky, {method}")
     ax.set(xlim=(4, 20), ylim=0, xlabel="Local solar time (h)", ylabel="Shortwave (W m$^{-2}$)")
-    ax.set_title("A simulated smoky day, cloudless until the afternoon", loc="left")
-    ax.legend(frameon=False, loc="lower center")
+    ax.set_title("A simulated smoky day with some cloud", loc="left")
+    ax.legend(frameon=False, loc="upper right", fontsize="small")
     figure.savefig(IMAGES / "smoke.png", dpi=110)
 
 

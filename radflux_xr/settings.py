@@ -1,4 +1,4 @@
-"""Every constant of the method, with its source.
+"""The constants of the methods, with their sources.
 
 Sources: LA00 is Long and Ackerman (2000), TR-228 is ARM's report on the Radiative Flux Analysis,
 RFA is the operational programs of C. N. Long where they go beyond that report, and DO99 is Duchon
@@ -363,7 +363,7 @@ class Settings(_Group):
 
     method: Method = _set(
         "operational",
-        "As ARM runs it less the bugs, the paper to the letter, or following haze",
+        "As ARM runs it, with the paper's constants, or following haze",
         "RFA, LA00, ours",
     )
     fit_mode: FitMode = _set("auto", "Fit each day, a pool of days, or as the data allow", "TR-228")

@@ -246,6 +246,7 @@ POOL_POINTS = 8
 HUMIDITY_BINS = 10
 SLOTS = 48  # half hours
 _CUBIC = ("constant", "linear", "square", "cube")
+# Kept for programs that import it. `diagnostics.statistics` lays out the columns of `statistics`.
 STATISTICS = (
     *(f"{name}_max" for name in INPUTS),
     *("shortwave_minutes", "diffuse_minutes", "clearsky_longwave_minutes"),
@@ -330,7 +331,7 @@ WORKING = {
         "coefficients of the day before and the day after",
         fields=("last_daylight", "last_evening", "next_morning", "next_daylight"),
     ),
-    "statistics": Variable("what the summary needs to know of a day", fields=STATISTICS),
+    "statistics": Variable("what the summary needs to know of a day", daily=True),
     "longwave_flag_sd": _flux("running standard deviation of the longwave, for flag and cover"),
 }
 """What the stages hand to each other. `analyze` leaves these out of its result."""

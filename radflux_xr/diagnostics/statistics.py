@@ -12,6 +12,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from radflux_xr.core.arrays import Fluxes, Record
 from radflux_xr.core.blocks import each_day
 from radflux_xr.diagnostics.measures.beam import BEAM, measure_beam
+from radflux_xr.diagnostics.measures.haze import hazy_minutes
 from radflux_xr.diagnostics.measures.hours import HOUR, measure_hours
 from radflux_xr.diagnostics.measures.ranges import LIMITS, RANGE, measure_range
 from radflux_xr.diagnostics.measures.timing import CYCLE, TIMING, measure_cycle, measure_timing
@@ -30,7 +31,7 @@ _COUNTS = (
     "scored_minutes",  # clear, and with a clear sky to compare with
     "total_squares",  # of measured minus clear, over those
     "diffuse_squares",
-    "hazy_minutes",  # failing only the limit on the diffuse
+    "hazy_minutes",  # steady, but over the limit on the diffuse
     "tested_minutes",
 )
 _TIMED, _CYCLING = ("global", "dhi", "dni"), ("temp_air", "relative_humidity")
@@ -108,6 +109,7 @@ def _statistics(
     total: Fluxes,
     global_: Fluxes,
     diffuse: Fluxes,
+    direct: Fluxes,
     reflected: Fluxes,
     clear_total: Fluxes,
     cloud_effect_diffuse: Fluxes,
@@ -162,6 +164,9 @@ def _statistics(
 
     # Only the shortwave has limits that go by the sun, which its flags tell of.
     flags, unflagged = {"ghi": qc_ghi, "dhi": qc_dhi, "dni": qc_dni, "gri": qc_gri}, 0 * mu
+    found["counts"]["hazy_minutes"] = hazy_minutes(
+        total, diffuse, direct, failed_tests, mu, interval, distance
+    )
     inputs = sensors | air | {"gri": gri, "lwd": lwd, "lwu": lwu, "pressure": pressure}
     for name, values in inputs.items():
         floor, ceiling = LIMITS[name]
@@ -196,7 +201,6 @@ def _count_minutes(
         "diffuse_minutes": up & np.isfinite(diffuse),
         "clearsky_longwave_minutes": np.isfinite(emissivity),
         "scored_minutes": scored,
-        "hazy_minutes": failed_tests == int(FailedTest.DIFFUSE_MAGNITUDE),
     }
     for name, chosen in counted.items():
         out[name] = interval.sum(axis=1, where=chosen & sampled)

@@ -17,7 +17,8 @@ from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES, FitSource
 
 LONG_GAP_DAYS = 45
 """A clear sky that is carried over more sunlit days than this gets a warning."""
-HAZY_SHARE = 0.1
+HAZY_SHARE = 0.05
+"""With more hazy minutes than this share of the clear ones, the summary names the other method."""
 
 
 def summarise(values: Mapping[str, NDArray[Any]], settings: Settings) -> dict[str, Any]:
@@ -77,7 +78,7 @@ def _long_gap(sunlit: pd.DataFrame, settings: Settings) -> Iterator[Finding]:
             f"{sunlit['clearsky_relative_uncertainty'][gap].max():.1%}"
         )
         found = Finding("gap", evidence, gap[0], gap[-1], ["clearsky_downwelling_shortwave"])
-        if settings.fit_mode == "daily":
+        if settings.fit_mode == "daily" and settings.method != "continuous":
             yield replace(found, site_keys={"settings": {"fit_mode": "auto"}})
         else:
             advice = "No setting can replace clear minutes: see clearsky_relative_uncertainty."
@@ -97,8 +98,16 @@ def _missing(days: pd.DataFrame, settings: Settings) -> Iterator[str]:
         yield "shortwave fits, sky cover and cloud types: the sun stays down, so the clear sky is 0"
     elif not totals["shortwave_minutes"]:
         yield f"cloud types, {what}: no shortwave measurements"
+    elif settings.method == "continuous":
+        if not _has(days, "total_a"):
+            yield f"{what}: no clear minute"
+        elif not _has(days, "diffuse_ratio_a"):
+            yield (
+                "clear-sky diffuse and direct, turbidity and shortwave sky cover: no clear minute "
+                "has a diffuse or direct measurement"
+            )
     elif not totals["diffuse_minutes"]:
-        yield f"{what}: no diffuse or direct measurements"
+        yield f'{what}: no diffuse or direct measurements; method="continuous" needs none'
     elif (
         not _has(days, "total_a")
         and totals["diffuse_minutes"] > 600 > 60 * totals["tested_minutes"]
@@ -142,11 +151,15 @@ def _notes(days: pd.DataFrame, settings: Settings) -> Iterator[str]:
     hazy, clear = days["hazy_minutes"].sum(), days["clear_minutes"].sum()
     if hazy > max(HAZY_SHARE * clear, settings.fit.least_minutes):
         yield (
-            f"{hazy:.0f} minutes fail only the diffuse limit, against {clear:.0f} clear ones: the "
-            "cleaner days set the clear sky, and haze counts as cloud effect and is missed by "
-            "trends; to take it for clear sky, raise detection.diffuse_limit"
+            f"{hazy:.0f} minutes look cloudless but fail the diffuse limit, against {clear:.0f} "
+            "clear ones: the cleaner days set the clear sky, so haze counts as cloud effect and is "
+            'missed by trends; method="continuous" takes it for clear sky'
         )
-    if settings.interpolation == "humidity" and _has(days, "total_a"):
+    if (
+        settings.interpolation == "humidity"
+        and settings.method != "continuous"
+        and _has(days, "total_a")
+    ):
         humid = days[["temp_air_max", "relative_humidity_max"]].notna().all(axis=1)
         fitted = days["fit_source"] == FitSource.FITTED
         if not can_use_humidity(fitted.to_numpy(), humid.to_numpy(float), settings.uncertainty):

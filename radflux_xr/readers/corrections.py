@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
@@ -40,11 +39,12 @@ def _moment(value: Any) -> dt.date:
         kind = dt.date if len(text) <= len("YYYY-MM-DD") else dt.datetime
         with suppress(ValueError):
             value = kind.fromisoformat(text)
-    if not isinstance(value, dt.date) or value is pd.NaT:
+    if not isinstance(value, dt.date) or value != value:  # NaT differs from itself
         raise ValueError(f"{value!r} is no date or time: write 2016-06-16 or 2016-06-16T14:30:00")
     if not isinstance(value, dt.datetime):
         return value
-    if isinstance(value, pd.Timestamp) and value == value.normalize() and not value.utcoffset():
+    is_pandas = hasattr(value, "normalize")
+    if is_pandas and value.time() == dt.time() and not value.utcoffset():
         return value.date()  # pandas has no other way to write a date
     return value.astimezone(dt.UTC) if value.tzinfo else value.replace(tzinfo=dt.UTC)
 

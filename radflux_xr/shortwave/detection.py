@@ -22,13 +22,14 @@ _USER = np.float32(FailedTest.USER_TEST)
 
 def detect(checked: xr.Dataset, settings: Settings, step: Pass) -> xr.Dataset:
     if step == "repeat" and not settings.detection.fitted_ratio_b:
-        return each_day(_repeated_pass, checked, settings=settings)
+        return each_day(_reapply_test_1, checked, settings=settings)
     kernel = {"initial": _initial_pass, "final": _final_pass}.get(step, _middle_pass)
     return each_day(kernel, checked, halo=True, settings=settings)  # type: ignore[arg-type]
 
 
 def passes_tests_2_to_4(
-    total: Fluxes,
+    *,
+    global_: Fluxes,
     diffuse: Fluxes,
     direct: Fluxes,
     mu: Fluxes,
@@ -37,8 +38,8 @@ def passes_tests_2_to_4(
     rules: DetectionSettings,
 ) -> Mask:
     """The tests that need no fit, as in a middle pass with the first guess of the exponent."""
-    sky = Sky(total, diffuse, direct, mu, interval, noon, may_be_clear=np.ones_like(mu))
-    return _test_shape(sky, np.full_like(noon, np.nan), "middle", rules).failures == 0
+    sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear=np.ones_like(mu))
+    return _apply_tests_2_to_4(sky, np.full_like(noon, np.nan), "middle", rules).failures == 0
 
 
 def limits_of(step: Pass, rules: DetectionSettings) -> four_tests.Limits:
@@ -66,7 +67,7 @@ class Sky(NamedTuple):
     may_be_clear: Fluxes
 
 
-class Shape(NamedTuple):
+class Findings(NamedTuple):
     """What they find: the failures, and on the way the diffuse ratio D and D_N."""
 
     failures: Fluxes
@@ -101,8 +102,8 @@ def _initial_pass(
     """With the first guess for every coefficient."""
     unknown = np.full_like(noon, np.nan)
     sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear)
-    failures = _test_shape(sky, unknown, "initial", settings.detection).failures
-    tested = _repeated_pass(
+    failures = _apply_tests_2_to_4(sky, unknown, "initial", settings.detection).failures
+    tested = _reapply_test_1(
         global_,
         diffuse,
         mu,
@@ -132,14 +133,14 @@ def _middle_pass(
 ) -> EarlyPass:
     """With the coefficients of the pass before."""
     sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear)
-    failures = _test_shape(sky, ratio_b, "middle", settings.detection).failures
-    tested = _repeated_pass(
+    failures = _apply_tests_2_to_4(sky, ratio_b, "middle", settings.detection).failures
+    tested = _reapply_test_1(
         global_, diffuse, mu, distance, global_a, global_b, failed_tests=failures, settings=settings
     )
     return tested._replace(flags_changed=np.ones_like(noon))
 
 
-def _repeated_pass(
+def _reapply_test_1(
     global_: Fluxes,
     diffuse: Fluxes,
     mu: Fluxes,
@@ -150,12 +151,10 @@ def _repeated_pass(
     *,
     settings: Settings,
 ) -> EarlyPass:
-    """Test 1 anew, on the samples that have failed no other. Only it depends on the total's fit."""
+    """Test 1 on the samples that have failed no other. It is all that a repeat has to do."""
     index = np.flatnonzero(failed_tests <= _MAGNITUDE)
     tolerance = settings.detection.middle_tolerance
-    failure = _test_magnitude(
-        index, global_, mu, distance, global_a, global_b, tolerance, settings
-    ).failure
+    failure = _test_1(index, global_, mu, distance, global_a, global_b, tolerance, settings).failure
     changed = np.bincount(index // MINUTES_PER_DAY, failure != failed_tests.take(index), len(mu))
     failures = failed_tests.copy()
     failures.put(index, failure)
@@ -185,22 +184,22 @@ def _final_pass(
     """Every test on every sample, and the search for near-clear ones."""
     rules = settings.detection
     sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear)
-    shape = _test_shape(sky, ratio_b, "final", rules)
-    index = np.flatnonzero(shape.failures >= 0)
-    magnitude = _test_magnitude(
+    found = _apply_tests_2_to_4(sky, ratio_b, "final", rules)
+    index = np.flatnonzero(found.failures >= 0)
+    magnitude = _test_1(
         index, global_, mu, distance, global_a, global_b, rules.final_tolerance, settings
     )
-    failed = shape.failures.take(index) + magnitude.failure
-    shape.failures.put(index, failed)
+    failed = found.failures.take(index) + magnitude.failure
+    found.failures.put(index, failed)
 
     near_clear = np.zeros_like(mu)
     if rules.near_clear and settings.fit_mode != "pooled":
         departure = np.abs(magnitude.normalised / global_a[index // MINUTES_PER_DAY] - 1)
         close = index[(departure < rules.near_total) & (failed > 0) & (failed < _USER)]
-        near_clear.put(_with_a_near_clear_ratio(close, shape, sky, ratio_a, ratio_b, rules), 1)
+        near_clear.put(_with_a_near_clear_ratio(close, found, sky, ratio_a, ratio_b, rules), 1)
     return FinalPass(
-        failed_tests=shape.failures,
-        detected=_detected(shape.failures, global_, diffuse),
+        failed_tests=found.failures,
+        detected=_detected(found.failures, global_, diffuse),
         near_clear=near_clear,
     )
 
@@ -209,7 +208,9 @@ def _detected(failures: Fluxes, global_: Fluxes, diffuse: Fluxes) -> Fluxes:
     return missing_unless(~np.isnan(global_ + diffuse), failures == 0)
 
 
-def _test_shape(sky: Sky, ratio_b: Fluxes, step: Pass, rules: DetectionSettings) -> Shape:
+def _apply_tests_2_to_4(
+    sky: Sky, ratio_b: Fluxes, step: Pass, rules: DetectionSettings
+) -> Findings:
     """Tests 2 to 4, and the user's own."""
     usable = sky.mu > (rules.initial_mu if step == "initial" else rules.middle_mu)
     usable &= (sky.global_ > rules.least_flux) & (sky.diffuse > rules.least_flux)
@@ -229,7 +230,7 @@ def _test_shape(sky: Sky, ratio_b: Fluxes, step: Pass, rules: DetectionSettings)
         failures=failures.ravel(),
     )
     failures[sky.may_be_clear == 0] += _USER
-    return Shape(failures, ratio, normalised)
+    return Findings(failures, ratio, normalised)
 
 
 class Magnitude(NamedTuple):
@@ -237,7 +238,7 @@ class Magnitude(NamedTuple):
     failure: Fluxes
 
 
-def _test_magnitude(
+def _test_1(
     index: Days,
     global_: Fluxes,
     mu: Fluxes,
@@ -275,11 +276,16 @@ def first_guess(
 
 
 def _with_a_near_clear_ratio(
-    index: Days, shape: Shape, sky: Sky, ratio_a: Fluxes, ratio_b: Fluxes, rules: DetectionSettings
+    index: Days,
+    found: Findings,
+    sky: Sky,
+    ratio_a: Fluxes,
+    ratio_b: Fluxes,
+    rules: DetectionSettings,
 ) -> Days:
     """Those of some samples about which the diffuse ratio stays close to the day's fit."""
-    absolute = np.abs(shape.normalised_ratio - ratio_a[:, None])
-    relative = np.abs(1 - ratio_a[:, None] * power(sky.mu, ratio_b) / shape.ratio)
+    absolute = np.abs(found.normalised_ratio - ratio_a[:, None])
+    relative = np.abs(1 - ratio_a[:, None] * power(sky.mu, ratio_b) / found.ratio)
     for departure, most_sd, most_mean in (
         (absolute, rules.near_absolute_sd, rules.near_absolute_mean),
         (relative, rules.near_relative_sd, rules.near_relative_mean),

@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-import dask
+import dask.array as da
 import numpy as np
 import pytest
 
@@ -81,7 +81,8 @@ def test_a_key_means_one_task_whichever_variables_are_asked_for(sky):
 
     found = each_day(kernel, sky)
     one, other = found.cloud_effect_direct.data, found.cloud_effect_diffuse.data
-    alone, both = (dict(dask.optimize(*arrays)[0].dask) for arrays in ([one], [one, other]))
+    keys = [array.__dask_keys__() for array in (one, other)]
+    alone, both = (dict(da.optimize(other.dask, wanted)) for wanted in (keys[:1], keys))
     ours = [key for key in alone if key[0].startswith("kernel")]
     assert len(ours) == 4
     assert all(alone[key].dependencies == both[key].dependencies for key in ours)

@@ -8,16 +8,21 @@ import xarray as xr
 from radflux_xr.air import add_air
 from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
 from radflux_xr.core.blocks import each_day, whole_record
-from radflux_xr.core.windows import across_days, missing_unless, running
-from radflux_xr.quality import SIGMA
+from radflux_xr.core.windows import across_days, missing_unless
 from radflux_xr.settings import ContinuousSettings, Settings
 from radflux_xr.shortwave import optics
+from radflux_xr.shortwave.continuous.steadiness import (
+    ROUNDING,
+    Steadiness,
+    roughness,
+    share_of_spell,
+    sky_is_warm,
+    steadiness,
+)
 from radflux_xr.shortwave.detection import passes_tests_2_to_4
 from radflux_xr.variables import FailedTest
 
-_WINDOW_SHARE = 0.5  # of a window must be measured
-_THINNEST_AIR = 0.5  # of the pressure at sea level
-_ROUNDING = 0.3  # W m-2: the noise of values that are logged as whole numbers
+_GLOBAL_EXPONENT = 1.2  # the usual b of a clear sky
 
 
 def detect(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
@@ -26,28 +31,6 @@ def detect(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
     ds = each_day(_lone_global, add_air(checked, settings), halo=True, rules=rules)
     ds = whole_record(_envelope, ds, rules=rules)
     return each_day(_detect, ds, halo=True, settings=settings)
-
-
-def roughness(values: Fluxes, interval: Fluxes, rules: ContinuousSettings) -> Fluxes:
-    """The running standard deviation of a series' departure from its own running mean."""
-    trend = running(values, interval, rules.trend_window, _WINDOW_SHARE).mean
-    return running(values - trend, interval, rules.window, _WINDOW_SHARE).sd
-
-
-def share_of_spell(steady: Mask, interval: Fluxes, rules: ContinuousSettings) -> Fluxes:
-    """How much of the three hours about each sample is steady. Gaps and night count against it."""
-    lasting = np.where(steady, interval, np.float32(0))
-    return running(lasting, np.ones_like(lasting), rules.spell_window, 0.0).mean
-
-
-def is_possible(beam: Fluxes, total: Fluxes, top: Fluxes, mass: Fluxes) -> Mask:
-    """No clear sky passes more than pure air on a high mountain does. A faulty logger can."""
-    return (optics.linke_turbidity(beam, top, _THINNEST_AIR * mass) > 1) & (total * mass < top)
-
-
-def sky_is_warm(longwave: Fluxes, kelvin: Fluxes, deficit: float) -> Mask:
-    """Fog and low cloud radiate at less than `deficit` K below the temperature of the air."""
-    return longwave > SIGMA * np.square(np.square(kelvin - deficit))
 
 
 def _is_lone(global_: Fluxes, qc_dhi: Fluxes, qc_dni: Fluxes) -> Mask:
@@ -78,7 +61,9 @@ def _lone_global(
         )
     mass = optics.air_mass(mu)
     lit = missing_unless((mu > rules.least_mu) & (global_ > 0), global_)
-    rough = roughness(np.log(lit) + 1.2 * np.log(mass), interval, rules) - _ROUNDING / lit
+    rough = (
+        roughness(np.log(lit) + _GLOBAL_EXPONENT * np.log(mass), interval, rules) - ROUNDING / lit
+    )
     rough = missing_unless(_is_lone(global_, qc_dhi, qc_dni), rough)
     depth = optics.dimming_depth(lit, optics.top_irradiance(distance)[:, None], mass)
     usable = (
@@ -137,12 +122,22 @@ def _detect(
 ) -> Detected:
     rules, lone = settings.continuous, _is_lone(total, qc_dhi, qc_dni)
     top, up = optics.top_irradiance(distance)[:, None], mu > rules.least_mu
-    mass = optics.air_mass(mu)
-    failures, strict = _by_components(
-        missing_unless(up, total), diffuse, direct, mu, mass, top, interval, noon, settings
+    sky = steadiness(
+        total=total, diffuse=diffuse, direct=direct, mu=mu, top=top, interval=interval, rules=rules
     )
+    # The total stands in for the global, so that sensor's calibration does not matter.
+    passes_tests = passes_tests_2_to_4(
+        global_=total,
+        diffuse=diffuse,
+        direct=direct,
+        mu=mu,
+        interval=interval,
+        noon=noon,
+        rules=settings.detection,
+    )
+    failures, strict = _by_components(sky, passes_tests)
     if (lone & up).any():
-        level = total / optics.total_from(envelope_depth[:, None], top, mass)
+        level = total / optics.total_from(envelope_depth[:, None], top, optics.air_mass(mu))
         warm = sky_is_warm(longwave, kelvin, rules.hazy_deficit)
         alone = _by_global(level, global_roughness, warm, interval, rules)
         failures = np.where(lone & up, alone.failures, failures)
@@ -157,45 +152,20 @@ def _detect(
     )
 
 
-def _by_components(
-    total: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    mass: Fluxes,
-    top: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
-    settings: Settings,
-) -> Verdict:
+def _by_components(sky: Steadiness, passes_tests: Mask) -> Verdict:
     """A steady beam and a steady diffuse for a while, or else Long and Ackerman's tests 2 to 4.
 
     Either way there must be a beam, which fog, overcast and a stopped tracker do not give.
     """
-    rules, log_mass = settings.continuous, np.log(mass)
-    measured = ~np.isnan(total) & (diffuse > 0) & ~np.isnan(direct)
-    beam = missing_unless(measured & (direct > 0), direct / mu)
-    has_beam = (beam > rules.least_beam) & is_possible(beam, total, top, mass)
-    # The powers of the air mass take out most of the daily course.
-    beam_roughness = roughness(np.log(-np.log(beam / top)) - 0.8 * log_mass, interval, rules)
-    diffuse_roughness = roughness(
-        missing_unless(measured, np.log(diffuse) + 0.5 * log_mass), interval, rules
-    )
-    steady_beam = beam_roughness < rules.beam_roughness
-    steady_diffuse = diffuse_roughness < rules.diffuse_roughness + _ROUNDING / diffuse
-    steady = has_beam & steady_beam & steady_diffuse
-    lasting = share_of_spell(steady, interval, rules) >= rules.spell_share
-    strict = has_beam & passes_tests_2_to_4(
-        total, diffuse, direct, mu, interval, noon, settings.detection
-    )
+    strict = sky.has_beam & passes_tests
     failures = _bits(
-        out_of_range=~has_beam,
-        changing=~steady_beam,
-        variable=~steady_diffuse | (steady & ~lasting),
-        incomplete=np.isnan(diffuse_roughness),
+        out_of_range=~sky.has_beam,
+        changing=~sky.steady_beam,
+        variable=~sky.steady_diffuse | (sky.has_beam & sky.steady_beam & ~sky.clear),
+        incomplete=sky.incomplete,
     )
     failures[strict] = 0
-    return Verdict(missing_unless(measured, failures), strict)
+    return Verdict(missing_unless(sky.measured, failures), strict)
 
 
 def _by_global(

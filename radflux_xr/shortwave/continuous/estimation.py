@@ -23,11 +23,13 @@ _VAPOUR_EFFECT = 0.085
 
 # The sizes that the coefficients are expected to have. They matter only where a record is too short
 # to show them.
-_LEVEL, _CURVE, _VAPOUR, _VAPOUR_SLOPE, _CYCLE = 5.0, 0.08, 0.05, 0.03, 0.03
+_LEVEL, _CURVE = 5.0, 0.08
+_VAPOUR, _VAPOUR_SLOPE = 0.05, 0.03
+_HOUR, _SEASON = 0.03, 0.07
 
 
 def estimate(gathered: xr.Dataset, settings: Settings) -> xr.Dataset:
-    """Add `depths`, the daily coefficients, `fit_source` and `clearsky_relative_uncertainty`."""
+    """Add the curves of both depths, the daily coefficients, `fit_source` and the uncertainty."""
     return whole_record(_estimate, gathered, settings=settings)
 
 
@@ -60,37 +62,41 @@ class Curve(NamedTuple):
     cube: Floats
 
 
+class HalfHours(NamedTuple):
+    """The middle of every half hour of a record, as flat arrays."""
+
+    time: Floats  # in days
+    mass: Floats
+    slant: Floats
+    dampness: Floats
+
+
+class Followed(NamedTuple):
+    """A depth at every half hour, with the fit and the estimate that it comes from."""
+
+    curve: Curve
+    fitted: wander.Fit
+    weather: wander.Estimate
+
+
 def _estimate(
     day: Days, half_hours: Record, distance: Fluxes, noon: Fluxes, *, settings: Settings
 ) -> Estimated:
     time = (day[:, None] + (np.arange(SLOTS) + 0.5) / SLOTS).ravel()
     mass = optics.air_mass(half_hours.mu.astype(float))
-    slant, dampness = optics.slant(mass).ravel(), _dampness(time, half_hours.vapour.ravel())
-    terms = _terms(time, dampness)
+    slant = optics.slant(mass).ravel()
+    every = HalfHours(time, mass.ravel(), slant, _dampness(time, half_hours.vapour.ravel()))
     dimming = scattering = Curve(*np.full((len(Curve._fields), time.size), np.nan))
     error = np.full(day.size, np.nan)
-
-    expected = _VAPOUR_EFFECT * dampness
-    if seen := _observations(
-        time, half_hours, _dimming_of_the_sum(day, half_hours, mass) - expected, terms
-    ):
-        fitted = wander.fit_with_episodes(seen)
-        weather = wander.estimate(fitted, time, slant)
-        dimming = _curve(terms, fitted.coefficients, weather.level + expected, weather.slope)
-        # A change of ln(τ + 0.1) by this much changes ln(total) by one.
+    if total := _follow_dimming(day, half_hours, every):
+        dimming = total.curve
+        # How much ln(total) falls when ln(τ + 0.1) rises by one.
         sensitivity = depth_of(dimming, slant).reshape(mass.shape) * mass**optics.DIMMING_EXPONENT
+        variance = total.weather.variance.reshape(mass.shape)
         error = uncertainty.daily_error(
-            day, fitted, weather.variance.reshape(mass.shape), sensitivity, half_hours.mu, settings
+            day, total.fitted, variance, sensitivity, half_hours.mu, settings
         )
-
-        # Where only the global is measured, its dimming tells how diffuse the sky is.
-        terms = [*terms, Term(weather.level)]
-        if seen := _observations(time, half_hours, half_hours.scattering.ravel(), terms):
-            # Cloud nearby raises the diffuse as haze does. Only haze also dims the total, so the
-            # episodes are those of the total.
-            fitted = wander.fit(seen, np.interp(seen.time, fitted.seen.time, fitted.episode))
-            weather = wander.estimate(fitted, time, slant)
-            scattering = _curve(terms, fitted.coefficients, weather.level, weather.slope)
+        scattering = _follow_scattering(half_hours, every, total) or scattering
 
     has_clear = half_hours.minutes.any(axis=1)
     laws = daily_laws(
@@ -108,6 +114,31 @@ def _estimate(
         fit_source=np.where(has_clear, FitSource.FITTED, carried(day, has_clear)),
         uncertainty=np.where(noon <= 0, 0, error),
     )
+
+
+def _follow_dimming(day: Days, half_hours: Record, every: HalfHours) -> Followed | None:
+    expected, terms = _VAPOUR_EFFECT * every.dampness, _terms(every.time, every.dampness)
+    values = _dimming_of_the_sum(day, half_hours, every.mass.reshape(-1, SLOTS)) - expected
+    if not (seen := _observations(every.time, half_hours, values, terms)):
+        return None
+    fitted = wander.fit_with_episodes(seen)
+    weather = wander.estimate(fitted, every.time, every.slant)
+    return Followed(
+        _curve(terms, fitted.coefficients, weather.level + expected, weather.slope), fitted, weather
+    )
+
+
+def _follow_scattering(half_hours: Record, every: HalfHours, dimming: Followed) -> Curve | None:
+    # Haze both dims and scatters, so the dimming is a regressor. That also carries the diffuse
+    # through days on which only the global is measured.
+    terms = [*_terms(every.time, every.dampness), Term(dimming.weather.level)]
+    if not (seen := _observations(every.time, half_hours, half_hours.scattering.ravel(), terms)):
+        return None
+    # Cloud nearby raises the diffuse too, but does not dim. So the episodes are the dimming's.
+    episode = np.interp(seen.time, dimming.fitted.seen.time, dimming.fitted.episode)
+    fitted = wander.fit(seen, episode)
+    weather = wander.estimate(fitted, every.time, every.slant)
+    return _curve(terms, fitted.coefficients, weather.level, weather.slope)
 
 
 def _dimming_of_the_sum(day: Days, half_hours: Record, mass: Floats) -> Floats:
@@ -130,8 +161,6 @@ def _terms(time: Floats, dampness: Floats) -> list[Term]:
     """The site's curve against the sun's height, vapour, the hour and the season."""
     one, daily = np.ones(time.size), uniform_filter1d(dampness, SLOTS + 1)
     hour, season = 2 * np.pi * time, 2 * np.pi * time / 365.2425
-    cycles = [np.sin(hour), np.cos(hour), np.sin(2 * hour)]
-    cycles += [wave(k * season) for k in (1, 2) for wave in (np.sin, np.cos)]
     return [
         Term(_LEVEL * one),
         Term(_CURVE * one, power=1),
@@ -140,7 +169,8 @@ def _terms(time: Floats, dampness: Floats) -> list[Term]:
         Term(_VAPOUR * daily),
         Term(_VAPOUR_SLOPE * daily, power=1),
         Term(_VAPOUR * (dampness - daily)),
-        *(Term(_CYCLE * cycle) for cycle in cycles),
+        *(Term(_HOUR * wave) for wave in (np.sin(hour), np.cos(hour), np.sin(2 * hour))),
+        *(Term(_SEASON / k * wave(k * season)) for k in (1, 2) for wave in (np.sin, np.cos)),
     ]
 
 

@@ -37,7 +37,10 @@ def daily_error(
 
 
 def _hidden_days(day: Days, fitted: wander.Fit, weight: Floats) -> Floats:
-    """Each day's mean error when every fourth day is hidden, over the error that was expected."""
+    """Each day's mean error when every fourth day is hidden, over the error that was expected.
+
+    The regression is not fitted again, which flatters a short record. The prior makes up for that.
+    """
     seen = fitted.seen
     row = np.searchsorted(day, np.floor(seen.time))
     error, expected = np.full((2, row.size), np.nan)

@@ -26,7 +26,7 @@ PARTS = {
     "season": Part(memory=60.0, sd=0.033),
     "years": Part(memory=1500.0, sd=0.03),
     "slope": Part(memory=0.7, sd=0.02),  # of the depth against the slant
-    "episode": Part(memory=1.0, sd=0.025),  # for each spread by which the air is unusually thick
+    "episode": Part(memory=1.0, sd=0.025),  # times `Fit.episode`
 }
 _MEMORY, _SD = np.array(list(PARTS.values())).T
 _COLUMN = {name: column for column, name in enumerate(PARTS)}
@@ -34,7 +34,7 @@ _WEATHER = [_COLUMN[name] for name in ("hours", "day", "week", "episode")]
 
 _NOISE = 0.008  # of a whole clear half hour under a high sun
 _FEW_MINUTES = 10.0  # a half hour with so many clear minutes has twice that variance
-_LULL_MINUTES = 45.0  # a lull with only so many clear minutes is half side-lit
+_LULL_MINUTES = 45.0  # with so many clear minutes about it, `_side_light` is one half
 _LULL_NOISE, _LULL_EFFECT = 0.03, 0.2  # what side light adds to the noise, and is expected to shift
 _LULL_REACH = 0.07  # days, a good hour and a half, either way
 _VEILED = 1.5  # how much more the hourly part varies in minutes that are steady but not strict
@@ -63,7 +63,7 @@ class Fit:
     coefficients: Floats
     residual: Floats  # less the regression and any side light
     noise: Floats
-    episode: Floats
+    episode: Floats  # 0 in usual air, and else the robust standard deviations beyond that
 
 
 class Estimate(NamedTuple):

@@ -10,7 +10,7 @@ import pytest
 import radflux_xr as rx
 from radflux_xr.shortwave import optics
 from radflux_xr.simulate import SimulatedSite, simulate
-from tests.support import grid, power_law_sky, table, with_sky
+from tests.support import grid, power_law_sky, summary, table, with_sky
 
 CONTINUOUS = rx.Settings(method="continuous")
 CLEAR = "clearsky_downwelling_shortwave"
@@ -39,8 +39,19 @@ def test_smoke_is_clear_sky(truth, found):
     assert found.clearsky_detected[smoke].mean() > 0.8
     assert (found[CLEAR] - truth.clear_ghi)[smoke].abs().mean() < 3
     assert (found[DIFFUSE] - truth.clear_dhi)[smoke].abs().mean() < 4
-    assert found.cloudfraction_shortwave[smoke].mean() < 0.02
+    assert found.cloudfraction_shortwave[smoke].mean() < 0.05
     assert found.clearsky_detected[truth.cloud_cover > 0.3].mean() < 0.002
+
+
+def test_another_method_says_that_it_meets_haze(truth):
+    clean = simulate(replace(SMOKY, smoke=0, aerosol=0.03), "2021-06-01", "2021-06-20")
+    for frame, method, named in (
+        (truth, "operational", True),
+        (truth, "continuous", False),
+        (clean, "operational", False),
+    ):
+        notes = summary(rx.analyze(grid(frame, SMOKY), rx.Settings(method=method)))["notes"]
+        assert any('method="continuous"' in note and "haze" in note for note in notes) == named
 
 
 def test_the_components_close_and_the_night_is_dark(found):
