@@ -19,9 +19,9 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed-dev
 	$(BIN)/sphinx-build -q -W docs docs/_build
 
-# The first three need RADFLUX_TEST_DATA: see docs/validation.md.
+# Most need RADFLUX_TEST_DATA: see docs/validation.md.
 benchmarks: $(VENV)/.installed-dev
-	for name in speed validation readers scale trends; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in speed validation continuous observers readers faults chain encoder scale trends; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,5 +1,7 @@
 """Draw the manual's figures from simulated days: python docs/figures.py."""
 
+import contextlib
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -36,7 +38,9 @@ def smoke():
         .argmax("day")
     )
     figure, ax = plt.subplots(figsize=(7.5, 3.4), layout="constrained")
-    ax.plot(HOUR, usual.downwelling_shortwave[day], color="0.55", lw=1, label="Measured")
+    ax.plot(HOUR, usual.downwelling_shortwave[day], color="0.7", lw=1, label="Measured", zorder=1)
+    clear = continuous.downwelling_shortwave[day].where(continuous.clearsky_detected[day] == 1)
+    ax.plot(HOUR, clear, color="0.7", lw=5, label="Measured and cloudless")
     for results, colour, method in (
         (usual, ORANGE, "operational"),
         (continuous, BLUE, "continuous"),
@@ -87,7 +91,17 @@ def four_tests():
     figure.savefig(IMAGES / "four-tests.png", dpi=100)
 
 
+def trend():
+    """The tutorial's own code, so that its figure is the one that a reader gets."""
+    text = (IMAGES.parent / "tutorial.md").read_text(encoding="utf-8")
+    names = {"rx": rx}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec(text.split("```python")[-1].partition("```")[0], names)
+    names["ax"].figure.savefig(IMAGES / "trend.png", dpi=90)
+
+
 if __name__ == "__main__":
     plt.rcParams.update({"axes.spines.top": False, "axes.spines.right": False})
     smoke()
     four_tests()
+    trend()

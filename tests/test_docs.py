@@ -12,7 +12,7 @@ import pytest
 
 import radflux_xr as rx
 from radflux_xr.jobs.recipe import load_recipe
-from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
+from radflux_xr.simulate import DEMO_SITES, SimulatedSite, simulate, write_bsrn
 from tests.trends import records
 
 ROOT = Path(__file__).parents[1]
@@ -36,6 +36,8 @@ def readers_folder(tmp_path_factory):
     (folder / "logger").mkdir()
     logger = simulate(SimulatedSite("dtu", 55.7906, 12.5251), "2016-06-01", "2016-06-03")
     logger.iloc[:, :9].to_csv(folder / "logger/june.csv")
+    demo = DEMO_SITES[1]
+    write_bsrn(simulate(demo, "2023-06-01", "2023-06-30"), demo, folder / "radflux-demo/simulated")
     shutil.copytree(ROOT / "recipes", folder / "recipes")
     return folder
 
@@ -56,6 +58,18 @@ def test_every_sample_runs(page, readers_folder, tmp_path, monkeypatch):
         assert kind in ("sh", "toml")
         done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
         assert done.returncode == 0, code + done.stderr
+
+
+@pytest.mark.parametrize("method", ["operational", "continuous"])
+def test_the_documented_chain_of_stages_is_analyze(method, readers_folder, monkeypatch):
+    monkeypatch.chdir(readers_folder)
+    ((_, code),) = samples(ROOT / "docs/api.md")
+    names = {}
+    exec(code.replace("rx.Settings()", f"rx.Settings(method={method!r})"), names)
+    expected = rx.analyze(rx.open_stations("archive"), names["settings"])
+    # Equal task names mean the same computation on the same inputs.
+    for name, array in expected.data_vars.items():
+        assert names["ds"][name].data.name == array.data.name, name
 
 
 def test_what_is_left_to_ci_is_run_there():
