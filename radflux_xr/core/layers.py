@@ -107,7 +107,7 @@ class _Layer:
 
     def results(self, pick: Callable[[int, int, int], tuple[Any, ...]]) -> tuple[da.Array, ...]:
         """An array for each result. `pick` gives the function and arguments for a block of one."""
-        parents = [array for array in self.arrays if isinstance(array, da.Array)]
+        parents: list[Any] = [array for array in self.arrays if isinstance(array, da.Array)]
         graph = HighLevelGraph.from_collections(self.name, self.tasks, parents)
         layers, needs = dict(graph.layers), dict(graph.dependencies)
         names = [f"{self.name}-{k}" for k in range(len(self.shapes))]

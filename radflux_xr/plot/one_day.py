@@ -1,5 +1,6 @@
 """One day: the fluxes and their clear sky, the detector's tests, and the clouds."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
@@ -34,7 +35,19 @@ _COVER = {
     "cloudfraction_shortwave": ("Shortwave", style.BLUE),
     "cloudfraction_longwave": ("Longwave", style.RED),
 }
-_TESTS = ("1 total", "2 diffuse", "3 change", "4 ratio", "no window")
+_TESTS = {
+    FailedTest.TOTAL_MAGNITUDE: "1 total",
+    FailedTest.DIFFUSE_MAGNITUDE: "2 diffuse",
+    FailedTest.TOTAL_CHANGE: "3 change",
+    FailedTest.DIFFUSE_RATIO_VARIABILITY: "4 ratio",
+    FailedTest.INCOMPLETE_WINDOW: "no window",
+}
+_CONTINUOUS_TESTS = {
+    FailedTest.TOTAL_MAGNITUDE: "level",
+    FailedTest.TOTAL_CHANGE: "beam",
+    FailedTest.DIFFUSE_RATIO_VARIABILITY: "diffuse, spell",
+    FailedTest.INCOMPLETE_WINDOW: "no window",
+}
 _FLUXES = (*_SHORTWAVE, *_LONGWAVE)
 _READ = (
     *_FLUXES,
@@ -72,7 +85,7 @@ def day(
         raise RadfluxError("the Dataset has no downwelling_shortwave: pass the results of analyze")
     ds = results[[name for name in _READ if name in results]]
     wanted = _date(site_days(ds).indexes["day"], date)
-    if "day" in ds.dims:  # before the site: Dask narrows a read by the first selection only
+    if "day" in ds.dims:
         ds = ds.sel(day=wanted)
     ds = site_days(ds).isel(day=0).compute()
     today = _Day(ds, color)
@@ -195,12 +208,17 @@ def _longwave(ax: Axes, today: _Day) -> None:
 
 def _tests(ax: Axes, today: _Day) -> None:
     tested = today.spans("clearsky_tests", lambda bits: bits >= 0)
-    for row, test in enumerate(FailedTest):
+    method = json.loads(today.ds.attrs.get("settings", "{}")).get("method")
+    names = _CONTINUOUS_TESTS if method == "continuous" else _TESTS
+    if (today["clearsky_tests"] >= FailedTest.USER_TEST).any():
+        names = names | {FailedTest.USER_TEST: "your own"}
+    for row, test in enumerate(names):
         failed = today.spans("clearsky_tests", lambda bits, bit=int(test): bits & bit > 0)  # type: ignore[misc]
         ax.broken_barh(tested, (row - 0.35, 0.7), facecolor="0.92")
         ax.broken_barh(failed, (row - 0.35, 0.7), facecolor="0.25", gid=test.name)
-    ax.set_yticks(range(len(_TESTS)), _TESTS, fontsize=6 if style.is_narrow(ax) else "x-small")
-    ax.set(ylim=(len(_TESTS) - 0.4, -0.6), ylabel="Test")
+    size = 6 if style.is_narrow(ax) else "x-small"
+    ax.set_yticks(range(len(names)), list(names.values()), fontsize=size)
+    ax.set(ylim=(len(names) - 0.4, -0.6), ylabel="Test")
     style.legend(ax, handles=style.swatches(["Failed", "Not failed"], ["0.25", "0.92"]))
 
 

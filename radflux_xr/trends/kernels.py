@@ -1,12 +1,14 @@
 """Running a kernel on each series of a Dataset, with its inputs and results by name."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.trends.variables import apply
+from radflux_xr.errors import RadfluxError
+from radflux_xr.trends.variables import attrs_of, whole
 
 Results = Mapping[str, Any]
 
@@ -24,8 +26,38 @@ def each_series(
     Each input and output comes with its core dimensions, and `coords` labels the new ones.
     """
     names = {"input_names": tuple(inputs), "output_names": tuple(outputs)}
-    arrays = list(inputs.values())
-    return apply(_by_name, arrays, outputs, coords, dtype, function=kernel, **names, **options)
+    # xarray would align and copy the coordinates for each result, at more than most kernels cost.
+    labels = _shared_coordinates([array for array, _ in inputs.values()])
+    consumed = {dim for _, dims in inputs.values() for dim in dims} - {*chain(*outputs.values())}
+    labels = {name: v for name, v in labels.items() if not consumed & {*v.dims}}
+    labels |= {dim: xr.Variable(dim, v, attrs_of(dim)) for dim, v in (coords or {}).items()}
+    results = xr.apply_ufunc(
+        _by_name,
+        *(whole(array.variable, dims) for array, dims in inputs.values()),
+        input_core_dims=[dims for _, dims in inputs.values()],
+        output_core_dims=list(outputs.values()),
+        kwargs={"function": kernel, **names, **options},
+        dask="parallelized",
+        output_dtypes=[dtype] * len(outputs),
+        dask_gufunc_kwargs={"output_sizes": {dim: len(v) for dim, v in (coords or {}).items()}},
+        vectorize=True,
+        keep_attrs=False,
+    )
+    variables = dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
+    for name, variable in variables.items():
+        variable.attrs = attrs_of(name) or {}
+    return xr.Dataset(variables, labels)
+
+
+def _shared_coordinates(arrays: Sequence[xr.DataArray]) -> dict[Hashable, xr.Variable]:
+    """The coordinates of all the arrays, whose dimensions must have the same labels."""
+    labels: dict[Hashable, xr.Variable] = {}
+    for array in arrays:
+        for name, variable in array.coords.variables.items():
+            first = labels.setdefault(name, variable)
+            if name in array.dims and not first.equals(variable):
+                raise RadfluxError(f"the inputs differ in their coordinate `{name}`")
+    return labels
 
 
 def _by_name(

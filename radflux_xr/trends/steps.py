@@ -5,9 +5,10 @@ import xarray as xr
 
 from radflux_xr.core.steps import Indices, Rules, Series, likeliest_step
 from radflux_xr.trends.daily import prepared
+from radflux_xr.trends.kernels import Results, each_series
 from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
-from radflux_xr.trends.variables import apply, described
+from radflux_xr.trends.variables import described
 from radflux_xr.variables import CLOUD, GLOBAL
 
 _RECORDS = {
@@ -41,9 +42,12 @@ def find_steps(
     daily = prepared(daily, settings)
     records = [record for record, name in _RECORDS.items() if name in daily]
     found = [
-        apply(
+        each_series(
             _step,
-            [(daily[_RECORDS[record]], ["day"]), (daily["toa_irradiance"], ["day"])],
+            {
+                "values": (daily[_RECORDS[record]], ["day"]),
+                "toa": (daily["toa_irradiance"], ["day"]),
+            },
             dict.fromkeys(_OUTPUTS, ()),
             record=record,
             calendar=Calendar.of(daily["day"], *(() if record == "cloud" else (start, end))),
@@ -59,7 +63,7 @@ def find_steps(
 
 def _step(
     values: Floats, toa: Floats, record: str, calendar: Calendar, settings: TrendSettings
-) -> tuple[float, ...]:
+) -> Results:
     values, toa = calendar.fold(values), calendar.fold(toa)
     monthly = mean(values, least=settings.min_day_share * count(toa))
     if record == "irradiance":
@@ -72,15 +76,22 @@ def _step(
     anomaly = anomaly.ravel()
     month = np.flatnonzero(np.isfinite(anomaly))
     if month.size < 3 * settings.step_margin:
-        return *[np.nan] * (len(_OUTPUTS) - 1), False
+        return dict.fromkeys(_OUTPUTS, np.nan) | {"step_found": False}
     rules = Rules(least_score=settings.step_score, least_values=settings.step_margin)
     step = likeliest_step(Series(month, anomaly[month], _smooth_course(month)), rules)
     assert step is not None  # three margins leave room for one
     year, earliest, latest = (
         calendar.years[0] + month[[step.index, step.earliest, step.latest]] // 12
     )
-    found = step.score >= settings.step_score
-    return year, month[step.index] % 12 + 1, earliest, latest, step.size, step.score, found
+    return {
+        "step_year": year,
+        "step_month": month[step.index] % 12 + 1,
+        "step_earliest": earliest,
+        "step_latest": latest,
+        "step_size": step.size,
+        "step_score": step.score,
+        "step_found": step.score >= settings.step_score,
+    }
 
 
 def _smooth_course(month: Indices) -> Floats:

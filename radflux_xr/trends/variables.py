@@ -1,13 +1,10 @@
 """What the variables of the trend analysis mean, and how kernels' results get their labels."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from itertools import chain
+from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from radflux_xr.errors import RadfluxError
 from radflux_xr.variables import CLOUD, DAILY_INPUTS, Variable
 
 _FLUX, _SLOPE = "W m-2", "W m-2 (10 year)-1"
@@ -154,52 +151,6 @@ def described(ds: xr.Dataset) -> xr.Dataset:
     for name, variable in ds.variables.items():
         variable.attrs = attrs_of(name) or variable.attrs
     return ds
-
-
-def apply(
-    kernel: Callable[..., Any],
-    inputs: Sequence[tuple[xr.DataArray, Sequence[str]]],
-    outputs: Mapping[str, Sequence[str]],
-    coords: Mapping[str, Any] | None = None,
-    dtype: type = np.float64,
-    **options: Any,
-) -> xr.Dataset:
-    """Run a kernel on each series of eager or lazy data, and label what it returns.
-
-    Each input and output comes with its core dimensions; `coords` labels the new ones.
-    """
-    # xarray would align and copy the coordinates for each result, at more than most kernels cost.
-    labels = _shared_coordinates([array for array, _ in inputs])
-    consumed = {dim for _, dims in inputs for dim in dims} - {*chain(*outputs.values())}
-    labels = {name: v for name, v in labels.items() if not consumed & {*v.dims}}
-    labels |= {dim: xr.Variable(dim, v, attrs_of(dim)) for dim, v in (coords or {}).items()}
-    results = xr.apply_ufunc(
-        kernel,
-        *(whole(array.variable, dims) for array, dims in inputs),
-        input_core_dims=[dims for _, dims in inputs],
-        output_core_dims=list(outputs.values()),
-        kwargs=options,
-        dask="parallelized",
-        output_dtypes=[dtype] * len(outputs),
-        dask_gufunc_kwargs={"output_sizes": {dim: len(v) for dim, v in (coords or {}).items()}},
-        vectorize=True,
-        keep_attrs=False,
-    )
-    variables = dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
-    for name, variable in variables.items():
-        variable.attrs = attrs_of(name) or {}
-    return xr.Dataset(variables, labels)
-
-
-def _shared_coordinates(arrays: Sequence[xr.DataArray]) -> dict[Hashable, xr.Variable]:
-    """The coordinates of all the arrays, whose dimensions must have the same labels."""
-    labels: dict[Hashable, xr.Variable] = {}
-    for array in arrays:
-        for name, variable in array.coords.variables.items():
-            first = labels.setdefault(name, variable)
-            if name in array.dims and not first.equals(variable):
-                raise RadfluxError(f"the inputs differ in their coordinate `{name}`")
-    return labels
 
 
 def whole(variable: xr.Variable, dims: Sequence[str]) -> xr.Variable:
