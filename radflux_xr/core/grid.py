@@ -57,7 +57,11 @@ def blank(shape: tuple[int, ...]) -> NDArray[np.float32]:
 
 def site_values(ds: xr.Dataset, name: str) -> NDArray[Any]:
     """A site coordinate as an array. `Dataset.chunk` wraps these in Dask: unwrapping is no work."""
-    data = ds.variables[name].data
+    return at_hand(ds.variables[name].data)
+
+
+def at_hand(data: Any) -> NDArray[Any]:
+    """The values of a coordinate with one dimension at most, without the user's scheduler."""
     if isinstance(data, da.Array):
         with suppress(KeyError):  # it lies on a cluster
             blocks = dask.core.get(dict(data.dask), list(dask.core.flatten(data.__dask_keys__())))

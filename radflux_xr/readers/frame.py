@@ -1,29 +1,22 @@
 """A pandas DataFrame as a station."""
 
-import hashlib
-import warnings
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
-from radflux_xr.core.grid import CHUNK_DAYS, solar_offset
+from radflux_xr.core.grid import CHUNK_DAYS
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import site_code
-from radflux_xr.readers.gridding import grid_pieces
-from radflux_xr.readers.notes import default_label_notes, file_notes, unused_column_notes
-from radflux_xr.readers.placing import Piece, place
 from radflux_xr.readers.protocol import ReadOptions, listed_names
+from radflux_xr.readers.records import grid_records, held_record, tell_notes
 from radflux_xr.readers.table.cells import Table
+from radflux_xr.readers.table.providers import SURFRAD_COLUMNS
 from radflux_xr.readers.table.samples import read_station
-from radflux_xr.variables import MINUTES_PER_DAY
 
 _NAME = "the DataFrame"
-_SURFRAD_COLUMNS = {"uw_solar", "dw_ir", "uw_ir"}
 
 
 def from_dataframe(
@@ -77,7 +70,7 @@ def from_dataframe(
         if len(given) != frame.shape[1]:
             raise RadfluxError(f"{_NAME} has {frame.shape[1]} columns, but {len(given)} names")
         frame = frame.set_axis(list(given), axis="columns")
-    if _SURFRAD_COLUMNS.issubset(frame.columns):  # also where its flags have been dropped
+    if SURFRAD_COLUMNS.issubset(frame.columns):
         label = label or "end"
     site, columns = site_code(site), dict(columns or {})
     series = [(str(name), values) for name, values in frame.items()]
@@ -91,34 +84,8 @@ def from_dataframe(
         site, latitude, longitude, elevation, timezone, label, columns, date_order
     )
     header, samples = read_station(table, options)
-    for notes in (file_notes, unused_column_notes, default_label_notes):
-        for note in notes([(_NAME, header)]):
-            warnings.warn(note, stacklevel=2)
-    span = (header.start, header.end)
-    piece = place(samples, {}, span, _NAME)
-
-    digest = hashlib.sha256(repr((header, sorted(piece.values))).encode())
-    digest.update(piece.conflicts.tobytes())
-    for name in sorted(piece.values):
-        digest.update(piece.values[name].tobytes())
-    fingerprint = digest.hexdigest()[:32]
-    days = (np.array([header.start, header.end - 1]) + solar_offset(longitude)) // MINUTES_PER_DAY
-    sites = {
-        "site": site,
-        "latitude": float(latitude),
-        "longitude": float(longitude),
-        "elevation": float(header.elevation),
-        "first_day": int(days[0]),
-        "last_day": int(days[1]),
-        "input_fingerprint": fingerprint,
-    }
-    key = (f"frame-{fingerprint}", 0)
-    tasks = {key: (partial(_held, piece),)}
-    return grid_pieces({k: [v] for k, v in sites.items()}, tasks, [{key: span}], chunk_days)
-
-
-def _held(piece: Piece) -> Piece:
-    return piece
+    tell_notes([(_NAME, header)])
+    return grid_records([held_record(header, samples, _NAME)], chunk_days)
 
 
 def _arrow(values: pd.Series) -> pa.Array:

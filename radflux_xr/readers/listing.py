@@ -7,6 +7,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatchcase
 from functools import partial
+from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -15,10 +16,14 @@ from fsspec.implementations.local import LocalFileSystem
 from radflux_xr.files import is_http
 
 Info = dict[str, Any]
-"""What fsspec says of a file. Its `size` is None where a server states none."""
+"""What fsspec says of a file. Its `size` is None where a server states none.
+
+A Zarr store counts as one file. Its `type` is "zarr", and `files` holds the Info of its own.
+"""
 
 _VALIDATORS = ("ETag", "etag", "Content-MD5", "Digest")
 _DEEPEST_WEB_FOLDER = 16
+_ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray")
 
 
 def list_files(fs: Any, path: str) -> dict[str, Info]:
@@ -53,12 +58,12 @@ def _list(fs: Any, path: str, seen: frozenset[str] = frozenset()) -> dict[str, I
     else:
         matches = fs.glob(path, detail=True) if glob.has_magic(path) else {}
         fixed = posixpath.dirname(re.split(r"[*?\[]", path)[0])
-        matches = {n: info for n, info in matches.items() if not is_hidden(n[len(fixed) :])}
+        matches = {n: info for n, info in matches.items() if _may_be_input(n[len(fixed) :])}
     files: dict[str, Info] = {}
     for match, info in matches.items():
         inside = fs.find(match, detail=True) if info["type"] == "directory" else {match: info}
-        for name, entry in inside.items():
-            if is_hidden(name[len(match) :]) or name.endswith("/"):
+        for name, entry in _with_whole_stores(match.rstrip("/"), inside).items():
+            if not _may_be_input(name[len(match) :]) or name.endswith("/"):
                 continue
             target = os.path.realpath(name) if entry.get("islink") else None
             if target and fs.isdir(target):
@@ -68,6 +73,30 @@ def _list(fs: Any, path: str, seen: frozenset[str] = frozenset()) -> dict[str, I
             else:
                 files[name] = fs.info(target) if target and fs.isfile(target) else entry
     return files
+
+
+def _may_be_input(relative: str) -> bool:
+    return not is_hidden(relative.rstrip("/").removesuffix(".zarr"))
+
+
+def _with_whole_stores(folder: str, files: dict[str, Info]) -> dict[str, Info]:
+    """The files in a folder, with one entry in place of all those of each Zarr store."""
+    nodes = {posixpath.dirname(n) for n in files if posixpath.basename(n) in _ZARR_METADATA}
+    if folder.endswith(".zarr") and folder not in nodes and nodes:  # it is still being written
+        return {}
+    listed: dict[str, Info] = {}
+    for name, info in files.items():
+        parents = [str(p) for p in PurePosixPath(name).parents] if nodes else []
+        own = [parent for parent in parents if parent in nodes]
+        # Beside a store's metadata there may be other files, unless its name reserves the folder.
+        beside = len(own) == 1 and not own[0].endswith(".zarr")
+        if not own or (beside and posixpath.basename(name) not in (*_ZARR_METADATA, ".zattrs")):
+            listed[name] = info
+            continue
+        store = listed.setdefault(own[-1], {"type": "zarr", "size": 0, "files": {}})
+        store["size"] += info.get("size") or 0
+        store["files"][name] = info
+    return listed
 
 
 def _list_web(fs: Any, url: str) -> dict[str, Info]:

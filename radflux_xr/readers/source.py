@@ -20,7 +20,7 @@ from fsspec.implementations.local import LocalFileSystem
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import MAX_BYTES, Location, StorageOptions, explain, is_http, locate, redact
 from radflux_xr.readers.download import TooLargeError, can_seek, download
-from radflux_xr.readers.listing import is_hidden, list_files, trusted_stamp
+from radflux_xr.readers.listing import Info, is_hidden, list_files, trusted_stamp
 
 HEAD_BYTES = 2**14
 _GZIP = b"\x1f\x8b"
@@ -189,12 +189,47 @@ class Source:
             raise self.error(f"cannot be read: {explain(error)}") from None
 
 
+@dataclass(frozen=True, repr=False)
+class ZarrSource(Source):
+    """A Zarr store. `files` holds the path, the size and the stamp of each of its files."""
+
+    files: tuple[tuple[str, int, str], ...] = ()
+
+    def head(self, size: int = HEAD_BYTES) -> bytes:
+        return b"Zarr"
+
+    def buffer(self) -> bytes | bytearray:
+        raise self.error("is a Zarr store, and not a file")
+
+    @cached_property
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256()
+        with self._explained():
+            for path, size, stamp in self.files:
+                digest.update(repr((path[len(self.path) :], size)).encode())
+                digest.update(stamp.encode() or self.fs.cat_file(path))
+        return digest.hexdigest()
+
+    def holds_results(self) -> bool:
+        """Whether this is a store that radflux wrote, or a part of one that a user saved."""
+        own = {path[len(self.path) + 1 :] for path, _, _ in self.files}
+        if not any(path.startswith("day/") for path in own):
+            return False
+        try:
+            roots = (
+                self.fs.cat_file(f"{self.path}/{key}") for key in own & {"zarr.json", ".zattrs"}
+            )
+            return any(b'"radflux_version"' in root for root in roots)
+        except FileNotFoundError:  # a run is replacing it
+            return True
+
+
 def find_sources(
     locations: Location | Iterable[Location], storage_options: StorageOptions = None
 ) -> tuple[list[Source], list[InputError]]:
     """List the files at paths, folders, globs and URLs, each once, and the places without any.
 
-    Folders are searched to any depth, leaving out hidden files and Zarr stores.
+    Folders are searched to any depth, leaving out hidden files and our own stores.
     """
     if isinstance(locations, str | os.PathLike):
         locations = [locations]
@@ -213,13 +248,26 @@ def find_sources(
             name = _display_name(fs, file)
             if name in sources and sources[name].path != file:  # the URLs differ in their queries
                 name += f" ({hashlib.sha256(file.encode()).hexdigest()[:6]})"
-            named = file == path or (name in sources and sources[name].named)
+            named = file == path.rstrip("/") or (name in sources and sources[name].named)
+            if info.get("type") == "zarr":
+                store = _zarr_source(fs, file, name, info, named=named)
+                if named or not store.holds_results():
+                    sources[name] = store
+                continue
             source = Source(fs, file, name, info["size"] or 0, trusted_stamp(fs, info), named=named)
             try:
                 sources[name] = source if info["size"] is not None else source.measured()
             except InputError as error:
                 problems.append(error)
     return [sources[name] for name in sorted(sources)], problems
+
+
+def _zarr_source(fs: Any, path: str, name: str, info: Info, *, named: bool) -> ZarrSource:
+    files = tuple(
+        (file, own.get("size") or 0, trusted_stamp(fs, own))
+        for file, own in sorted(info["files"].items())
+    )
+    return ZarrSource(fs, path, name, info["size"], named=named, files=files)
 
 
 def _display_name(fs: Any, path: str) -> str:

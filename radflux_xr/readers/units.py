@@ -11,7 +11,7 @@ from radflux_xr.variables import RADIOMETERS
 # Each unit's scale, offset and other spellings. Ours comes first.
 _Units = dict[str, tuple[float, float, str]]
 _FLUX: _Units = {
-    "W/m2": (1, 0, "wm-2 wm2 w/m watt/m2 watts/m2 w/meter2 watts/meter2 w/sqm wperm2"),
+    "W/m2": (1, 0, "wm-2 wm2 w/m watt/m2 watts/m2 w/meter2 watts/meter2 w/sqm wperm2 watt/meter2"),
     "kW/m2": (1000, 0, "kwm-2 kwm2 kw/m"),
 }
 _UNITS: dict[str, _Units] = {

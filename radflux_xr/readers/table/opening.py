@@ -10,6 +10,7 @@ import pyarrow as pa
 from radflux_xr.errors import InputError
 from radflux_xr.files import MAX_BYTES
 from radflux_xr.readers.protocol import NotStationData, UnsuitableTable
+from radflux_xr.readers.series.sources import SeriesSource
 from radflux_xr.readers.source import Source
 from radflux_xr.readers.table.cells import Table
 from radflux_xr.readers.table.providers import refuse_foreign, srml_table
@@ -43,6 +44,8 @@ def each_table(
 
     A sheet is skipped if it is of another kind, but a damaged one is an error like any other.
     """
+    if isinstance(source, SeriesSource):
+        raise NotStationData(source.name, f"is {source.kind}, and not a table")
     head, names, decimal = source.head(), told.names, told.decimal
     if head.startswith(_PARQUET):
         return [use(_parquet(source).renamed(names))], []

@@ -11,6 +11,9 @@ from radflux_xr.readers.source import HEAD_BYTES, Source
 from radflux_xr.readers.table.cells import Table
 from radflux_xr.readers.table.text import split_rows
 
+SURFRAD_COLUMNS = {"uw_solar", "dw_ir", "uw_ir"}
+"""What tells pvlib's frame of SURFRAD in memory, also where its flags have been dropped."""
+
 # Columns that only pvlib's frames of SURFRAD and SOLRAD have, with mapped names or without.
 _NOAA_COLUMNS = {
     *("dw_solar_flag", "uw_solar_flag", "direct_n_flag", "dw_ir_flag", "uw_ir_flag"),

@@ -1,12 +1,13 @@
-"""Tables in text, Parquet or a workbook. What they do not state comes from the ReadOptions.
+"""Tables in text, Parquet or a workbook, and plain time series in NetCDF or Zarr.
 
-This reader takes any text, so it is asked last.
+What they do not state comes from the ReadOptions. This reader takes any text, so it is asked last.
 """
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from radflux_xr.readers.protocol import Header, ReadOptions, Samples
+from radflux_xr.readers.series.sources import SeriesSource
 from radflux_xr.readers.source import Source
 from radflux_xr.readers.table.workbook import is_workbook
 
@@ -26,6 +27,8 @@ def recognises(head: bytes) -> bool:
 
 def scan(source: Source, options: ReadOptions) -> Header:
     """A table has no header: only its values tell where its record starts and ends."""
+    if isinstance(source, SeriesSource):
+        return _open(source, options)[0]
     head = source.head()
     kind = "workbook" if is_workbook(head) else "Parquet" if head[:4] == _PARQUET else "text table"
     return replace(_open(source, options)[0], format=kind)
@@ -36,6 +39,10 @@ def read(source: Source, options: ReadOptions) -> Samples:
 
 
 def _open(source: Source, options: ReadOptions) -> tuple[Header, Samples]:
+    if isinstance(source, SeriesSource):
+        from radflux_xr.readers.series.files import read_series
+
+        return read_series(source, options)
     from radflux_xr.readers.table.meanings import meaning
     from radflux_xr.readers.table.names import key, time_part
     from radflux_xr.readers.table.opening import each_table

@@ -1,6 +1,6 @@
 """A table of measurements, from any kind of file or from memory, as a header and samples."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -126,14 +126,9 @@ class _StationTable:
             label,
             lambda cause, row: self.table.error(cause, None if row is None else int(kept[row])),
         )
-        step = int(slots.interval.min())
-        if step > MAX_INTERVAL and self._chosen.keys() & set(RADIOMETERS):
-            cause = f"its step is {step} minutes, and the method needs {MAX_INTERVAL} or less"
-            raise UnsuitableTable(self.table.name, cause)
+        check_step(self.table, self._chosen, slots)
         values = {v: read_column(self.table, v, choice)[kept] for v, choice in self._chosen.items()}
-        for variable in ("ghi", "lwd"):
-            if variable in values and self._chosen[variable][1] is None:
-                self._check_watts(variable, values[variable], slots)
+        check_watts(self.table, self._chosen, values, slots, self.options.latitude or 0)
         return slots.fill(values)
 
     def _unused(self) -> tuple[str, ...]:
@@ -208,13 +203,31 @@ class _StationTable:
         what = ", ".join(words.get(flag, "time zone") for flag in flags)
         return self.table.error(f"does not state its {what}: give {' '.join(flags)}")
 
-    def _check_watts(self, variable: str, values: NDArray[np.float32], slots: Slots) -> None:
-        """Refuse kW m-2 without a unit: in W m-2 these values could only be one long night."""
-        present = ~np.isnan(values)
-        if not present.any() or not 0.05 < values[present].max() < 2:
-            return
+
+def check_step(table: Table, chosen: Mapping[str, Choice], slots: Slots) -> None:
+    """Refuse radiometers on a time axis that is too coarse for the method."""
+    step = int(slots.interval.min())
+    if step > MAX_INTERVAL and chosen.keys() & set(RADIOMETERS):
+        cause = f"its step is {step} minutes, and the method needs {MAX_INTERVAL} or less"
+        raise UnsuitableTable(table.name, cause)
+
+
+def check_watts(
+    table: Table,
+    chosen: Mapping[str, Choice],
+    values: Mapping[str, NDArray[np.float32]],
+    slots: Slots,
+    latitude: float,
+) -> None:
+    """Refuse kW m-2 without a unit: in W m-2 these values could only be one long night."""
+    for variable in ("ghi", "lwd"):
+        if variable not in chosen or chosen[variable][1] is not None:
+            continue
+        present = ~np.isnan(values[variable])
+        if not present.any() or not 0.05 < values[variable][present].max() < 2:
+            continue
         hours = np.unique(slots.start[present] % MINUTES_PER_DAY // 60).size
-        if variable == "lwd" or (hours > 20 and abs(self.options.latitude or 0) < 60):
-            column = self._chosen[variable][0]
-            cause = f"column {self.table.names[column]!r} states no unit, and never reaches 2"
-            raise self.table.error(f"{cause}: {unit_advice(self.table, variable, column)}")
+        if variable == "lwd" or (hours > 20 and abs(latitude) < 60):
+            column = chosen[variable][0]
+            cause = f"column {table.names[column]!r} states no unit, and never reaches 2"
+            raise table.error(f"{cause}: {unit_advice(table, variable, column)}")

@@ -8,6 +8,7 @@ import zipfile
 
 from radflux_xr.files import MAX_BYTES
 from radflux_xr.readers.protocol import NotStationData
+from radflux_xr.readers.series.sources import stations_in
 from radflux_xr.readers.source import Source
 from radflux_xr.readers.table import sheets
 
@@ -27,8 +28,13 @@ def is_workbook(head: bytes) -> bool:
 
 
 def files_in(source: Source) -> list[Source]:
-    """The files in a ZIP archive, or the file itself. A workbook is a ZIP, but is one file."""
-    return [source] if is_workbook(source.head()) else source.members()
+    """The files in a ZIP archive, or the file itself. A workbook is a ZIP, but is one file.
+
+    Each station of a NetCDF or Zarr time series counts as a file of its own.
+    """
+    if is_workbook(source.head()):
+        return [source]
+    return [part for member in source.members() for part in stations_in(member)]
 
 
 def read_sheets(source: Source, sheet: str | None, decimal: str | None) -> dict[str, bytes]:

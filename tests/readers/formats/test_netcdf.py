@@ -178,7 +178,7 @@ def huge(file):
         (lambda file: file["Time"].setncattr("calendar", "360_day"), "no known time"),
         (lambda file: file["Time"].__setitem__(3, 0), "record 4: 1970.*over a year"),
         (lambda file: file["latitude"].assignValue(-999), "no latitude"),
-        (lambda file: file.renameVariable("station_name", "x"), "neither ARM's nor libinsitu's"),
+        (lambda file: file.renameVariable("station_name", "x"), "does not state its station"),
         (huge, "limit of 33554432 values"),
     ],
 )

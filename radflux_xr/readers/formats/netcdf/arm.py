@@ -15,11 +15,13 @@ from radflux_xr.readers.protocol import Header, NotStationData, ReadOptions, Sam
 from radflux_xr.readers.sampling import Slots
 from radflux_xr.variables import MINUTES_PER_DAY
 
+HORIZONTAL_BEAM = "direct_downwelling_shortwave"
+
 # The first that a file has is read.
 VARIABLES = {
     "ghi": ("down_short_hemisp", "downwelling_shortwave"),
     "dhi": ("down_short_diffuse_hemisp", "diffuse_downwelling_shortwave"),
-    "dni": ("short_direct_normal", "direct_downwelling_shortwave"),
+    "dni": ("short_direct_normal", HORIZONTAL_BEAM),
     "gri": ("up_short_hemisp", "upwelling_shortwave"),
     "lwd": (
         "down_long_hemisp_shaded",
@@ -44,20 +46,30 @@ def recognises(file: NetCDF) -> bool:
     return "base_time" in file.variables or _datastream(file) is not None
 
 
-def header(file: NetCDF, options: ReadOptions) -> Header:
+def site_of(file: NetCDF) -> str | None:
+    """The site and the facility, like sgpC1."""
+    if stream := _datastream(file):
+        return stream[1] + stream[3]
+    ids = (str(file.attrs.get(name, "")).strip() for name in ("site_id", "facility_id"))
+    named = re.match(r"([a-z]{3}) ([a-z]\d+)", " ".join(ids).lower())
+    return named and named[1] + named[2]
+
+
+def is_summary(file: NetCDF) -> bool:
+    """Whether the data level is one whose quality variables hold summary codes."""
     stream = _datastream(file)
-    if stream:
-        site, platform, level = stream[1] + stream[3], stream[2], stream[4]
-    else:
-        ids = (str(file.attrs.get(name, "")).strip() for name in ("site_id", "facility_id"))
-        named = re.match(r"([a-z]{3}) ([a-z]\d+)", " ".join(ids).lower())
-        if named is None:
-            raise file.error("names no ARM site and facility")
-        site, platform, level = named[1] + named[2], "", ""
+    return stream is not None and stream[4].startswith("s")
+
+
+def header(file: NetCDF, options: ReadOptions) -> Header:
+    if (site := site_of(file)) is None:
+        raise file.error("names no ARM site and facility")
+    stream = _datastream(file)
+    platform, level = stream.group(2, 4) if stream else ("", "")
     rank = next((rank for name, rank in _RANKS.items() if platform.startswith(name)), None)
     # Other instruments use the same names for other things, such as a sonde's humidity.
     if not _inputs(file) or (platform and rank is None):
-        raise NotStationData(file.source.name, "is no ARM radiometer or MET datastream")
+        raise NotStationData(file.name, "is no ARM radiometer or MET datastream")
     latitude, longitude, elevation = (file.coordinate(name) for name in ("lat", "lon", "alt"))
     if np.isnan(latitude + longitude):
         raise file.error("has no latitude and longitude")
@@ -84,22 +96,20 @@ def header(file: NetCDF, options: ReadOptions) -> Header:
 def samples(file: NetCDF, options: ReadOptions) -> Samples:
     slots = _slots(file)
     rows = slots.fill(_values(file, slots))
-    if _inputs(file).get("dni") == "direct_downwelling_shortwave":
-        return replace(rows, values={**rows.values, "dni": _normal(file, rows)})
+    if _inputs(file).get("dni") == HORIZONTAL_BEAM:
+        return with_normal_beam(rows, file.coordinate("lat"), file.coordinate("lon"))
     return rows
 
 
 def _values(file: NetCDF, slots: Slots) -> dict[str, NDArray[np.float32]]:
-    stream = _datastream(file)
-    summary = stream is not None and stream[4].startswith("s")
     return {
-        variable: unflagged(file, name, variable, slots.start.size, summary=summary)
+        variable: unflagged(file, name, variable, slots.start.size, summary=is_summary(file))
         for variable, name in _inputs(file).items()
     }
 
 
 def _datastream(file: NetCDF) -> re.Match[str] | None:
-    return _DATASTREAM.match(str(file.attrs.get("datastream", file.attrs.get("zeb_platform"))))
+    return _DATASTREAM.match(file.text("datastream", "zeb_platform", "_datastream"))
 
 
 def _inputs(file: NetCDF) -> dict[str, str]:
@@ -115,16 +125,16 @@ def _slots(file: NetCDF) -> Slots:
     return file.slots("time", file.numbers("base_time") + file.numbers("time_offset"), "end")
 
 
-def _normal(file: NetCDF, rows: Samples) -> NDArray[np.float32]:
-    """The normal irradiance that gives this horizontal one with the analysis's own sun."""
+def with_normal_beam(rows: Samples, latitude: float, longitude: float) -> Samples:
+    """Replace a horizontal `dni` by the normal one that gives it with the analysis's own sun."""
     from radflux_xr.solar import ephemeris
 
     direct = rows.values["dni"]
     declination, equation, _ = ephemeris(rows.start)
     middle = rows.start % MINUTES_PER_DAY + rows.interval / 2
-    hour_angle = equation + np.radians(middle / 4 - 180 + file.coordinate("lon"))
-    latitude = np.radians(file.coordinate("lat"))
-    mu = np.sin(latitude) * np.sin(declination)
-    mu += np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
+    hour_angle = equation + np.radians(middle / 4 - 180 + longitude)
+    mu = np.sin(np.radians(latitude)) * np.sin(declination)
+    mu += np.cos(np.radians(latitude)) * np.cos(declination) * np.cos(hour_angle)
     unknown = np.where(direct == 0, 0, np.nan)
-    return np.where(mu > _LOWEST_SUN, direct / mu, unknown).astype(np.float32)
+    normal = np.where(mu > _LOWEST_SUN, direct / mu, unknown).astype(np.float32)
+    return replace(rows, values={**rows.values, "dni": normal})

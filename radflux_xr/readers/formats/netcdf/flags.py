@@ -25,22 +25,43 @@ class Failures(NamedTuple):
 def unflagged(
     file: NetCDF, name: str, variable: str, rows: int, *, summary: bool | None = None
 ) -> NDArray[np.float32]:
-    """The values of `name` in the unit of our `variable`, NaN where they are flagged as bad.
+    """The values of `name` in the unit of our `variable`, NaN where they are flagged as bad."""
+    return blank_flagged(file, name, variable, file.measured(name, variable, rows), summary)
+
+
+def ancillary(file: NetCDF, name: str) -> list[str]:
+    """The variables that `name` lists as ancillary, as far as the file has them."""
+    listed = _listed(file.variables[name].get("ancillary_variables", ""))
+    return [str(other) for other in listed if other in file.variables]
+
+
+def assessed_flags(file: NetCDF, name: str, *, of_arm: bool) -> list[str]:
+    """The flag variables of `name` for which it is known which codes are bad."""
+    found = {other for other in ancillary(file, name) if _is_cf(file.variables[other])}
+    if (own := file.variables.get(f"qc_{name}")) is not None:
+        described = any(re.fullmatch(r"bit_\d+_assessment", str(key)) for key in own)
+        if of_arm or described or _is_cf(own):
+            found.add(f"qc_{name}")
+    return sorted(found)
+
+
+def _is_cf(attrs: Mapping[str, Any]) -> bool:
+    return "flag_assessments" in attrs and bool(attrs.keys() & {"flag_masks", "flag_values"})
+
+
+def blank_flagged(
+    file: NetCDF, name: str, variable: str, column: NDArray[np.float32], summary: bool | None
+) -> NDArray[np.float32]:
+    """Make missing, in `column` itself, the values of `name` that are flagged as bad.
 
     `summary` is None unless the file is ARM's, and then tells whether its level is a summary's.
     """
-    column = file.measured(name, variable, rows)
-    ancillary = str(file.variables[name].get("ancillary_variables", "")).split()
-    for flags in {f"qc_{name}", *ancillary} & file.variables.keys():
-        if "flag_assessments" in file.variables[flags] and (
-            file.variables[flags].keys() & {"flag_masks", "flag_values"}
-        ):
+    for flags in assessed_flags(file, name, of_arm=summary is not None):
+        if _is_cf(file.variables[flags]):
             failures = _cf_failures(file, flags)
-        elif summary is not None and flags == f"qc_{name}":
-            failures = _arm_failures(file, flags, summary)
         else:
-            continue
-        if failures.other.size != rows:
+            failures = _arm_failures(file, flags, bool(summary))
+        if failures.other.size != column.size:
             raise file.error(f"{flags!r} does not have one value for each time")
         # A pyranometer reads below zero at night, and ARM's minimum is about zero.
         offset = (column < 0) & (variable in _SHORTWAVE)

@@ -31,7 +31,7 @@ _LIKELY_LABELS = {"ABOM": "end", "ESMAP": "end", "NREL_MIDC": "end", "SAURAN": "
 
 def recognises(file: NetCDF) -> bool:
     named = "station_id" in file.attrs or _find(file, "station_name", "platform_name")
-    return bool(named and _inputs(file))
+    return bool(named and inputs(file))
 
 
 def header(file: NetCDF, options: ReadOptions) -> Header:
@@ -59,7 +59,7 @@ def header(file: NetCDF, options: ReadOptions) -> Header:
         station_name=file.text("platform", "Station_Name"),
         citations=file.citations,
         notes=() if stated else (assumed_label_note(label),),
-        told_label=bool(options.label) and _network(file) not in _DOCUMENTED_LABELS,
+        told_label=bool(options.label) and network(file) not in _DOCUMENTED_LABELS,
         empty=rows.empty,
     )
 
@@ -68,20 +68,25 @@ def samples(file: NetCDF, options: ReadOptions) -> Samples:
     time = _time(file)
     slots = file.slots(time, file.seconds(time), _label(file, options))
     rows = slots.start.size
-    return slots.fill({v: unflagged(file, name, v, rows) for v, name in _inputs(file).items()})
+    return slots.fill({v: unflagged(file, name, v, rows) for v, name in inputs(file).items()})
 
 
-def _network(file: NetCDF) -> str:
+def network(file: NetCDF) -> str:
     named = file.text("network_id", "Network_ShortName", "Network_ID")
     return (named or file.text("id").rpartition("-")[0]).upper()
 
 
+def network_labels(file: NetCDF) -> tuple[str | None, str | None]:
+    """What the network documents that its stamps mark, and what they are likely to mark."""
+    return _DOCUMENTED_LABELS.get(network(file)), _LIKELY_LABELS.get(network(file))
+
+
 def _stated_label(file: NetCDF, options: ReadOptions) -> str | None:
-    return _DOCUMENTED_LABELS.get(_network(file)) or options.label
+    return _DOCUMENTED_LABELS.get(network(file)) or options.label
 
 
 def _label(file: NetCDF, options: ReadOptions) -> str:
-    return _stated_label(file, options) or _LIKELY_LABELS.get(_network(file), "start")
+    return _stated_label(file, options) or _LIKELY_LABELS.get(network(file), "start")
 
 
 def _find(file: NetCDF, usual: str, standard: str) -> str | None:
@@ -93,7 +98,7 @@ def _find(file: NetCDF, usual: str, standard: str) -> str | None:
     return names[0] if names else None
 
 
-def _inputs(file: NetCDF) -> dict[str, str]:
+def inputs(file: NetCDF) -> dict[str, str]:
     return {v: name for v, names in VARIABLES.items() if (name := _find(file, *names))}
 
 

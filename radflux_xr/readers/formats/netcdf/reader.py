@@ -1,15 +1,18 @@
-"""NetCDF files of any kind, handed to the reader of their layout: ARM's or libinsitu's."""
+"""NetCDF files of a network, handed to the reader of their layout: ARM's or libinsitu's.
+
+A plain time series never comes here: see `radflux_xr.readers.series.files`.
+"""
 
 from types import ModuleType
 
 from radflux_xr.readers.formats.netcdf import arm, libinsitu
-from radflux_xr.readers.formats.netcdf.file import NetCDF, open_netcdf
+from radflux_xr.readers.formats.netcdf.file import MAGIC, NetCDF, open_netcdf
 from radflux_xr.readers.protocol import Header, NotStationData, ReadOptions, Samples
 from radflux_xr.readers.source import Source
 
 
 def recognises(head: bytes) -> bool:
-    return head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n"))
+    return head.startswith(MAGIC)
 
 
 def scan(source: Source, options: ReadOptions) -> Header:
@@ -26,4 +29,4 @@ def _layout(file: NetCDF) -> ModuleType:
     for layout in (arm, libinsitu):
         if layout.recognises(file):
             return layout
-    raise NotStationData(file.source.name, "is NetCDF, but in neither ARM's nor libinsitu's layout")
+    raise NotStationData(file.name, "is NetCDF, but no time series")
