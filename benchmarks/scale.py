@@ -1,8 +1,10 @@
 """A simulated archive of 36 sites and 100 station-years, run by the command: docs/scale.md.
 
-Give a folder to keep the archive between runs. Times are wall-clock seconds.
+Give a folder to keep the archive between runs. Times are wall-clock seconds. With `--means`
+after the folder, only one run and the reading of its means are measured.
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -56,7 +58,18 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def main(folder: Path) -> None:
+def annual_means(out: Path, run_seconds: float) -> None:
+    """As in a notebook, whose imports are done."""
+    rx.open_means(out / "s00.zarr", "month")
+    start = time.process_time()
+    seconds = timed(lambda: rx.open_means(out, "year").compute())
+    print(
+        f"annual means of all sites: {seconds:.2f} s ({time.process_time() - start:.2f} s of CPU), "
+        f"{seconds / run_seconds:.2%} of the run's {run_seconds:.0f} s (target 2 %)"
+    )
+
+
+def main(folder: Path, only_means: bool) -> None:
     archive, out = folder / "archive", folder / "out"
     if not archive.exists():
         build(archive)
@@ -65,6 +78,12 @@ def main(folder: Path) -> None:
         f"{len(files)} files, {sum(f.stat().st_size for f in files) / len(files) / 1e6:.1f} MB each"
     )
     run([archive / "s00*"], out)  # compiles the kernels, if need be
+    if only_means:
+        before = sum(os.times()[2:4])
+        seconds, peak, _ = run([archive], out, "--workers", 2)
+        print(f"2 workers: {sum(os.times()[2:4]) - before:.0f} s of CPU, {peak:.0f} MB")
+        annual_means(out, seconds)
+        return
 
     cases = {
         "one site, 3 years": ([archive / "old??9[456].*"], 1),
@@ -88,7 +107,7 @@ def main(folder: Path) -> None:
     size = sum(path.stat().st_size for path in stored) / 30e6
     print(f"the 30-year store: {len(stored)} files, {size:.1f} MB a year")
 
-    rx.open_results(out / "s00.zarr")  # imports
+    annual_means(out, two[0])
     print(f"open_results: {timed(lambda: rx.open_results(out)):.2f} s")
     old = rx.open_results(out).sel(site="old")
     print(f"one site-day, all variables: {timed(old.sel(day='2010-06-01').compute):.2f} s")
@@ -121,4 +140,4 @@ def lazy_archive(archive: Path, folder: Path) -> float:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch))
+        main(Path(sys.argv[1] if len(sys.argv) > 1 else scratch), "--means" in sys.argv)

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from radflux_xr.readers.frame import from_dataframe
     from radflux_xr.readers.stations import open_stations
     from radflux_xr.settings import Settings
+    from radflux_xr.store.means.opening import open_means
     from radflux_xr.store.opening import open_results
+    from radflux_xr.trends.climatology import climatology
 
 # Names resolve on first use, so that the command line starts without xarray or Numba.
 _HOMES = {
@@ -28,6 +30,7 @@ _HOMES = {
     "climatology": "trends.climatology",
     "from_dataframe": "readers.frame",
     "open_daily": "readers.daily.opening",
+    "open_means": "store.means.opening",
     "open_results": "store.opening",
     "open_stations": "readers.stations",
     "to_timeseries": "core.grid",
@@ -43,8 +46,10 @@ __all__ = [
     "__version__",
     "aggregate",
     "analyze",
+    "climatology",
     "from_dataframe",
     "open_daily",
+    "open_means",
     "open_results",
     "open_stations",
     "to_timeseries",

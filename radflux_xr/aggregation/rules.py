@@ -22,6 +22,8 @@ MONTHS_IN = {"month": 1, "season": 3, "year": 12}
 SLOT = 15  # minutes in a slot of the diurnal cycle (Roesch et al. 2011, method M7)
 BRIDGED_SLOTS = 4
 HIGH_SUN = 0.21  # a cosine of the zenith angle safely above 0.2, where shortwave sky cover ends
+DUE, NOT_DUE = 0, 1
+"""The last axis of a cell: the minutes at which the variable is due, and the others."""
 
 
 class Kind(Enum):

@@ -1,14 +1,16 @@
-"""Kernels: minutes to sums by period and slot of the diurnal cycle, and sums to means."""
+"""Minutes to sums by period and slot of the diurnal cycle, and sums to means."""
 
+from collections.abc import Iterable
 from functools import lru_cache
+from importlib import import_module
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
+from radflux_xr.aggregation.daylight import due_minutes
 from radflux_xr.aggregation.rules import (
-    BRIDGED_SLOTS,
-    HIGH_SUN,
-    MONTHS_IN,
+    DUE,
     SLOT,
     Array,
     Kind,
@@ -16,12 +18,9 @@ from radflux_xr.aggregation.rules import (
     period_number,
     period_start,
 )
-from radflux_xr.core.grid import solar_offset
-from radflux_xr.solar import ephemeris
+from radflux_xr.aggregation.tallies import Tally, means_of, overlap, padded, steps_of, tally_rows
+from radflux_xr.core.grid import day_slices, solar_offset
 from radflux_xr.variables import MINUTES_PER_DAY
-
-DUE, NOT_DUE = 0, 1
-"""The last axis of a cell: the minutes at which the variable is due, and the others."""
 
 
 class Place(NamedTuple):
@@ -36,69 +35,31 @@ class Sums(NamedTuple):
     minutes: Array  # how many have a value
     totals: Array  # their sum, with a leading axis of one, or a flag's count for each code
 
+    @property
+    def periods(self) -> range:
+        return range(self.first, self.first + len(self.minutes))
+
+    def within(self, periods: range) -> "Sums":
+        """A view of some of its periods."""
+        rows = slice(periods.start - self.first, periods.stop - self.first)
+        return Sums(periods.start, minutes=self.minutes[rows], totals=self.totals[:, rows])
+
+
+def _kernels() -> ModuleType:
+    """Imported on first use, so that reading stored means does not wait for Numba."""
+    return import_module("radflux_xr.aggregation.kernels")
+
 
 def no_sums(shape: tuple[int, ...]) -> Array:
     return np.zeros(shape, np.float32)
 
 
-class Cells(NamedTuple):
-    """How minutes are sorted into cells. Most variables share theirs with others."""
-
-    step: str
-    slots: int
-    least_cosine: float | None  # of the zenith angle, for a variable that is not always due
-
-    @classmethod
-    def of(cls, rule: Rule) -> "Cells":
-        by_sun = {Kind.SHORTWAVE: 0.0, Kind.DETECTOR: 0.0, Kind.DAYTIME: HIGH_SUN}
-        return cls(step=rule.step, slots=rule.slots, least_cosine=by_sun.get(rule.kind))
-
-
-@lru_cache(maxsize=6)
-def due_cells(place: Place, begin: int, end: int, layout: Cells) -> tuple[int, Array]:
-    """The first period, and each minute's flat index into (period, slot, due or not).
-
-    The UTC minutes `begin` and `end` lie on slot boundaries.
-    """
-    slots = np.arange(begin // SLOT, end // SLOT)
-    period = period_number(slots * SLOT, layout.step)
-    cells = np.repeat(2 * ((period - period[0]) * layout.slots + slots % layout.slots), SLOT)
-    if layout.least_cosine is not None:
-        cells += _sun_below(layout.least_cosine, place, begin, end)
-    return int(period[0]), cells
-
-
-@lru_cache(maxsize=32)  # a chunk's variables all ask the same
-def _sun_below(cosine: float, place: Place, begin: int, end: int) -> Array:
-    """Whether the cosine of the zenith angle is below `cosine`, with each day's noon declination.
-
-    Unlike `cosine_zenith`, this is known past the ends of a record and for any selection.
-    """
-    latitude, offset = np.radians(place.latitude), int(solar_offset(place.longitude))
-    first, skipped = divmod(begin + offset, MINUTES_PER_DAY)
-    day = np.arange(first, (end + offset) // MINUTES_PER_DAY + 1)
-    declination, equation, _ = ephemeris(day * MINUTES_PER_DAY + 720 - offset)
-    limit = (cosine - np.sin(latitude) * np.sin(declination)) / (
-        np.cos(latitude) * np.cos(declination)
-    )
-    half_day = np.where(limit <= -1, np.inf, 4 * np.degrees(np.arccos(np.clip(limit, -1, 1))))
-    noon = 719.5 + offset - 4 * (place.longitude + np.degrees(equation))
-    minute = np.arange(MINUTES_PER_DAY)
-    below = (minute <= (noon - half_day)[:, None]) | (minute >= (noon + half_day)[:, None])
-    return below.ravel()[skipped : skipped + end - begin]
-
-
-def _samples(values: Array, interval: Array | None) -> tuple[Array, Array]:
-    """The flat minute and the value of each sample, repeated for each minute that it lasts."""
-    present = np.isfinite(values)
-    minutes, samples = np.flatnonzero(present), values[present]
-    if interval is None or not (long := present & (interval > 1)).any():
-        return minutes, samples
-    # Clear-sky shortwave has a value at every minute, whatever the instruments' step.
-    dense = 2 * (long[:, :-1] & present[:, 1:]).sum(axis=1) > long.sum(axis=1)
-    lengths = np.where(long & ~dense[:, None], np.minimum(interval, SLOT), 1)[present].astype(int)
-    within = np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    return np.repeat(minutes, lengths) + within, np.repeat(samples, lengths)
+@lru_cache(maxsize=256)  # a chunk's variables all ask the same
+def _slot_cells(slots: range, step: str, slots_in_cycle: int) -> Array:
+    """For each slot since 1970, the flat index of its due cell, counted from the first period."""
+    slot = np.arange(slots.start, slots.stop)
+    period = period_number(slot * SLOT, step)
+    return (2 * ((period - period[0]) * slots_in_cycle + slot % slots_in_cycle)).astype(np.uint32)
 
 
 def block_sums(
@@ -111,123 +72,129 @@ def block_sums(
     rule: Rule,
 ) -> Sums | None:
     """The sums of the `rows` of one site's chunk, whose dates are `day`. None without a value."""
-    minutes, samples = _samples(values[0, rows], None if interval is None else interval[0, rows])
-    if not minutes.size:
+    values = values[0, rows]
+    if not (np.isfinite(values[..., ::97]).any() or np.isfinite(values).any()):
         return None
     if rule.kind is Kind.DAILY:
-        period = period_number(day[minutes] * MINUTES_PER_DAY, rule.step)
-        first, cells, weight = int(period[0]), 2 * (period - period[0]), MINUTES_PER_DAY
-    else:
-        start = day * MINUTES_PER_DAY - solar_offset(place.longitude)
-        begin = int(start[0]) // SLOT * SLOT
-        end = begin + int(day[-1] - day[0] + 1) * MINUTES_PER_DAY + 2 * SLOT
-        if day[-1] - day[0] >= day.size:  # a selection of days
-            holes = (day - day[0] - np.arange(day.size)) * MINUTES_PER_DAY
-            minutes = minutes + holes[np.minimum(minutes // MINUTES_PER_DAY, day.size - 1)]
-        first, cells = due_cells(place, begin, end, Cells.of(rule))
-        cells, weight = cells[minutes + (start[0] - begin)], 1
-    size = (cells.max() // (2 * rule.slots) + 1) * 2 * rule.slots
+        return _sums_of_days(values, day, rule)
+    start = day * MINUTES_PER_DAY - solar_offset(place.longitude)
+    begin = int(start[0]) // SLOT * SLOT
+    end = begin + int(day[-1] - day[0] + 1) * MINUTES_PER_DAY + 2 * SLOT
+    first, last = period_number([begin, end - 1], rule.step).tolist()
+    sums = _zeros(range(first, last + 1), rule)
+    due = due_minutes(rule.kind, *place, days=range(day[0], day[-1] + 2))
+    # One array type for each argument means that the kernel is compiled once.
+    values = np.require(values, np.result_type(values, np.float32), ["C", "W"])
+    held = _held_days(values, None if interval is None else interval[0, rows])
+    steps = interval[0, rows] if interval is not None and held.any() else np.empty((0, 0))
+    _kernels().add_samples(
+        values=values,
+        interval=np.require(steps, np.float32, ["C", "W"]),
+        held=held,
+        starts=start - begin,
+        due=due[day - day[0]],
+        due_next_day=due[day - day[0] + 1],
+        slot_cells=_slot_cells(range(begin // SLOT, end // SLOT), rule.step, rule.slots),
+        codes=np.array(rule.codes, np.int64),
+        masks=rule.masks,
+        minutes=sums.minutes.reshape(-1),
+        totals=sums.totals.reshape(len(sums.totals), -1),
+    )
+    return sums
 
-    def by_cell(summed: Array | None) -> Array:
-        return weight * np.bincount(cells, summed, size).reshape(-1, rule.slots, 2)
 
+def _held_days(values: Array, interval: Array | None) -> Array:
+    """The days on which a sample stands for each minute of its interval."""
+    if interval is None or not (long := interval > 1).any():
+        return np.zeros(len(values), bool)
+    present = np.isfinite(values)
+    long &= present
+    # Clear-sky shortwave has a value at every minute, whatever the instruments' step.
+    return 2 * (long[:, :-1] & present[:, 1:]).sum(axis=1) <= long.sum(axis=1)
+
+
+def _sums_of_days(values: Array, day: Array, rule: Rule) -> Sums:
+    """Of a variable with one value a day, which stands for all the day's minutes."""
+    present = np.isfinite(values)
+    period, samples = period_number(day[present] * MINUTES_PER_DAY, rule.step), values[present]
+    sums = _zeros(range(period[0], period[-1] + 1), rule)
+    summed = [samples]
     if rule.codes:
         flags = samples.astype(np.int64)
-        totals = [by_cell((flags & c) > 0 if rule.masks else flags == c) for c in rule.codes]
-    else:
-        totals = [by_cell(samples)]
-    return Sums(first, minutes=by_cell(None), totals=np.stack(totals))
+        summed = [(flags & code) > 0 if rule.masks else flags == code for code in rule.codes]
+    sums.minutes[:, 0, DUE] = MINUTES_PER_DAY * np.bincount(period - sums.first)
+    for totals, weights in zip(sums.totals, summed, strict=True):
+        totals[:, 0, DUE] = MINUTES_PER_DAY * np.bincount(period - sums.first, weights)
+    return sums
+
+
+def _zeros(periods: range, rule: Rule) -> Sums:
+    shape = (len(periods), rule.slots, 2)
+    totals = np.zeros((len(rule.codes) or 1, *shape))
+    return Sums(int(periods.start), minutes=np.zeros(shape), totals=totals)
+
+
+def by_month(days: Sums) -> Sums:
+    """The sums of days, added up to those of their months."""
+    month = period_number(np.array(days.periods) * MINUTES_PER_DAY, "month")
+    runs = day_slices(np.bincount(month - month[0]).tolist())
+    return Sums(
+        int(month[0]),
+        minutes=np.stack([days.minutes[run].sum(axis=0) for run in runs]),
+        totals=np.stack([days.totals[:, run].sum(axis=1) for run in runs], axis=1),
+    )
 
 
 def block_means(
     parts: list[Sums | None], *, place: Place, periods: range, chunk: range, rule: Rule
 ) -> Array:
     """Each mean and then the coverage, over a `chunk` of periods that holds the site's own."""
-    edges = period_start([periods.start, periods.stop], rule.every)
-    steps = range(*period_number(edges, rule.step).tolist())
-    sums = _added([part for part in parts if part is not None], steps, rule)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        means, coverage = means_of(sums, _all_minutes(place, steps, Cells.of(rule)), rule)
-    before, after = periods.start - chunk.start, chunk.stop - periods.stop
-    means = np.pad(means, ((0, 0), (before, after)), constant_values=np.nan)
-    return np.vstack([means, np.pad(coverage, (before, after))])[:, None].astype(np.float32)
+    sums = added([part for part in parts if part is not None], steps_of(periods, rule), rule)
+    rows = means_of(Tally.of_rows(tallied(sums, place, rule)), rule)
+    return padded(rows, periods, chunk)[:, None]
 
 
-def _added(parts: list[Sums], steps: range, rule: Rule) -> Sums:
+def added(parts: Iterable[Sums], steps: range, rule: Rule) -> Sums:
     """The sums of all chunks over these periods."""
-    minutes = np.zeros((len(steps), rule.slots, 2))
-    totals = np.zeros((len(rule.codes) or 1, *minutes.shape))
+    sums = _zeros(steps, rule)
     for part in parts:
-        low, high = max(part.first, steps.start), min(part.first + len(part.minutes), steps.stop)
-        if low < high:
-            ours = slice(low - steps.start, high - steps.start)
-            theirs = slice(low - part.first, high - part.first)
-            minutes[ours] += part.minutes[theirs]
-            totals[:, ours] += part.totals[:, theirs]
-    return Sums(steps.start, minutes=minutes, totals=totals)
+        if shared := overlap(part.periods, steps):
+            ours, theirs = sums.within(shared), part.within(shared)
+            ours.minutes[:] += theirs.minutes
+            ours.totals[:] += theirs.totals
+    return sums
 
 
-@lru_cache(maxsize=32)
-def _all_minutes(place: Place, steps: range, layout: Cells) -> Array:
-    """How many minutes each cell of these periods has, with a value or without."""
-    counts = []
-    batch = 12 if layout.step == "month" else len(steps)  # a year of minutes at a time
-    for first in steps[::batch]:
-        last = min(first + batch, steps.stop)
-        begin, end = period_start([first, last], layout.step).tolist()
-        _, cells = due_cells(place, begin, end, layout)
-        counts.append(np.bincount(cells, minlength=(last - first) * layout.slots * 2))
-    return np.concatenate(counts).reshape(len(steps), layout.slots, 2)
-
-
-def means_of(sums: Sums, all_minutes: Array, rule: Rule) -> tuple[Array, Array]:
-    """The means and the coverage, given how many minutes each cell has in all.
-
-    Each slot's mean stands for all its due minutes. So does the mean of its night for shortwave,
-    or zero for want of one. A daytime variable's values under a low sun count as they are.
-    """
-    due, seen = all_minutes[..., DUE], sums.minutes[..., DUE]
-    weights = seen if rule.conditional else due
-    cycle = sums.totals[..., DUE] / seen
-    if rule.slots > 1:
-        cycle[:, due == 0] = 0 if rule.kind is Kind.SHORTWAVE else np.nan
-        cycle = _bridged(cycle, (due > 0) & (seen == 0))
-    others, other_weights = sums.totals[..., NOT_DUE], sums.minutes[..., NOT_DUE]
-    extra = other_weights.sum(axis=-1)
-    if rule.kind is Kind.SHORTWAVE:
-        night = all_minutes[..., NOT_DUE]
-        others, other_weights = (
-            np.where(other_weights > 0, others / other_weights * night, 0),
-            night,
-        )
-    elif rule.kind is Kind.DETECTOR:
-        others, other_weights = 0 * others, 0 * other_weights
-    total = (np.where(weights > 0, cycle * weights, 0) + others).sum(axis=-1)
-    weight = (weights + other_weights).sum(axis=-1)
-    due, seen = due.sum(axis=-1), np.minimum(seen, due).sum(axis=-1)
-    total[:, (seen / due < rule.min_coverage) | ((seen == 0) & (weights.sum(axis=-1) > 0))] = np.nan
-    if rule.slots == 1:  # a dark hour without a sample is a gap, where a polar night is zero
-        total[:, (due == 0) & (extra == 0) & (weight > 0)] = np.nan
-    total, weight, due, seen = (
-        array.reshape(*array.shape[:-1], -1, MONTHS_IN.get(rule.every, 1)).sum(axis=-1)
-        for array in (total, weight, due, seen)
+def tallied(sums: Sums, place: Place, rule: Rule) -> Array:
+    """The rows of the `Tally` of each period."""
+    rows = np.empty((tally_rows(rule), len(sums.periods)))
+    tally = Tally.of_rows(rows)
+    _kernels().tally_periods(
+        minutes=sums.minutes,
+        totals=sums.totals,
+        all_minutes=_all_minutes(place, sums.periods, rule.step, rule.slots, rule.kind),
+        conditional=rule.conditional,
+        dark_is_zero=rule.kind is Kind.SHORTWAVE,
+        only_due=rule.kind is Kind.DETECTOR,
+        out_weight=tally.weight,
+        out_due=tally.due,
+        out_seen=tally.seen,
+        out_totals=tally.totals,
     )
-    means = total / weight
-    return means, np.where(due > 0, seen / due, np.isfinite(means).all(axis=0))
+    return rows
 
 
-def _bridged(cycle: Array, gaps: Array) -> Array:
-    """Draw straight lines across the short gaps of cycles shaped (..., period, slot)."""
-    if not gaps.any():
-        return cycle
-    slots = gaps.shape[-1]
-    known, index = np.tile(~gaps, 3), np.arange(-slots, 2 * slots)
-    before = np.maximum.accumulate(np.where(known, index, -slots), axis=1)[:, slots:-slots]
-    after = np.minimum.accumulate(np.where(known, index, 2 * slots)[:, ::-1], axis=1)
-    after = after[:, ::-1][:, slots:-slots]
-    period, slot = np.nonzero(gaps & (after - before - 1 <= BRIDGED_SLOTS))
-    before, after = before[period, slot], after[period, slot]
-    left, right = cycle[:, period, before % slots], cycle[:, period, after % slots]
-    line = left + (right - left) * (slot - before) / (after - before)
-    cycle[:, period, slot] = np.where(np.isnan(line), np.fmax(left, right), line)
-    return cycle
+@lru_cache(maxsize=256)
+def _all_minutes(place: Place, steps: range, step: str, slots: int, kind: Kind) -> Array:
+    """How many minutes each cell of these periods has, with a value or without."""
+    begin, end = period_start([steps.start, steps.stop], step).tolist()
+    offset = int(solar_offset(place.longitude))
+    first, skipped = divmod(begin + offset, MINUTES_PER_DAY)
+    minutes = np.zeros((len(steps), slots, 2), np.uint16)  # a whole month has 44,640
+    _kernels().count_minutes(
+        first_minute=skipped,
+        due=due_minutes(kind, *place, days=range(first, (end + offset) // MINUTES_PER_DAY + 2)),
+        slot_cells=_slot_cells(range(begin // SLOT, end // SLOT), step, slots),
+        minutes=minutes.reshape(-1),
+    )
+    return minutes

@@ -15,7 +15,7 @@ from radflux_xr.cli.status import status
 from radflux_xr.cli.terminal import UNUSABLE, complain
 from radflux_xr.cli.trends import trends
 from radflux_xr.errors import RadfluxError
-from radflux_xr.jobs.allocator import reuse_freed_memory
+from radflux_xr.jobs.allocator import tune_process
 
 app = typer.Typer(
     help="Clear-sky fluxes, cloud properties and trends from surface radiometer records.",
@@ -44,7 +44,7 @@ def _options(
 
 def main() -> None:
     """Run the command line. An expected failure is one message and exit status 2."""
-    reuse_freed_memory()
+    tune_process()
     try:
         app(prog_name="radflux")
     except RadfluxError as error:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, complain, progress
+from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, complain, progress, tell
 from radflux_xr.errors import RadfluxError
 
 
@@ -60,6 +60,7 @@ def export(
     kind = file_format.value if file_format else exporting.format_of(out)
     stores = exporting.find_stores(results)
     problems = []
+    warnings: list[str] = []
     with progress(len(stores), "exporting") as advance:
         for site, outcome in exporting.export(
             stores,
@@ -69,10 +70,15 @@ def export(
             min_coverage=MIN_COVERAGE if min_coverage is None else min_coverage,
             variables=variable or (),
             overwrite=overwrite,
+            warn=warnings.append,
         ):
             advance(f"{site}: {outcome if isinstance(outcome, Path) else 'failed'}")
             if not isinstance(outcome, Path):
                 problems.append(outcome)
+    for warning in warnings:
+        tell(f"warning: {warning}")
+    if warnings:
+        tell("`radflux status DIR` gives the remedies.")
     for problem in problems:
         complain(problem)
     if problems:

@@ -5,7 +5,7 @@ those of the W3C's "CSV on the Web".
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -28,12 +28,19 @@ def is_export(file: Path) -> bool:
         return False
 
 
-def write(table: Path, columns: Mapping[str, Mapping[str, Any]]) -> None:
-    """Describe a table whose headings have these CF attributes."""
+def write(
+    table: Path,
+    columns: Mapping[str, Mapping[str, Any]],
+    warnings: Sequence[str],
+    provenance: Mapping[str, Any],
+) -> None:
+    """Describe a table whose headings have these CF attributes. Its `notes` are the warnings."""
     about = {
         "@context": "http://www.w3.org/ns/csvw",
         "dc:creator": f"{_CREATOR} {__version__}",
         "url": quote(table.name, errors="surrogateescape"),
+        **({"notes": [f"warning: {warning}" for warning in warnings]} if warnings else {}),
+        **({"dc:provenance": provenance} if provenance else {}),
         "tableSchema": {"columns": [_column(name, attrs) for name, attrs in columns.items()]},
     }
     with replacing(beside(table)) as partial:

@@ -1,6 +1,8 @@
 """NetCDF-4 that follows the CF conventions for time series at stations."""
 
 import datetime as dt
+import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,15 @@ import netCDF4
 import numpy as np
 
 from radflux_xr._version import __version__
-from radflux_xr.export.series import BLOCK_ROWS, POSITION, Series, all_variables, bounds
+from radflux_xr.export.series import (
+    BLOCK_ROWS,
+    POSITION,
+    Series,
+    all_provenance,
+    all_variables,
+    all_warnings,
+    bounds,
+)
 from radflux_xr.variables import COORDINATES, FLAG_FILL
 
 SUFFIXES = (".nc", ".nc4", ".cdf")
@@ -69,7 +79,21 @@ def _about(group: Sequence[Series]) -> dict[str, Any]:
         attrs["comment"] = "A measurement is the mean over `interval` minutes from its time."
     else:
         attrs["min_coverage"] = group[0].attrs["min_coverage"]
-    return attrs
+    return attrs | _cautions_and_sources(group)
+
+
+def _cautions_and_sources(group: Sequence[Series]) -> dict[str, str]:
+    """The attributes that tell a reader what the numbers rest on. Empty ones are left out."""
+    records = all_provenance(group)
+    citations = dict.fromkeys(text for record in records.values() for text in record["citations"])
+    attrs = {"warnings": "\n".join(all_warnings(group)), "data_citations": "\n".join(citations)}
+    if records:
+        attrs["provenance"] = json.dumps(records, ensure_ascii=False)
+    if len(group) == 1 and (own := group[0].provenance):
+        attrs["station_name"] = own["station_name"]
+        attrs["corrections"] = json.dumps(own["corrections"], ensure_ascii=False)
+    unwritable = r"[\x00\ud800-\udfff]"
+    return {name: re.sub(unwritable, "?", text) for name, text in attrs.items() if text}
 
 
 def _write_time(nc: netCDF4.Dataset, periods: range, every: str) -> None:

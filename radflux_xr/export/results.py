@@ -1,7 +1,7 @@
 """Result stores as NetCDF or CSV files, a block of time at a time."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -14,7 +14,7 @@ from radflux_xr.errors import InputError, OutputError, RadfluxError
 from radflux_xr.export import csv as export_csv
 from radflux_xr.export import csv_metadata
 from radflux_xr.export import netcdf as export_netcdf
-from radflux_xr.export.series import Series, UnreadableStore, reading
+from radflux_xr.export.series import Series, UnreadableStore, all_provenance, all_warnings, reading
 from radflux_xr.files import redact, replacing
 from radflux_xr.store.format import Folder, Store
 from radflux_xr.store.opening import open_results
@@ -71,11 +71,12 @@ def export(
     min_coverage: float = MIN_COVERAGE,
     variables: Sequence[str] = (),
     overwrite: bool = False,
+    warn: Callable[[str], None] = lambda warning: None,
 ) -> Iterator[tuple[str, Path | InputError]]:
     """Export stores, and yield for each site its file or why its store cannot be read.
 
     An `out` with the format's suffix is one file for all sites. Otherwise it is a folder that
-    gets a file for each.
+    gets a file for each. `warn` is told each warning of a site's run that bears on what is written.
     """
     writer, variables = _FORMATS[file_format], _names(variables)
     files = _files(list(stores), out, writer.SUFFIXES, every)
@@ -94,11 +95,17 @@ def export(
             except UnreadableStore as error:
                 yield site, error
         while group:
+            written = list(group.values())
             try:
                 with replacing(Path(os.path.realpath(file))) as partial:
-                    writer.write(partial, list(group.values()), many=len(sites) > 1)
+                    writer.write(partial, written, many=len(sites) > 1)
                 if writer is export_csv:
-                    csv_metadata.write(file, export_csv.columns(list(group.values())))
+                    columns = export_csv.columns(written)
+                    csv_metadata.write(
+                        file, columns, all_warnings(written), all_provenance(written)
+                    )
+                for warning in all_warnings(written):
+                    warn(warning)
                 break
             except UnreadableStore as error:  # damage among the data: start again without it
                 site = next(site for site in group if redact(stores[site]) == error.name)

@@ -9,10 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from radflux_xr.aggregation import Every, aggregate, period_number, period_start
+from radflux_xr.aggregation import Every, period_number, period_start
 from radflux_xr.core.grid import CHUNK_DAYS, day_numbers, single_site, solar_offset, to_timeseries
 from radflux_xr.errors import InputError
 from radflux_xr.files import explain, redact
+from radflux_xr.store import provenance
+from radflux_xr.store.cautions import run_warnings
+from radflux_xr.store.means.opening import open_means
 from radflux_xr.variables import MINUTES_PER_DAY
 
 BLOCK_ROWS = 32 * MINUTES_PER_DAY
@@ -54,21 +57,26 @@ class Series:
     ) -> None:
         chosen = []
         for pattern in variables:
-            if not (found := [name for name in results if fnmatchcase(str(name), pattern)]):
+            if not (found := [str(name) for name in results if fnmatchcase(str(name), pattern)]):
                 raise UnreadableStore(redact(store), f"has no {pattern}")
             chosen += found
-        ds = single_site(results).drop_vars("time", errors="ignore")
-        if chosen:
-            ds = ds[list(dict.fromkeys([*chosen, *{"interval"} & ds.keys()]))]
-        self.store, self.every, self.site = store, every, str(ds["site"].values)
-        self.position = {name: float(ds[name]) for name in POSITION}
         if every == "minute":
+            ds = single_site(results).drop_vars("time", errors="ignore")
+            ds = ds[[name for name, array in ds.items() if _has_rows(array)]]
+            if chosen:
+                ds = ds[[name for name in dict.fromkeys([*chosen, "interval"]) if name in ds]]
             first = day_numbers(ds["day"])[0] * MINUTES_PER_DAY - solar_offset(ds["longitude"])
             self.periods = range(first, first + ds.sizes["day"] * MINUTES_PER_DAY)
         else:
-            ds = aggregate(ds, cast(Every, every), min_coverage=min_coverage)
+            options: dict[str, Any] = {"min_coverage": min_coverage, "variables": chosen or None}
+            with reading(store):
+                ds = open_means(store, cast(Every, every), **options).isel(site=0)
             first = period_number(ds["time"].values[0].astype("datetime64[m]"), every).item()
             self.periods = range(first, first + ds.sizes["time"])
+        self.store, self.every, self.site = store, every, str(ds["site"].values)
+        self.position = {name: float(ds[name]) for name in POSITION}
+        self.warnings = run_warnings(self.site, ds.attrs, variables=chosen or None)
+        self.provenance = provenance.own_record(ds.attrs)
         self.attrs: dict[str, Any] = ds.attrs
         self.fingerprint = str(ds["input_fingerprint"].values) if "input_fingerprint" in ds else ""
         leading = [] if chosen else [name for name in MAIN_FLUXES if name in ds]
@@ -86,7 +94,7 @@ class Series:
 
     def _pieces(self) -> Iterator[xr.Dataset]:
         ds, dim = self._ds, "day" if self.every == "minute" else "time"
-        size = CHUNK_DAYS if dim == "day" else max(ds.chunksizes[dim])
+        size = CHUNK_DAYS if dim == "day" else max(ds.chunksizes.get(dim, [BLOCK_ROWS]))
         for start in range(0, ds.sizes[dim], size):
             with reading(self.store):
                 loaded = ds.isel({dim: slice(start, start + size)}).compute()
@@ -97,6 +105,20 @@ class Series:
                 for first in range(0, loaded.sizes["day"], days):
                     yield to_timeseries(loaded.isel(day=slice(first, first + days))).copy(deep=True)
             del loaded  # before the next is read
+
+
+def _has_rows(array: xr.DataArray) -> bool:
+    """Whether a variable is one number for each day or minute."""
+    return array.dtype.kind == "f" and array.dims in (("day",), ("day", "minute"))
+
+
+def all_warnings(group: Sequence[Series]) -> list[str]:
+    return [warning for series in group for warning in series.warnings]
+
+
+def all_provenance(group: Sequence[Series]) -> dict[str, Any]:
+    """The record of each site that has one."""
+    return {series.site: series.provenance for series in group if series.provenance}
 
 
 def bounds(periods: range, every: str) -> NDArray[np.int64]:

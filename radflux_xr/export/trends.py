@@ -19,13 +19,16 @@ from radflux_xr.trends.correa import SAVED
 
 
 def write_outputs(result: xr.Dataset, tables: Mapping[str, pd.DataFrame], out: Path) -> None:
-    """Write ``trends.nc`` and each table. One without rows replaces that of an earlier run too."""
+    """Write ``trends.nc``, the warnings and each table. An empty one replaces an earlier too."""
     with replacing(out / "trends.nc") as partial:
         packed = {name: {"zlib": True, "complevel": 1} for name, v in result.items() if v.ndim > 2}
         try:
             result.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=packed)
         except RuntimeError as error:  # how netCDF4 reports a full disk
             raise OutputError(f"{out / 'trends.nc'}: cannot be written: {error}") from None
+    with replacing(out / "warnings.txt") as partial:  # for whoever takes only the tables
+        lines = str(result.attrs.get("warnings", "")).splitlines()
+        partial.write_text("".join(f"{line}\n" for line in lines), "utf-8", errors="replace")
     for name, table in tables.items():
         if "site" in table:
             table = table.assign(site=table["site"].map(inert))
@@ -80,7 +83,7 @@ def read_thresholds(
 
 
 def _undated_table(source: Source) -> Table:
-    """A table whose first line names the columns. `read_table` finds its rows by their dates."""
+    """A table whose first line names the columns. `parse_table` finds its rows by their dates."""
     lines = to_utf8(source, source.read()).decode().split("\n")
     delimiter = max(",;\t", key=lines[0].count)
     try:

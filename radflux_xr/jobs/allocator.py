@@ -1,9 +1,12 @@
-"""Tuning of glibc's allocator, only for processes that the command starts.
+"""Tuning of memory and threads, only for processes that the command starts.
 
 As a Dask preload module it does the same for the workers of the command's own cluster.
 """
 
+import atexit
 import ctypes
+import gc
+import os
 import platform
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for these
@@ -19,6 +22,18 @@ def reuse_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_TRIM_THRESHOLD, 2**28)
         mallopt(_MMAP_THRESHOLD, 2**25)
+
+
+def tune_process() -> None:
+    """Call this before the science is imported."""
+    reuse_freed_memory()
+    # The imports make very many objects that live to the end. Python would search them for
+    # garbage again and again as they grow, and once more on leaving.
+    gc.set_threshold(10_000, 20, 100)
+    atexit.register(gc.freeze)
+    # The matrices are small, and sites run side by side, so BLAS's threads would only spin.
+    if "OMP_NUM_THREADS" not in os.environ:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def dask_setup(worker: object) -> None:

@@ -12,14 +12,23 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from multiprocessing import resource_tracker
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import explain, redact
 from radflux_xr.jobs import allocator
 
-Job = TypeVar("Job", bound=Callable[[Callable[[], None]], Any])
-"""Called with a function that it calls between its steps, and that raises to stop it."""
+
+class _Job(Protocol):
+    @property
+    def label(self) -> str:
+        """What its task is called on a cluster's dashboard."""
+
+    def __call__(self, pause: Callable[[], None], /) -> Any:
+        """`pause` is to be called between its steps, and raises to stop it."""
+
+
+Job = TypeVar("Job", bound=_Job)
 
 _LOOPBACK = "127.0.0.1"
 _MOST_THREADS = 8  # beyond this they mostly wait for each other; a cluster does not
@@ -67,7 +76,7 @@ class Engine:
                 for job in islice(jobs, self.width - len(running)):
                     future = self.client.submit(
                         partial(job, partial(_pause, run)),
-                        key=f"radflux-{os.urandom(8).hex()}",
+                        key=task_key(job.label),
                         pure=False,
                     )
                     running[future] = job
@@ -85,6 +94,15 @@ class Engine:
                 with suppress(Exception):
                     self.client.cancel(list(running))
                     self.client.run(_stop, run, on_error="ignore")
+
+
+def task_key(label: str) -> str:
+    """A key that the dashboard shows with its label.
+
+    Dask names a task by its key up to the first word after a hyphen that is not all letters.
+    """
+    name = f"radflux-{label}" if label.isalpha() else f"radflux_{label.replace('-', '_')}"
+    return f"{name}-0{os.urandom(8).hex()}"
 
 
 _stopped: set[str] = set()  # runs whose jobs in this process are to end

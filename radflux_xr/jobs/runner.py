@@ -15,6 +15,7 @@ from radflux_xr._version import __version__
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import Location, StorageOptions, explain
 from radflux_xr.jobs.engine import Engine, current_engine, start_engine
+from radflux_xr.jobs.progress import Progress, showing
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.readers.catalog import Catalog, Station, build_catalog
 from radflux_xr.settings import Settings
@@ -49,6 +50,10 @@ class SiteJob:
     key: str
     overwrite: bool
     work: Callable[..., Json]
+
+    @property
+    def label(self) -> str:
+        return self.store.site
 
     def __call__(self, pause: Callable[[], None]) -> Outcome:
         skipped: list[str] = []
@@ -145,6 +150,7 @@ def write(
     *,
     overwrite: bool = False,
     storage_options: StorageOptions = None,
+    progress: bool | None = None,
 ) -> list[str]:
     """Compute results into one Zarr store for each site, ``<out>/<site>.zarr``.
 
@@ -152,6 +158,11 @@ def write(
     A store that already holds these very results is left as it is, unless `overwrite` is set;
     any other store of ours is replaced in one step, and nothing else ever is. If a site fails,
     the others are still written before its error is raised.
+
+    Each store also gets the site's means, for `open_means`. Every variable is written, or else the
+    Dataset is refused and the stores stay as they are: one with a dimension of your own, say.
+    A bar shows the progress in a notebook or terminal. `progress=False` hides it, and
+    `progress=True` also gives a log a line for each site.
 
     Returns the stores' locations.
     """
@@ -165,15 +176,21 @@ def write(
         raise RadfluxError("no site has any of these days")
     folder.prepare()
 
-    def jobs() -> Iterator[SiteJob]:
+    def jobs(bar: Progress) -> Iterator[SiteJob]:
         for store, ds in sorted(sites.items(), key=lambda item: -item[1].sizes["day"]):
             if engine.client is not None:
                 from distributed import futures_of
 
                 ds = ds.compute() if futures_of(ds) else ds  # persisted on the cluster
-            yield SiteJob(store, key, overwrite, partial(write_plan, plan_results(ds)))
+            # A worker in another process cannot tell how far it is within its site.
+            report = partial(bar.advance, store.site) if engine.client is None else None
+            yield SiteJob(store, key, overwrite, partial(write_plan, plan_results(ds), report))
 
-    failed = [outcome for outcome in _run(jobs(), engine) if outcome.error is not None]
+    failed = []
+    with showing({store.site: ds.sizes["day"] for store, ds in sites.items()}, progress) as bar:
+        for outcome in _run(jobs(bar), engine):
+            bar.end(outcome.site, outcome.state)
+            failed += [outcome] * (outcome.error is not None)
     if failed and (error := failed[0].error) is not None:
         for outcome in failed:
             error.add_note(f"{outcome.site} was not written: {outcome.cause}")

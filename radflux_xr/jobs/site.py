@@ -9,6 +9,7 @@ import xarray as xr
 
 from radflux_xr.analysis import analyze
 from radflux_xr.diagnostics import add_statistics, summarise
+from radflux_xr.diagnostics.statistics import Tables
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.jobs.scratch import scratch_space
 from radflux_xr.readers import loading
@@ -17,10 +18,20 @@ from radflux_xr.readers.protocol import collect_cautions
 from radflux_xr.settings import Settings
 from radflux_xr.store import writing
 from radflux_xr.store.format import Draft
+from radflux_xr.store.means import files
+from radflux_xr.store.means.files import Content, Part
+from radflux_xr.store.means.making import Means
+from radflux_xr.store.means.overview import Overview
+from radflux_xr.trends.estimates import VAPOUR
+from radflux_xr.trends.levels import LEVELS
+from radflux_xr.trends.solar_days import daytime_vapour
 from radflux_xr.variables import INPUTS, VARIABLES
 
 Room = MutableMapping[Any, Any]
 Pause = Callable[[], None]  # called between steps, so that a run can be stopped
+
+# Results of version 0.1.0 have no Linke turbidity.
+_ANALYSED = {*VARIABLES} - {*INPUTS, "conflicting_samples", "linke_turbidity"}
 
 
 def analyse_station(
@@ -42,20 +53,49 @@ def analyse_station(
         stations = loading.grid_stations([station], lambda file, *_: room.pop(_parsed(file)))
         plan = plan_results(analyze(stations, settings))
         more = [f"and {len(doubts) - 3} more notes on files"] * (len(doubts) > 3)
-        return _write(plan, draft, key, pause, room, [*station.notes, *doubts[:3], *more], skipped)
+        notes = [*station.notes, *doubts[:3], *more]
+        return _write(plan, draft, key, lambda share: pause(), room, notes, skipped)
 
 
 def plan_results(results: xr.Dataset) -> writing.Plan:
-    whole = {*VARIABLES} - {*INPUTS, "conflicting_samples"} <= {*results.data_vars}
-    return writing.plan(add_statistics(results) if whole else results)
+    """With the daily values that the summary and the trends need, where the results allow."""
+    ours = _as_declared(results)
+    helpers = {}
+    if {*ours.data_vars} >= _ANALYSED:
+        helpers["statistics"] = add_statistics(ours).variables["statistics"]
+    if (vapour := daytime_vapour(ours)) is not None:
+        helpers[VAPOUR] = vapour.variable
+    return writing.plan(results, helpers)
+
+
+def _as_declared(results: xr.Dataset) -> xr.Dataset:
+    """Without what a user has added, or has given another form under one of our names."""
+    return results.drop_vars(
+        name
+        for name, array in results.data_vars.items()
+        if name not in VARIABLES
+        or {*array.dims} != {"site", "day", *VARIABLES[name].extent(str(name))}
+        or array.dtype.kind not in "biuf"
+    )
 
 
 def write_plan(
-    plan: writing.Plan, draft: Draft, key: str, pause: Pause, skipped: list[str]
+    plan: writing.Plan,
+    report: Callable[[float], None] | None,
+    draft: Draft,
+    key: str,
+    pause: Pause,
+    skipped: list[str],
 ) -> dict[str, Any]:
-    """Results from Python to store."""
+    """Results from Python to store. `report` is told the share of the work that is done."""
+
+    def between_tasks(share: float) -> None:
+        pause()
+        if report is not None:
+            report(share)
+
     with scratch_space() as room:
-        return _write(plan, draft, key, pause, room, [], skipped)
+        return _write(plan, draft, key, between_tasks, room, [], skipped)
 
 
 def _parsed(file: StationFile) -> tuple[str, str]:
@@ -66,14 +106,29 @@ def _write(
     plan: writing.Plan,
     draft: Draft,
     key: str,
-    pause: Pause,
+    between_tasks: Callable[[float], None],
     room: Room,
     notes: Sequence[str],
     skipped: Sequence[str],
 ) -> dict[str, Any]:
-    small = writing.execute(plan, draft, room, pause)
-    summary = summarise(small, Settings(**json.loads(plan.attrs.get("settings", "{}"))))
+    numbers = {name: e for name, e in plan.encodings.items() if not e.time_unit}
+    by_minute = {name for name, encoding in numbers.items() if encoding.sharded}
+    means, overview = Means(plan), Overview(by_minute, days=plan.encodings["day"].shape[0])
+    watchers = [*means.watchers(), *overview.watchers()]
+    stored, helpers = writing.execute(plan, draft, room, watchers, between_tasks)
+
+    daily = {name: stored[name] for name, e in numbers.items() if e.dims == ("day",)}
+    values = daily | helpers | {name: stored[name] for name in ("site", "day", "longitude")}
+    if "statistics" not in helpers:
+        values.pop("statistics", None)  # a user's own
+    summary = summarise(values, Settings(**json.loads(plan.attrs.get("settings", "{}"))))
     summary["notes"] += notes
     summary["skipped_files"] = list(skipped)
+
+    levels = Tables.of(values).days[list(LEVELS)] if "statistics" in values else {}
+    shown = overview.arrays({str(name): column.to_numpy() for name, column in levels.items()})
+    parts = means.files(stored, helpers.get(VAPOUR)) | {Part.OVERVIEW: Content({}, shown)}
+    for part, content in parts.items():
+        files.put(draft, part, content, key)
     writing.publish(plan, draft, summary=json.dumps(summary), resume_key=key)
     return summary

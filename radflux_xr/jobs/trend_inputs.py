@@ -2,7 +2,8 @@
 
 import glob
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -14,8 +15,9 @@ from radflux_xr.jobs.trend_recipe import TrendRecipe
 from radflux_xr.readers.daily.cloud import with_cloud_cover
 from radflux_xr.readers.daily.opening import CHUNK_SITES, read_records, to_dataset
 from radflux_xr.readers.daily.options import Log, Record
-from radflux_xr.store.opening import open_results
-from radflux_xr.trends.daily import daily_means
+from radflux_xr.store.cautions import run_warnings
+from radflux_xr.store.means.solar_days import open_solar_days
+from radflux_xr.trends.daily import screened
 from radflux_xr.trends.estimates import CONTINUOUS, marker
 from radflux_xr.trends.settings import TrendSettings
 from radflux_xr.variables import DAILY_INPUTS
@@ -33,12 +35,12 @@ def gather(
     from_stores = []
     for done, store in enumerate(stores, 1):
         try:
-            means, notes = _averaged(store, settings, storage)
+            means, notes = _averaged(store, recipe, settings)
             record = _record(means)
             if records.setdefault(record.site, record) is not record:
                 raise InputError(redact(store), f"another input is site {record.site} too")
             from_stores.append(means.reset_coords(drop=True).expand_dims(site=[record.site]))
-            log.notes += [f"{record.site}: {note}" for note in notes]
+            log.notes += notes
             tell(f"[{done}/{len(stores)}] {record.site}: daily means")
         except RadfluxError as error:
             log.problems.append(error)
@@ -76,22 +78,34 @@ def _stores(location: str, storage_options: StorageOptions) -> list[str]:
 
 
 def _averaged(
-    store: str, settings: TrendSettings, storage_options: StorageOptions
+    store: str, recipe: TrendRecipe, settings: TrendSettings
 ) -> tuple[xr.Dataset, list[str]]:
     """A store's daily means, and what its run found that bears on a trend."""
-    results = open_results(store, storage_options)
     try:
-        means = single_site(daily_means(results, settings)).compute()
+        days = open_solar_days(store, recipe.storage_options)
+        means = single_site(screened(days, settings)).compute()
     except InputError:
         raise
     except RadfluxError as error:
-        raise InputError(redact(store), str(error)) from None
-    return means, [] if marker(CONTINUOUS) in means else _haze_notes(results)
+        raise InputError(redact(store), str(error).removeprefix(f"{redact(store)} ")) from None
+    site = str(means["site"].item())
+    # The years that set Correa's thresholds bear on the trends too.
+    first, last = recipe.calibration or (recipe.start, recipe.end)
+    notes = run_warnings(site, days.attrs, start=recipe.start, end=recipe.end)
+    notes += run_warnings(site, days.attrs, start=first, end=last)
+    if marker(CONTINUOUS) not in means:
+        notes += [f"{site}: {note}" for note in _haze_notes(days.attrs)]
+    if site in recipe.sites and recipe.sites[site].corrections:
+        notes.append(
+            f"{site}: the recipe's corrections are for daily files, and are not applied to a "
+            "store: give them to radflux run, so that the clear sky is found anew"
+        )
+    return means, list(dict.fromkeys(notes))
 
 
-def _haze_notes(results: xr.Dataset) -> list[str]:
+def _haze_notes(attrs: Mapping[Any, Any]) -> list[str]:
     """What the run's summary says of haze that its method took for cloud."""
-    notes = json.loads(results.attrs.get("summary", "{}")).get("notes", [])
+    notes = json.loads(attrs.get("summary", "{}")).get("notes", [])
     advice = f'. method="{CONTINUOUS}" follows haze'
     return [note + advice * (CONTINUOUS not in note) for note in notes if "haze" in note]
 

@@ -8,6 +8,7 @@ have no precedence, so they become missing. Each such disagreement is counted.
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import product
 from operator import getitem
 from typing import Any
 
@@ -15,6 +16,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, TaskRef
 from numpy.typing import NDArray
 
 from radflux_xr.core.grid import (
@@ -25,6 +27,7 @@ from radflux_xr.core.grid import (
     lazy_array,
     solar_offset,
 )
+from radflux_xr.core.layers import Unfused
 from radflux_xr.readers.placing import STEP_SETTERS, Piece
 from radflux_xr.readers.protocol import MAX_INTERVAL
 from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, VARIABLES
@@ -119,7 +122,7 @@ def grid_pieces(
     chunks = ds.variables["time"].chunksizes["day"]
     origin = min(sites["first_day"])
     name = "grid-" + tokenize([next(iter(own)) for own in spans], origin, chunks)
-    tasks = dict(pieces)
+    tasks = {key: Unfused(key, *task) for key, task in pieces.items()}
     for i, own in enumerate(spans):
         offset = int(solar_offset(sites["longitude"][i]))
         record = (
@@ -130,18 +133,19 @@ def grid_pieces(
             low, high = ((origin + d) * MINUTES_PER_DAY - offset for d in (days.start, days.stop))
             if low < record[1] and high > record[0]:
                 keys = [key for key, (begin, end) in own.items() if begin < high and end > low]
-                tasks[name, i, j] = (partial(assemble, low, chunks[j], record), keys)
+                merge = partial(assemble, low, chunks[j], record)
+                tasks[name, i, j] = Unfused((name, i, j), merge, List(*map(TaskRef, keys)))
     variables = {}
     for k, variable in enumerate(_GRIDDED):
         extent = VARIABLES[variable].extent(variable)
         output, core = f"{variable}-{name}", tuple(extent.values())
-        picks = {
-            (output, i, j, *(0,) * len(core)): (
-                (getitem, (name, i, j), k) if (name, i, j) in tasks else (blank, (1, size, *core))
-            )
-            for i in range(len(spans))
-            for j, size in enumerate(chunks)
-        }
+        picks: dict[Any, Any] = {}
+        for i, j in product(range(len(spans)), range(len(chunks))):
+            key = (output, i, j, *(0,) * len(core))
+            if (name, i, j) in tasks:
+                picks[key] = Unfused(key, getitem, TaskRef((name, i, j)), k)
+            else:
+                picks[key] = (blank, (1, chunks[j], *core))
         graph = HighLevelGraph({name: tasks, output: picks}, {name: set(), output: {name}})
         array = lazy_array(graph, output, len(spans), chunks, core)
         variables[variable] = (("site", "day", *extent), array, VARIABLES[variable].attrs)

@@ -1,13 +1,16 @@
 """The way of a scanned file to the grid: it is read, corrected and placed, once."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from radflux_xr.core.grid import CHUNK_DAYS
+from radflux_xr.files import redact
 from radflux_xr.readers.catalog import Station, StationFile
 from radflux_xr.readers.corrections import Correction, correct, shifted
 from radflux_xr.readers.gridding import grid_pieces
@@ -51,4 +54,22 @@ def grid_stations(
             own[key] = station.span(file.header)
             tasks[key] = (partial(loader, file, corrections),)
         spans.append(own)
-    return grid_pieces(sites, tasks, spans, chunk_days)
+    ds = grid_pieces(sites, tasks, spans, chunk_days)
+    return ds.assign_attrs(_provenance(stations, sites["input_fingerprint"]))
+
+
+def _provenance(stations: Sequence[Station], fingerprints: Sequence[Any]) -> dict[str, str]:
+    """The attributes that `radflux_xr.store.provenance` describes."""
+    records = {}
+    for station, fingerprint in zip(stations, fingerprints, strict=True):
+        corrections = [
+            fix.as_record() | {"reason": fix.reason and redact(fix.reason)}
+            for fix in station.options.all_corrections
+        ]
+        records[station.site] = {
+            "input_fingerprint": fingerprint,
+            **station.provenance,
+            "corrections": corrections,
+        }
+    alone = {"corrections": json.dumps(corrections)} if len(records) == 1 else {}
+    return {"provenance": json.dumps(records), **alone}

@@ -13,6 +13,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from radflux_xr import plot
+from radflux_xr.report import captions
+from radflux_xr.report.overview import Views
 from radflux_xr.report.survey import LEAST_YEARS, Trends, too_short
 from radflux_xr.store.format import writing_to
 
@@ -22,7 +24,9 @@ _NO_SUN = "The sun stays below the horizon for the whole record, so {}."
 _SERIES = {
     "all_sky/measured": "All-sky shortwave",
     "clear_sky/long_ackerman": "Clear-sky shortwave",
+    "clear_sky/continuous": "Clear-sky shortwave",
     "cloud_effect/long_ackerman": "Shortwave cloud effect",
+    "cloud_effect/continuous": "Shortwave cloud effect",
 }
 
 
@@ -46,7 +50,7 @@ class Image(NamedTuple):
 def save(draw: Callable[..., Any], size: tuple[float, float], path: Path, caption: str) -> Image:
     figure, content = Figure(size, _DPI, layout="constrained"), io.BytesIO()
     draw(ax=figure.add_subplot())
-    figure.savefig(content, format="png", dpi=_DPI)
+    figure.savefig(content, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     with writing_to("the report"):
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(content.getvalue())
@@ -81,42 +85,43 @@ def _subject(caption: str) -> str:
     return caption[0].lower() + re.split(r"[.,]", caption[1:])[0]
 
 
-def plan(ds: xr.Dataset, days: pd.DataFrame | None, trends: Trends | None) -> Iterator[Spec]:
+def plan(
+    views: Views, days: pd.DataFrame | None, trends: Trends | None, continuous: bool
+) -> Iterator[Spec]:
     """`days` is what `survey.measure` found, unless that failed."""
-    sunlit = days is None or days["sunlit"].any()
+    ds, sunlit = views.results, days is None or days["sunlit"].any()
+    says = captions.CONTINUOUS if continuous else captions.PUBLISHED
     if days is not None:
         for caption, date in _chosen_days(days).items():
             yield Spec("Days", caption, partial(plot.day, ds, date), _TALL if sunlit else (10.4, 5))
 
-    def image(section: str, name: str, caption: str, topic: str) -> Spec:
-        return Spec(section, caption, partial(plot.day_map, ds, name), _WIDE, topic)
+    def image(section: str, name: str, topic: str) -> Spec:
+        draw = partial(plot.day_map, views.day_map(name), name)
+        return Spec(section, says[name], draw, _WIDE, topic)
 
     fit, clouds = "clear-sky (shortwave|diffuse)", "Clouds"
     if sunlit:
-        caption = "The shortwave. Daylight is centred on 12 h if the clock is right."
-        yield image("Record", "downwelling_shortwave", caption, "no shortwave")
-        caption = "The coefficients. Look for jumps, and for long stretches without a fitted day."
-        yield Spec("Clear sky", caption, partial(plot.coefficients, ds), _TALL, fit)
+        yield image("Record", "downwelling_shortwave", "no shortwave")
+        yield Spec("Clear sky", says["coefficients"], partial(plot.coefficients, ds), _TALL, fit)
         for part in ("total", "diffuse"):
-            caption = f"The {part} on clear minutes, measured against fitted."
-            yield Spec("Clear sky", caption, partial(plot.clear_fit, ds, part), _HALF, fit)
-        caption = "The detector's tests. A minute that fails none is clear."
-        yield image("Clear sky", "clearsky_tests", caption, "no (shortwave|diffuse)")
+            draw = partial(plot.clear_fit, views.clear_fit(part), part)
+            yield Spec("Clear sky", says[part], draw, _HALF, fit)
+        yield image("Clear sky", "clearsky_tests", "no (shortwave|diffuse)")
     else:
         yield Spec("Record", "", _NO_SUN.format("there is no shortwave to show"))
         yield Spec("Clear sky", "", _NO_SUN.format("the clear-sky shortwave is 0 and needs no fit"))
-    yield image("Record", "downwelling_longwave", "The longwave.", "no downwelling longwave")
-    caption = "The monthly cloud effect."
-    yield Spec(clouds, caption, partial(plot.cloud_effect, ds))
+    yield image("Record", "downwelling_longwave", "no downwelling longwave")
     if sunlit:
-        caption = "The sky cover from the shortwave."
-        yield image(clouds, "cloudfraction_shortwave", caption, "shortwave sky cover")
-    caption = "The sky cover from the longwave. It misses high and thin cloud."
-    yield image(clouds, "cloudfraction_longwave", caption, "longwave cloud effect")
+        yield Spec("Record", says["history"], partial(plot.history, views.history()), (10.4, 5))
+    yield Spec(clouds, says["cloud_effect"], partial(plot.cloud_effect, views.cloud_effect()))
     if sunlit:
-        yield Spec(clouds, "The cloud types.", partial(plot.cloud_types, ds), _HALF, "^cloud types")
-        caption = "The minutes in Duchon's diagram. Those outside every box are of type Other."
-        yield Spec(clouds, caption, partial(plot.duchon, ds), _HALF, "^cloud types")
+        yield image(clouds, "cloudfraction_shortwave", "shortwave sky cover")
+    yield image(clouds, "cloudfraction_longwave", "longwave cloud effect")
+    if sunlit:
+        draw = partial(plot.cloud_types, views.cloud_types())
+        yield Spec(clouds, says["cloud_types"], draw, _HALF, "^cloud types")
+        draw = partial(plot.duchon, views.duchon())
+        yield Spec(clouds, says["duchon"], draw, _HALF, "^cloud types")
     else:
         yield Spec(clouds, "", _NO_SUN.format("there is no shortwave sky cover and no cloud type"))
     yield from _trends(ds, trends)
@@ -125,12 +130,12 @@ def plan(ds: xr.Dataset, days: pd.DataFrame | None, trends: Trends | None) -> It
 def _chosen_days(days: pd.DataFrame) -> dict[str, pd.Timestamp]:
     """The clearest day and a partly clear one, or for want of those the best measured."""
     if not days["clear"].any():
-        return {"The day with the most measurements.": days["measured"].idxmax()}
-    chosen = {"The day with the most clear minutes.": days["clear"].idxmax()}
+        return {captions.BEST_MEASURED_DAY: days["measured"].idxmax()}
+    chosen = {captions.CLEAREST_DAY: days["clear"].idxmax()}
     whole = days["measured"] >= 0.9 * days["measured"].max()
     partly = days["clear"][whole & days["clear"].between(1, 0.6 * days["clear"].max())]
     if len(partly):
-        chosen["A partly clear day."] = (partly - 0.3 * days["clear"].max()).abs().idxmin()
+        chosen[captions.PARTLY_CLEAR_DAY] = (partly - 0.3 * days["clear"].max()).abs().idxmin()
     return chosen
 
 
@@ -142,10 +147,9 @@ def _trends(ds: xr.Dataset, trends: Trends | None) -> Iterator[Spec]:
     result = trends.result
     series = [(key, name) for key, name in _SERIES.items() if key in result["estimate"]]
     for estimate, name in series:
-        caption = f"The annual anomalies of the {name.lower()}."
+        caption = captions.ANOMALIES.format(name.lower())
         yield Spec("Trends", caption, partial(plot.anomalies, result, estimate))
     for estimate, name in series[:2]:
-        caption = f"The running trends of the {name.lower()}."
+        caption = captions.RUNNING_TRENDS.format(name.lower())
         yield Spec("Trends", caption, partial(plot.running_trends, result, estimate), _HALF)
-    caption = "The thresholds of Correa's method, from the site's own sky cover."
-    yield Spec("Trends", caption, partial(plot.thresholds, result))
+    yield Spec("Trends", captions.THRESHOLDS, partial(plot.thresholds, result))

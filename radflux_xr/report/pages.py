@@ -27,7 +27,12 @@ _FIGURES = (  # heading, key in the summary, format
     ("Longest gap (days)", "longest_gap_days", "{:,}"),
     ("RMS (W\N{NO-BREAK SPACE}m⁻²)", "rms_total", "{:.1f}"),
 )
-_MAPPED = {"all_sky/measured": "all-sky", "clear_sky/long_ackerman": "clear-sky"}
+_ANNUAL = {"all_sky": "All sky", "clear_sky": "Clear sky", "cloud_effect": "Cloud effect"}
+_MAPPED = {  # estimate: file, and what it shows
+    "all_sky/measured": ("all-sky", "all-sky shortwave"),
+    "clear_sky/long_ackerman": ("clear-sky", "clear-sky shortwave"),
+    "clear_sky/continuous": ("continuous", "clear-sky shortwave by the continuous method"),
+}
 
 
 def write(sites: Sequence[Site], folder: Path) -> None:
@@ -39,7 +44,8 @@ def write(sites: Sequence[Site], folder: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals |= {"columns": _FIGURES, "version": __version__, "wrapped": world.wrapped}
+    templates.globals |= {"columns": _FIGURES, "annual": _ANNUAL}
+    templates.globals |= {"version": __version__, "wrapped": world.wrapped}
 
     def render(template: str, path: Path, **context: Any) -> None:
         text = templates.get_template(template).render(context)
@@ -61,9 +67,10 @@ def _trend_maps(sites: Sequence[Site], folder: Path) -> list[Image]:
     slopes = [ds.drop_vars(["series", "method"]) for ds in slopes]
     network = xr.concat(slopes, "site", join="outer", coords="minimal", compat="override")
     images = []
-    for estimate, name in _MAPPED.items():
+    for estimate, (file, name) in _MAPPED.items():
         if estimate in network["estimate"] and network["trend"].sel(estimate=estimate).count():
             draw = partial(plot.trend_map, network, estimate)
-            caption = f"Trends of the {name} shortwave at the sites with a long record."
-            images.append(save(draw, (10.4, 5.8), folder / f"_{name}.png", caption))
+            caption = f"Trends of the {name} at the sites with a long record."
+            caption += " A site that differs from its neighbours may have drifting instruments."
+            images.append(save(draw, (10.4, 5.8), folder / f"_{file}.png", caption))
     return images

@@ -12,13 +12,22 @@ import dask
 import xarray as xr
 
 from radflux_xr.core.grid import single_site
+from radflux_xr.core.summaries import warnings_of
 from radflux_xr.errors import OutputError, RadfluxError
 from radflux_xr.files import explain
 from radflux_xr.report import figures, survey
+from radflux_xr.report.overview import EFFECTS, Views
 from radflux_xr.report.text import file_name, without_paths
 from radflux_xr.settings import DEFAULTS
+from radflux_xr.store import provenance
 from radflux_xr.store.format import Json
-from radflux_xr.store.opening import open_results
+from radflux_xr.store.means.opening import open_means, open_overview
+from radflux_xr.store.means.solar_days import open_solar_days
+from radflux_xr.trends.daily import screened
+from radflux_xr.trends.estimates import CONTINUOUS
+from radflux_xr.trends.settings import TrendSettings
+
+_MONTHLY = (*survey.ANNUAL.values(), *EFFECTS)
 
 
 @dataclass
@@ -32,12 +41,15 @@ class Site:
     version: str = ""
     settings: list[tuple[str, Any, Any]] = field(default_factory=list)  # name, value, default
     coverage: list[survey.Coverage] = field(default_factory=list)
+    annual: dict[str, float] = field(default_factory=dict)
+    provenance: Json | None = None
     sections: dict[str, figures.Section] = field(default_factory=dict)
     trends: survey.Trends | None = None
 
     def __post_init__(self) -> None:
         for key in ("notes", "skipped_files"):
             self.summary[key] = [without_paths(line) for line in self.summary.get(key, [])]
+        self.summary["warnings"] = warnings_of(self.summary)
         if self.summary["cause"]:
             earlier = "; this page shows the earlier result" * self.has_result
             self.problems.append(without_paths(self.summary["cause"]) + earlier)
@@ -55,6 +67,10 @@ class Site:
     @property
     def has_result(self) -> bool:
         return "days" in self.summary
+
+    @property
+    def is_continuous(self) -> bool:
+        return any((name, value) == ("method", CONTINUOUS) for name, value, _ in self.settings)
 
     @property
     def doubts(self) -> list[str]:
@@ -98,22 +114,44 @@ def examine(site: Site, folder: Path) -> Site:
         return site
     with site.surviving(), dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page has the name in full
-        ds = single_site(open_results(site.location))
+        ds, kept = open_overview(site.location)
+        ds = single_site(ds)
         site.place = {key: float(ds[key]) for key in ("latitude", "longitude", "elevation")}
         site.version = ds.attrs["radflux_version"]
         site.settings = _settings(ds)
-        days = None
+        site.provenance = _provenance(ds)
+        days = months = None
         with site.surviving():
-            site.coverage, days = survey.measure(ds)
-        with site.surviving():
-            site.trends = survey.find_trends(ds)
-        for number, spec in enumerate(figures.plan(ds, days, site.trends)):
+            site.coverage, days = survey.measure(ds, kept)
+        if all(name in ds for name in _MONTHLY):
+            with site.surviving():
+                months = open_means(site.location, "month", variables=_MONTHLY).isel(site=0).load()
+                site.annual = survey.annual_means(months)
+        if not survey.too_short(ds):
+            with site.surviving():
+                daily = screened(open_solar_days(site.location), TrendSettings())
+                site.trends = survey.find_trends(single_site(daily).compute())
+        specs = figures.plan(Views(ds, kept, months), days, site.trends, site.is_continuous)
+        for number, spec in enumerate(specs):
             section = site.sections.setdefault(spec.section, figures.Section())
             with site.surviving():
                 section.add(spec, folder / site.file / f"{number}.png", site.summary["missing"])
     if site.trends:
         site.trends = site.trends.slopes_only()
     return site
+
+
+def _provenance(ds: xr.Dataset) -> Json | None:
+    if (record := provenance.own_record(ds.attrs)) is None:
+        return None
+    return record | {"corrections": [_in_words(fix) for fix in record["corrections"]]}
+
+
+def _in_words(fix: Json) -> Json:
+    changes = [f"multiplied by {fix['scale']:g}"] * (fix["scale"] != 1)
+    changes += [f"{fix['offset']:+g} added"] * bool(fix["offset"])
+    changes += [f"time stamps moved by {fix['shift']}"] * (fix["shift"] != "0h")
+    return fix | {"change": "dropped" if fix["drop"] else ", ".join(changes)}
 
 
 def _settings(ds: xr.Dataset) -> list[tuple[str, Any, Any]]:

@@ -6,6 +6,7 @@ zarr-python. Nothing is rounded.
 """
 
 import json
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +26,11 @@ _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _CHECKSUM_BYTES = 4
 _ABSENT = 2**64 - 1
 _COMPRESSOR, _LEVEL = "lz4", 3
+_NUMBERS = {"bool", "float16", "float32", "float64"} | {
+    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
+_CLOCKS = ("day", "time")  # these are whole minutes, and never missing
+_NANOSECONDS = {"minutes": 60_000_000_000, "nanoseconds": 1}
 
 
 @dataclass(frozen=True)
@@ -42,15 +48,17 @@ class Encoding:
         """For a variable of one site. Its site dimension is left out."""
         sizes = {str(dim): size for dim, size in variable.sizes.items() if dim != "site"}
         dtype, attrs, unit = variable.dtype.name, jsonable(variable.attrs), None
-        if variable.dtype.kind == "M":
-            dtype, unit = "int32", "m"
-            attrs |= {"units": "minutes since 1970-01-01", "calendar": "proleptic_gregorian"}
+        attrs.pop("coordinates", None)
+        kind = variable.dtype.kind if isinstance(variable.dtype, np.dtype) else ""
+        if name in VARIABLES and VARIABLES[name].flags and dtype in _NUMBERS:
+            dtype, attrs = "int8", attrs | {"_FillValue": FLAG_FILL}
+        elif kind == "M":
+            dtype, unit = ("int32", "minutes") if name in _CLOCKS else ("int64", "nanoseconds")
+            attrs |= {"units": f"{unit} since 1970-01-01", "calendar": "proleptic_gregorian"}
         elif variable.dtype.kind in "OUT" and not sizes:
             dtype = "string"
-        elif name in VARIABLES and VARIABLES[name].flags:
-            dtype, attrs = "int8", attrs | {"_FillValue": FLAG_FILL}
-        elif variable.dtype.kind not in "fiub":
-            raise RadfluxError(f"{name} cannot be stored: its type is {variable.dtype}")
+        elif dtype not in _NUMBERS:
+            raise RadfluxError(f"its type is {variable.dtype}; a store holds numbers and dates")
         return cls(tuple(sizes), tuple(sizes.values()), dtype, attrs, unit)
 
     @property
@@ -91,9 +99,19 @@ class Encoding:
             "dimension_names": list(self.dims),
         }
 
+    def check(self, values: NDArray[Any]) -> None:
+        """Raise unless these values would be read back as they are."""
+        if self.dtype == "string":
+            for text in np.ravel(values).tolist():
+                if not isinstance(text, str) or re.search(r"[\ud800-\udfff]", text):
+                    raise RadfluxError(f"{text!r} is neither a number nor text")
+        elif self.time_unit or "_FillValue" in self.attrs:
+            self._stored(values)
+
     def encode(self, values: NDArray[Any]) -> bytes | None:
         """The file for a whole small variable or for one shard, or None if all is missing."""
         if self.dtype == "string":
+            self.check(values)
             return bytes(VLenUTF8().encode(np.array([str(values.item())], object)))
         if not self.sharded:
             return _compress(self._stored(values.reshape(self.shape)))
@@ -115,10 +133,30 @@ class Encoding:
 
     def _stored(self, values: NDArray[Any]) -> NDArray[Any]:
         if self.time_unit:
-            values = values.astype("datetime64[ns]", copy=False).view(np.int64) // 60_000_000_000
-        elif self.dtype == "int8" and values.dtype.kind == "f":
-            values = np.fmax(values, FLAG_FILL)
+            values = _nanoseconds(values) // _NANOSECONDS[self.time_unit]
+        elif "_FillValue" in self.attrs:
+            values = _flags(values)
         return np.ascontiguousarray(values, np.dtype(self.dtype).newbyteorder("<"))
+
+
+def _nanoseconds(dates: NDArray[Any]) -> NDArray[np.int64]:
+    exact = dates.astype("datetime64[ns]", copy=False)
+    if exact is not dates and not np.array_equal(exact.astype(dates.dtype), dates, equal_nan=True):
+        raise RadfluxError("it has dates outside the years 1678 to 2261")
+    return exact.view(np.int64)
+
+
+def _flags(values: NDArray[Any]) -> NDArray[np.int8]:
+    """A flag as it is on disk. A user may have filled or smoothed it into something else."""
+    with np.errstate(invalid="ignore"):
+        filled = np.fmax(values, FLAG_FILL) if values.dtype.kind == "f" else values
+        flags = filled.astype(np.int8)
+    if (flags != filled).any() or (values < 0).any():
+        raise RadfluxError(
+            "it is a flag, whose values are whole numbers from 0 to 127 or missing; give what "
+            "you have made of it another name"
+        )
+    return flags
 
 
 def _compress(values: NDArray[Any]) -> bytes:
@@ -128,7 +166,8 @@ def _compress(values: NDArray[Any]) -> bytes:
 def decode(values: NDArray[Any], attrs: dict[str, Any]) -> NDArray[Any]:
     """Stored values as they are in memory."""
     if "calendar" in attrs:
-        return values.astype("datetime64[m]").astype("datetime64[ns]")
+        unit = "m" if attrs["units"].startswith("minutes") else "ns"
+        return values.astype(f"datetime64[{unit}]").astype("datetime64[ns]", copy=False)
     if "_FillValue" in attrs:
         return np.where(
             values == attrs["_FillValue"], np.float32(np.nan), values.astype(np.float32)
@@ -138,5 +177,11 @@ def decode(values: NDArray[Any], attrs: dict[str, Any]) -> NDArray[Any]:
 
 def jsonable(attrs: Any) -> dict[str, Any]:
     """Attributes as strict JSON. What it cannot hold becomes text."""
-    text = json.dumps(attrs, default=lambda value: getattr(value, "tolist", value.__str__)())
-    return json.loads(text, parse_constant=str)
+    try:
+        return json.loads(json.dumps(attrs, default=_plain), parse_constant=str)
+    except (TypeError, ValueError, RecursionError) as error:
+        raise RadfluxError(f"the attributes cannot be written as JSON: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

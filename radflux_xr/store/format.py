@@ -4,6 +4,9 @@ Zarr 3 has two ways to name a chunk, ``c.0.0`` and ``0.0``. A new result is writ
 that the old result does not use, beside it. Then a single write of the root ``zarr.json``, which
 holds the metadata of every array, switches readers over, and the old chunks are removed. So no
 rename is needed, and a store without that file is no store to any reader.
+
+The files of means are named in the same two ways, so the same write publishes them. They lie in
+the folder of the array ``day``, because Zarr's readers list a group's folder and never an array's.
 """
 
 import errno
@@ -36,7 +39,10 @@ from radflux_xr.store.lease import PREFIX, Lease, leases
 FORMAT_VERSION = 1
 _ROOT = "zarr.json"
 _BATCH_BYTES = 2**22  # an object store takes the files of a batch side by side
-_OURS = re.compile(r"(?:[^/]+/)?zarr\.json(?:\.part)?|[^/]+/(?:c(?:\.\d+)*|\d+(?:\.\d+)*)")
+_CHUNK = re.compile(r"[^/]+/(?:c(?:\.\d+)*|\d+(?:\.\d+)*)")
+_OURS = re.compile(
+    rf"(?:[^/]+/)?zarr\.json(?:\.part)?|{_CHUNK.pattern}|day/(?:c\.)?means-\w+\.npz\.blosc"
+)
 
 Json = dict[str, Any]
 
@@ -96,10 +102,13 @@ class Store:
         return {
             key: info["size"]
             for path, info in self.fs.find(self.path, detail=True).items()
-            if _OURS.fullmatch(key := path[len(self.path) + 1 :])
-            and _is_live(key, arrays)
-            and not key.endswith(_ROOT)
+            if _CHUNK.fullmatch(key := path[len(self.path) + 1 :]) and _is_live(key, arrays)
         }
+
+    def means_file(self, root: Json, part: str) -> bytes:
+        """A file of means of the result that `root` describes. Not every store has them."""
+        key = _means_key(_is_prefixed(self.arrays(root)["day"]), part)
+        return self.fs.cat_file(f"{self.path}/{key}")
 
     def damage(self, root: Json) -> str | None:
         """What shows that a published store has since lost or changed files."""
@@ -245,6 +254,10 @@ def chunk_key(prefixed: bool, index: tuple[int, ...]) -> str:
     return ".".join(["c"] * prefixed + [str(i) for i in index]) or "0"
 
 
+def _means_key(prefixed: bool, part: str) -> str:
+    return f"day/{'c.' * prefixed}means-{part}.npz.blosc"
+
+
 def first_chunk(name: str, array: Json) -> str:
     return f"{name}/{chunk_key(_is_prefixed(array), (0,) * len(array['shape']))}"
 
@@ -258,11 +271,19 @@ class Draft:
         self._old = store.arrays(self.previous) if self.previous else {}
         self._prefixed = not (self._old and _is_prefixed(self._old["day"]))
         self._waiting: dict[str, bytes] = {}
-        self._chunks = [0, 0]  # files and bytes
+        self.chunk_sizes: dict[str, int] = {}
 
     def put_chunk(self, name: str, index: tuple[int, ...], content: bytes) -> None:
-        self._chunks = [self._chunks[0] + 1, self._chunks[1] + len(content)]
-        self._waiting[f"{name}/{chunk_key(self._prefixed, index)}"] = content
+        key = f"{name}/{chunk_key(self._prefixed, index)}"
+        self.chunk_sizes[key] = len(content)
+        self._put(key, content)
+
+    def put_means(self, part: str, content: bytes) -> None:
+        """They are not counted among the chunks, since the minutes can stand in for them."""
+        self._put(_means_key(self._prefixed, part), content)
+
+    def _put(self, key: str, content: bytes) -> None:
+        self._waiting[key] = content
         if sum(map(len, self._waiting.values())) > _BATCH_BYTES:
             self.flush()
 
@@ -285,7 +306,7 @@ class Draft:
             "attributes": {
                 **attributes,
                 "format_version": FORMAT_VERSION,
-                "chunk_files_and_bytes": self._chunks,
+                "chunk_files_and_bytes": [len(self.chunk_sizes), sum(self.chunk_sizes.values())],
             },
             "consolidated_metadata": {
                 "kind": "inline",

@@ -94,8 +94,8 @@ class Selection:
             if days is not None and not inside.any():
                 continue
             values = record.read(None if days is None else days[inside] - record.days.start)
-            if "minute" in self.positions:
-                values = _take(values, np.ravel(self.positions["minute"]))
+            for inner in self.positions.keys() - {"site", "day"}:  # the minutes, or a day's parts
+                values = _take(values, np.ravel(self.positions[inner]))
             if result is None:
                 result = np.full(shape, missing)
             result[row, inside] = values
@@ -104,9 +104,9 @@ class Selection:
         return result.reshape(self.shape)
 
 
-def _take(values: NDArray[Any], minutes: NDArray[np.int64]) -> NDArray[Any]:
-    whole = np.array_equal(minutes, np.arange(values.shape[-1]))
-    return values if whole else values[..., minutes]
+def _take(values: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[Any]:
+    whole = np.array_equal(positions, np.arange(values.shape[-1]))
+    return values if whole else values[..., positions]
 
 
 class _EqualToDaskArray(type):

@@ -4,11 +4,12 @@ import asyncio
 import hashlib
 import json
 import warnings
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -22,12 +23,22 @@ from zarr.storage import LocalStore, MemoryStore, StorePath
 from radflux_xr.core.grid import DIMS, day_numbers, grid_coordinates, utc_minutes
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import Location, StorageOptions, explain
+from radflux_xr.store import provenance
 from radflux_xr.store.encoding import PIECE_DAYS, decode
 from radflux_xr.store.format import Folder, Json, Store, first_chunk, shortfall
 from radflux_xr.store.lazy import Record, Selection, StoredArray
 
 _STORAGE_ATTRS = ("_FillValue", "coordinates")
 _SHARED_ATTRS = ("Conventions", "references", "radflux_version", "format_version", "settings")
+
+
+class _Placed(Protocol):
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        """The site's entry in each list that `grid_coordinates` takes."""
+
+
+Opened = TypeVar("Opened", bound=_Placed)
 
 
 def open_results(out: Location, storage_options: StorageOptions = None) -> xr.Dataset:
@@ -39,11 +50,23 @@ def open_results(out: Location, storage_options: StorageOptions = None) -> xr.Da
 
     Example: ``open_results("out").ghi.sel(site="pay", day="2016-06-23").compute()``
     """
+    return join_sites(open_each(out, storage_options, StoredSite.open))
+
+
+def open_each(
+    out: Location, storage_options: StorageOptions, opener: Callable[["Published"], Opened]
+) -> list[Opened]:
+    """What `opener` makes of each complete store in a folder. It warns of the other stores."""
     folder = Folder(out, storage_options)
     sites, skipped = [], []
     stores = folder.stores()
+
+    def open_one(store: Store) -> Opened | None:
+        published = Published.open(store)
+        return None if published is None else opener(published)
+
     with ThreadPoolExecutor(1 if isinstance(folder.fs, LocalFileSystem) else 16) as pool:
-        opened = list(pool.map(_Site.open, stores))
+        opened = list(pool.map(open_one, stores))
     for store, site in zip(stores, opened, strict=True):
         if site is not None:
             sites.append(site)
@@ -53,36 +76,89 @@ def open_results(out: Location, storage_options: StorageOptions = None) -> xr.Da
     if not sites:
         raise RadfluxError("; ".join([f"{folder.name} holds no complete results", *skipped[:3]]))
     for message in skipped:
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, stacklevel=3)
     names = [site.coordinates["site"] for site in sites]
     if twice := sorted({name for name in names if names.count(name) > 1}):
         raise RadfluxError(f"{folder.name} holds more than one store for {', '.join(twice)}")
+    return sites
+
+
+def join_sites(sites: Sequence["StoredSite"]) -> xr.Dataset:
+    """The lazy Dataset of these stores."""
     ds = grid_coordinates(
         {key: [s.coordinates[key] for s in sites] for key in sites[0].coordinates}
     )
     token = hashlib.sha256(repr([(s.store.path, s.stamp) for s in sites]).encode()).hexdigest()[:32]
     origin = int(day_numbers(ds["day"])[0])
 
-    def lazy(name: str, dims: tuple[str, ...], dtype: Any, records: list[Any]) -> StoredArray:
-        positions = {dim: np.arange(ds.sizes[dim]) for dim in dims}
+    def lazy(name: str, sizes: Mapping[str, int], dtype: Any, records: list[Any]) -> StoredArray:
+        positions = {dim: np.arange(size) for dim, size in sizes.items()}
         selection = Selection(tuple(records), positions, np.dtype(dtype))
         return StoredArray.of(selection, f"{name}-{token}")
 
     variables = {}
     for name, metadata in {k: v for site in sites for k, v in site.arrays.items()}.items():
         if name not in ds.variables:
-            dims = ("site", *metadata.get("dimension_names", ()))
-            records = [site.record(name, origin) for site in sites]
-            attrs = {k: v for k, v in metadata["attributes"].items() if k not in _STORAGE_ATTRS}
-            variables[name] = (dims, lazy(name, dims, _padded_type(metadata), records), attrs)
+            own = dict(zip(metadata.get("dimension_names", ()), metadata["shape"], strict=True))
+            sizes = {"site": len(sites)} | {dim: ds.sizes.get(dim, n) for dim, n in own.items()}
+            alike = _alike(name, metadata, sites)
+            records = [site.record(name, origin) if site in alike else None for site in sites]
+            dtype = np.result_type(*{_padded_type(site.arrays[name]) for site in alike})
+            array = lazy(name, sizes, dtype, records)
+            variables[name] = (tuple(sizes), array, variable_attrs(metadata))
     # The times are selected as the variables are, so that all keep the same chunks.
     every_day = range(ds.sizes["day"])
     clocks = [Record(every_day, partial(_times, origin, s.coordinates["longitude"])) for s in sites]
-    ds = ds.assign_coords(time=(DIMS, lazy("time", DIMS, "M8[ns]", clocks), ds["time"].attrs))
-    first = sites[0].attrs
-    kept = first if len(sites) == 1 else [key for key in _SHARED_ATTRS if key in first]
-    attrs = {k: first[k] for k in kept if all(s.attrs.get(k) == first[k] for s in sites)}
-    return ds.assign(variables).assign_attrs(attrs)
+    time = lazy("time", {dim: ds.sizes[dim] for dim in DIMS}, "M8[ns]", clocks)
+    ds = ds.assign_coords(time=(DIMS, time, ds["time"].attrs))
+    return ds.assign(variables).assign_attrs(
+        shared_attrs({s.coordinates["site"]: s.attrs for s in sites})
+    )
+
+
+def variable_attrs(metadata: Json) -> Json:
+    """An array's attributes, without those that only say how it is stored."""
+    attrs = metadata["attributes"]
+    dropped = (*_STORAGE_ATTRS, *("units", "calendar") * ("calendar" in attrs))
+    return {key: value for key, value in attrs.items() if key not in dropped}
+
+
+def shared_attrs(by_site: Mapping[str, Json]) -> Json:
+    """All the attributes of one store, or what holds for several.
+
+    Their provenance, and their settings and methods where those differ, are then kept by site.
+    """
+    sites, each = list(by_site), list(by_site.values())
+    if len(each) == 1:
+        return dict(each[0])
+    first = {key: each[0][key] for key in _SHARED_ATTRS if key in each[0]}
+    shared = {key: value for key, value in first.items() if all(a.get(key) == value for a in each)}
+    if "settings" not in shared:
+        own = {
+            s: attrs["settings"]
+            for s, attrs in zip(sites, each, strict=True)
+            if "settings" in attrs
+        }
+        methods = {site: json.loads(settings).get("method") for site, settings in own.items()}
+        shared |= (
+            {"site_settings": json.dumps(own), "site_methods": json.dumps(methods)} if own else {}
+        )
+    return shared | provenance.joined(each)
+
+
+def _alike(name: str, metadata: Json, sites: Sequence["StoredSite"]) -> set["StoredSite"]:
+    """The sites whose variable of this name can share an array with the one described."""
+
+    def form(array: Json) -> tuple[Any, ...]:
+        dims = array.get("dimension_names", ())
+        sizes = [(dim, dim == "day" or n) for dim, n in zip(dims, array["shape"], strict=True)]
+        return sizes, array["data_type"] == "string", "calendar" in array["attributes"]
+
+    having, wanted = [site for site in sites if name in site.arrays], form(metadata)
+    for site in (odd := [site for site in having if form(site.arrays[name]) != wanted]):
+        message = f"{name} of {site.store.name} is left out, since at other sites it has another"
+        warnings.warn(f"{message} type or other dimensions: open that store alone", stacklevel=4)
+    return set(having) - set(odd)
 
 
 def _padded_type(metadata: Json) -> np.dtype[Any]:
@@ -98,8 +174,36 @@ def _times(origin: int, longitude: float, days: Any) -> NDArray[np.datetime64]:
 
 
 @dataclass(frozen=True, repr=False)
-class _Site:
-    """A store as it was when it was opened. `sizes` holds the bytes of each chunk's file."""
+class Published:
+    """A complete store as it was when it was opened. `sizes` holds the bytes of each chunk."""
+
+    store: Store
+    root: Json
+    sizes: dict[str, int]
+
+    @classmethod
+    def open(cls, store: Store) -> "Published | None":
+        if (root := store.root()) is None:
+            return None
+        sizes = store.chunk_sizes(root)
+        if damage := shortfall(root, sizes):
+            if store.root() != root:  # it has just been replaced
+                return cls.open(store)
+            raise InputError(store.name, f"{damage}; run it again")
+        return cls(store, root, sizes)
+
+    @property
+    def attrs(self) -> Json:
+        return self.root["attributes"]
+
+    @property
+    def arrays(self) -> dict[str, Json]:
+        return self.store.arrays(self.root)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StoredSite:
+    """A store's arrays, for reading as long as the store is not replaced."""
 
     store: Store
     attrs: Json
@@ -109,22 +213,15 @@ class _Site:
     coordinates: dict[str, Any]
 
     @classmethod
-    def open(cls, store: Store) -> "_Site | None":
-        if (root := store.root()) is None:
-            return None
-        sizes = store.chunk_sizes(root)
-        if damage := shortfall(root, sizes):
-            if store.root() != root:  # it has just been replaced
-                return cls.open(store)
-            raise InputError(store.name, f"{damage}; run it again")
-        arrays = store.arrays(root)
-        site = cls(store, root["attributes"], arrays, sizes, _stamp(store, arrays), {})
+    def open(cls, published: Published) -> "StoredSite":
+        store, arrays = published.store, published.arrays
+        site = cls(store, published.attrs, arrays, published.sizes, _stamp(store, arrays), {})
         day = day_numbers(site.read("day"))
         site.coordinates.update(
             {key: site.read(key).item() for key in ("site", "latitude", "longitude", "elevation")},
             first_day=int(day[0]),
             last_day=int(day[-1]),
-            input_fingerprint=site.attrs.get("input_fingerprint", ""),
+            input_fingerprint=str(site.attrs.get("input_fingerprint", "")),
         )
         return site
 

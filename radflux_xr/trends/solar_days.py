@@ -24,7 +24,7 @@ from radflux_xr.trends.estimates import (
 from radflux_xr.variables import COORDINATES, GLOBAL, MINUTES_PER_DAY
 
 _DETECTED = "clearsky_detected"
-_AVERAGED = [
+AVERAGED = [
     *(s.variable for s in SERIES.values() if not s.variable.startswith("cloud_effect")),
     _DETECTED,
 ]
@@ -32,19 +32,23 @@ FIT_QUALITY = ("fit_source", "clearsky_relative_uncertainty")
 _AIR = ("temp_air", "relative_humidity", "cosine_zenith")
 
 
-def solar_day_means(results: xr.Dataset) -> xr.Dataset:
+def solar_day_means(
+    results: xr.Dataset, *, means: xr.Dataset | None = None, vapour: xr.DataArray | None = None
+) -> xr.Dataset:
     """Each day's means, however few its minutes, as (site, day). Lazy data stay lazy.
 
     Each mean comes with `<name>_coverage`. The Dataset also holds the day's `fit_source`,
     `clearsky_relative_uncertainty` and `daytime_vapour`, and the marker of the site's method.
+    A store keeps `means`, as `aggregate` gives them at longitude 0, and `vapour`. With these, no
+    minute is read.
     """
     if GLOBAL not in results and "downwelling_longwave" not in results:
         raise RadfluxError(f"no {GLOBAL} and no downwelling_longwave: pass the results of analyze")
     results = results.drop_vars("time", errors="ignore")
-    means = _means(results)
+    means = _by_day(_aggregated(results) if means is None else means, results)
     per_day = {name: results[name] for name in FIT_QUALITY if name in results}
-    if all(name in results for name in _AIR):
-        per_day[VAPOUR] = _vapour(results)
+    if (vapour := daytime_vapour(results) if vapour is None else vapour) is not None:
+        per_day[VAPOUR] = vapour
     if "day" in results.dims:
         days = means["day"].values
         per_day = {name: array.reindex(day=days, copy=False) for name, array in per_day.items()}
@@ -53,11 +57,14 @@ def solar_day_means(results: xr.Dataset) -> xr.Dataset:
     return means.assign({name: array.variable.set_dims(sizes) for name, array in added})
 
 
-def _means(results: xr.Dataset) -> xr.Dataset:
-    read = [name for name in (*_AVERAGED, "interval") if name in results]
+def _aggregated(results: xr.Dataset) -> xr.Dataset:
+    read = [name for name in (*AVERAGED, "interval") if name in results]
     # aggregate's days are UTC days, which are the local solar days of a site at longitude 0.
     moved = results[read].assign_coords(longitude=results["longitude"].variable * 0)
-    means = aggregate(moved, "day", min_coverage=0)
+    return aggregate(moved, "day", min_coverage=0)
+
+
+def _by_day(means: xr.Dataset, results: xr.Dataset) -> xr.Dataset:
     if _DETECTED in results:
         means = means.drop_vars(f"{_DETECTED}_not_clear").rename(
             {f"{_DETECTED}_clear": CLEAR_SHARE, f"{_DETECTED}_coverage": f"{CLEAR_SHARE}_coverage"}
@@ -67,6 +74,11 @@ def _means(results: xr.Dataset) -> xr.Dataset:
         longitude=results["longitude"].variable,
         day=("day", means["day"].values, COORDINATES["day"].attrs),
     )
+
+
+def daytime_vapour(results: xr.Dataset) -> xr.DataArray | None:
+    """None for results without temperature and humidity."""
+    return _vapour(results) if all(name in results for name in _AIR) else None
 
 
 def _vapour(results: xr.Dataset) -> xr.DataArray:

@@ -35,7 +35,9 @@ def report(stores, tmp_path_factory):
     path = out / f"{MARKUP}.zarr/zarr.json"
     root = json.loads(path.read_text())
     summary = json.loads(root["attributes"]["summary"])
-    summary["warnings"] = [{"kind": "clock", "evidence": MARKUP, "remedy": 'shift = "<b>"'}]
+    warning = {"kind": "clock", "evidence": MARKUP, "remedy": 'shift = "<b>"', "size": None}
+    period = {"start": summary["first_day"], "end": summary["last_day"], "variables": ["lwd"]}
+    summary["warnings"] = [warning | period]
     root["attributes"]["summary"] = json.dumps(summary | {"clear_minutes": 99})
     path.write_text(json.dumps(root))
     shutil.copytree(out / "drk.zarr", out / "hurt.zarr")

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import radflux_xr as rx
-from radflux_xr import trends
 from radflux_xr.cli.report import build_report
 from radflux_xr.cli.run import carry_out
 from radflux_xr.jobs.recipe import Recipe
@@ -32,7 +31,7 @@ def test_damage_is_named_and_stops_nothing_else(report):
     assert errors[1] == "error: lost: lost0121.dat.gz: is empty"
     assert report.done.stdout == f"Report: {report.folder / 'index.html'}\n"
     hurt, whole = ({*(report.folder / "sites" / site).iterdir()} for site in ("hurt", "drk"))
-    assert len(hurt) == len(whole) - 2 > 0  # the day and the map need that variable
+    assert len(hurt) == len(whole) - 1 > 0  # only the day is read from the minutes
     assert "lost0121.dat.gz: is empty" in words(report.folder / "sites/lost.html")
 
 
@@ -107,9 +106,8 @@ def test_nothing_usable(report, tmp_path):
     assert build_report(str(tmp_path), str(tmp_path / "report")) == 2
 
 
-def test_a_long_record_has_its_trends_on_its_page_and_the_index(tmp_path, monkeypatch):
+def test_a_long_record_has_its_trends_on_its_page_and_the_index(tmp_path):
     daily = record(brightening=0.02).isel(site=0)
-    monkeypatch.setattr(trends, "daily_means", lambda ds: ds)
     site = Site({"site": "a", "state": "complete", "cause": None, "updating": False}, "")
     site.trends = survey.find_trends(daily)
     section = site.sections["Trends"] = figures.Section()
@@ -126,10 +124,9 @@ def test_a_long_record_has_its_trends_on_its_page_and_the_index(tmp_path, monkey
     assert "Trends of the all-sky shortwave" in words(tmp_path / "index.html")
 
 
-def test_a_step_makes_a_site_doubtful(monkeypatch):
+def test_a_step_makes_a_site_doubtful():
     daily = record().isel(site=0)
     daily["downwelling_shortwave"] *= np.where(daily.day.dt.year < 2000, 1, 1.08)
-    monkeypatch.setattr(trends, "daily_means", lambda ds: ds)
     site = Site({"site": "a", "state": "complete", "cause": None, "updating": False, "days": 1}, "")
     assert site.state == "complete"
     site.trends = survey.find_trends(daily).slopes_only()
@@ -148,6 +145,6 @@ def test_the_five_real_sites(shared, tmp_path):
     assert build_report(str(tmp_path / "out"), str(tmp_path / "report")) == 0
     sites = tmp_path / "report/sites"
     counts = {path.stem: len([*(sites / path.stem).iterdir()]) for path in sites.glob("*.html")}
-    assert counts == {"asp": 12, "lyu": 13, "pay": 13, "qiq": 13, "spo": 4}
+    assert counts == {"asp": 13, "lyu": 14, "pay": 14, "qiq": 14, "spo": 4}
     assert 'shift = { temp_air = "8h"' in words(sites / "qiq.html")
     assert "longwave: no temp_air or relative_humidity." in words(sites / "asp.html")

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -14,10 +14,12 @@ import xarray as xr
 from radflux_xr.core.validation import validated
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import Location, StorageOptions
+from radflux_xr.readers.corrections import Correction
 from radflux_xr.readers.daily.cloud import with_cloud_cover
-from radflux_xr.readers.daily.options import DailyOptions, Log, Place, Record
+from radflux_xr.readers.daily.corrections import corrected_days
+from radflux_xr.readers.daily.options import DailyOptions, DailySite, Log, Record
 from radflux_xr.readers.daily.table import Quantity, Rows, files, joined, read_rows
-from radflux_xr.readers.daily.units import to_cloud_fraction, to_irradiance
+from radflux_xr.readers.daily.units import IRRADIANCE_UNITS, to_cloud_fraction, to_irradiance
 from radflux_xr.readers.protocol import NotStationData
 from radflux_xr.variables import CLOUD, COORDINATES, DAILY_INPUTS, GLOBAL
 
@@ -50,7 +52,8 @@ def open_daily(
         ``ghi`` and ``cloud_fraction`` in the files; ``date_order``, ``decimal`` and ``encoding``;
         ``names``, of all the columns of inputs without a usable heading; ``sheet``, the one
         sheet to read of their workbooks;
-        and ``sites``, each site's own ``latitude``, ``longitude`` and ``cloud_cover``.
+        and ``sites``, each site's own ``latitude``, ``longitude``, ``cloud_cover`` and
+        ``corrections``.
     """
     if on_error not in ("raise", "warn"):
         raise RadfluxError("on_error is 'raise' or 'warn'")
@@ -73,7 +76,7 @@ def read_records(
     sites = defaultdict(list)
     for source in files(inputs, storage_options, log):
         own = re.sub(r"(\.\w{1,4})?(\.gz)?$", "", source.basename.lower(), count=1)
-        place = options.sites.get((options.site or own).lower(), Place())
+        place = options.sites.get((options.site or own).lower(), DailySite())
         apart = options.cloud_cover or place.cloud_cover
         wanted: tuple[Quantity, ...] = ("ghi",) if apart else ("ghi", "cloud_fraction")
         try:
@@ -90,7 +93,7 @@ def read_records(
             sites[(options.site or rows.site or own).lower()].append(rows)
     records, borrowing = [], []
     for site, parts in sites.items():
-        place = options.sites.get(site, Place())
+        place = options.sites.get(site, DailySite())
         # The general position is meant for a lone site, or else for sites that have none.
         order: list[Any] = [options, place, *parts] if len(sites) == 1 else [place, *parts, options]
         latitude, longitude = (
@@ -103,7 +106,8 @@ def read_records(
             continue
         if place.latitude is None and all(rows.latitude is None for rows in parts):
             borrowing.append(site)
-        record = _filled(Record(site, latitude, longitude, pd.DataFrame()), parts, log)
+        empty = Record(site, latitude, longitude, pd.DataFrame())
+        record = _filled(empty, parts, place.corrections, log)
         records += [record] if record else []
     if len(borrowing) > 1:
         log.notes.append(
@@ -113,12 +117,19 @@ def read_records(
     return records
 
 
-def _filled(record: Record, parts: list[Rows], log: Log) -> Record | None:
-    columns = defaultdict(list)
+def _filled(
+    record: Record, parts: list[Rows], corrections: Sequence[Correction], log: Log
+) -> Record | None:
+    columns, applied = defaultdict(list), []
     for rows in parts:
         try:
             unit, place = rows.units["ghi"] or "W m-2", (record.latitude, record.longitude)
-            found = {GLOBAL: to_irradiance(rows.name, rows.values["ghi"], unit, *place, log.notes)}
+            # Corrections come first, since they may mend what the check would refuse.
+            values, done = corrected_days(rows.values["ghi"], corrections, IRRADIANCE_UNITS[unit])
+            applied += [f"{rows.name}: {note}" for note in done]
+            if done and values.empty and len(parts) > 1:
+                continue
+            found = {GLOBAL: to_irradiance(rows.name, values, unit, *place, log.notes)}
             if CLOUD in rows.values:
                 cover, cloud_unit = rows.values[CLOUD], rows.units[CLOUD]
                 found[CLOUD] = to_cloud_fraction(rows.name, cover, cloud_unit, log.notes)
@@ -127,6 +138,9 @@ def _filled(record: Record, parts: list[Rows], log: Log) -> Record | None:
             continue
         for name, values in found.items():
             columns[name].append((rows.name, values))
+    log.notes += applied
+    if corrections and not applied:
+        log.notes.append(f"{record.site}: its corrections cover no day that has a value")
     try:
         days = pd.DataFrame({name: joined(record.site, each) for name, each in columns.items()})
     except InputError as error:

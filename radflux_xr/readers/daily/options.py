@@ -7,12 +7,14 @@ import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from radflux_xr.errors import RadfluxError
+from radflux_xr.readers.corrections import Correction
+from radflux_xr.readers.daily.corrections import check_daily
 from radflux_xr.readers.daily.units import cloud_unit_named, irradiance_unit_named, require_unit
 from radflux_xr.readers.protocol import listed_names
 
 
 class Place(BaseModel):
-    """A site's position and cloud files: a recipe's ``[sites.<code>]`` table."""
+    """A site's position and cloud files."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -26,11 +28,22 @@ class Place(BaseModel):
         return as_texts(value)
 
 
+class DailySite(Place):
+    """A recipe's ``[sites.<code>]`` table."""
+
+    corrections: tuple[Correction, ...] = ()
+
+    @model_validator(mode="after")
+    def _fit_for_days(self) -> Self:
+        check_daily(self.corrections)
+        return self
+
+
 class DailyOptions(Place):
     """The options of `open_daily`."""
 
     site: str | None = None
-    sites: dict[str, Place] = {}
+    sites: dict[str, DailySite] = {}
     unit: str | None = None
     cloud_unit: str | None = None
     columns: dict[Literal["time", "ghi", "cloud_fraction"], str] = {}
@@ -42,7 +55,7 @@ class DailyOptions(Place):
 
     @field_validator("sites")
     @classmethod
-    def _lower(cls, sites: dict[str, Place]) -> dict[str, Place]:
+    def _lower(cls, sites: dict[str, DailySite]) -> dict[str, DailySite]:
         return {code.lower(): place for code, place in sites.items()}
 
     @model_validator(mode="after")
