@@ -8,10 +8,11 @@ from radflux_xr._version import __version__
 if TYPE_CHECKING:
     from radflux_xr.aggregation import aggregate
     from radflux_xr.analysis import analyze
-    from radflux_xr.core.grid import to_timeseries
+    from radflux_xr.core.timeseries import to_timeseries
     from radflux_xr.errors import InputError, OutputError, RadfluxError
     from radflux_xr.jobs.runner import write
     from radflux_xr.readers.daily.opening import open_daily
+    from radflux_xr.readers.dataset import from_dataset
     from radflux_xr.readers.frame import from_dataframe
     from radflux_xr.readers.stations import open_stations
     from radflux_xr.settings import Settings
@@ -29,11 +30,12 @@ _HOMES = {
     "analyze": "analysis",
     "climatology": "trends.climatology",
     "from_dataframe": "readers.frame",
+    "from_dataset": "readers.dataset",
     "open_daily": "readers.daily.opening",
     "open_means": "store.means.opening",
     "open_results": "store.opening",
     "open_stations": "readers.stations",
-    "to_timeseries": "core.grid",
+    "to_timeseries": "core.timeseries",
     "write": "jobs.runner",
 }
 _SUBPACKAGES = ("clouds", "longwave", "plot", "quality", "shortwave", "trends")
@@ -48,6 +50,7 @@ __all__ = [
     "analyze",
     "climatology",
     "from_dataframe",
+    "from_dataset",
     "open_daily",
     "open_means",
     "open_results",

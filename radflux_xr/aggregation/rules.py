@@ -43,6 +43,7 @@ _DAYTIME = {
     "cloud_type_ratio",
     "cloud_type_sd",
     "cloudfraction_shortwave",
+    "linke_turbidity",
     "visible_cloud_optical_depth",
 }
 _SHORTWAVE = {"ghi", "dhi", "dni", "gri", "cloud_effect_diffuse", "cloud_effect_direct"} | {

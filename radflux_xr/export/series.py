@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from radflux_xr.aggregation import Every, period_number, period_start
+from radflux_xr.aggregation import Every, aggregate, period_number, period_start
 from radflux_xr.core.grid import CHUNK_DAYS, day_numbers, single_site, solar_offset, to_timeseries
 from radflux_xr.errors import InputError
 from radflux_xr.files import explain, redact
@@ -60,17 +60,14 @@ class Series:
             if not (found := [str(name) for name in results if fnmatchcase(str(name), pattern)]):
                 raise UnreadableStore(redact(store), f"has no {pattern}")
             chosen += found
+        ds = single_site(results).drop_vars("time", errors="ignore")
+        names = [*chosen, "interval"] if chosen else ds.data_vars
+        ds = ds[[name for name in dict.fromkeys(names) if name in ds and _has_rows(ds[name])]]
         if every == "minute":
-            ds = single_site(results).drop_vars("time", errors="ignore")
-            ds = ds[[name for name, array in ds.items() if _has_rows(array)]]
-            if chosen:
-                ds = ds[[name for name in dict.fromkeys([*chosen, "interval"]) if name in ds]]
             first = day_numbers(ds["day"])[0] * MINUTES_PER_DAY - solar_offset(ds["longitude"])
             self.periods = range(first, first + ds.sizes["day"] * MINUTES_PER_DAY)
         else:
-            options: dict[str, Any] = {"min_coverage": min_coverage, "variables": chosen or None}
-            with reading(store):
-                ds = open_means(store, cast(Every, every), **options).isel(site=0)
+            ds = _means(store, ds, cast(Every, every), min_coverage, chosen)
             first = period_number(ds["time"].values[0].astype("datetime64[m]"), every).item()
             self.periods = range(first, first + ds.sizes["time"])
         self.store, self.every, self.site = store, every, str(ds["site"].values)
@@ -107,9 +104,20 @@ class Series:
             del loaded  # before the next is read
 
 
+def _means(
+    store: str, site: xr.Dataset, every: Every, min_coverage: float, chosen: Sequence[str]
+) -> xr.Dataset:
+    """A store keeps the means of a day and longer."""
+    if every in ("15min", "hour"):
+        return aggregate(site, every, min_coverage=min_coverage)
+    with reading(store):
+        means = open_means(store, every, min_coverage=min_coverage, variables=chosen or None)
+    return means.isel(site=0)
+
+
 def _has_rows(array: xr.DataArray) -> bool:
     """Whether a variable is one number for each day or minute."""
-    return array.dtype.kind == "f" and array.dims in (("day",), ("day", "minute"))
+    return array.dtype.kind in "biuf" and {*array.dims} in ({"day"}, {"day", "minute"})
 
 
 def all_warnings(group: Sequence[Series]) -> list[str]:

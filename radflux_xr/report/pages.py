@@ -15,6 +15,7 @@ from radflux_xr._version import __version__
 from radflux_xr.plot import world
 from radflux_xr.report.figures import Image, save
 from radflux_xr.report.site import Site
+from radflux_xr.trends import wording
 
 INDEX, SITES = "index.html", "sites"
 _FIGURES = (  # heading, key in the summary, format
@@ -46,6 +47,7 @@ def write(sites: Sequence[Site], folder: Path) -> None:
     )
     templates.globals |= {"columns": _FIGURES, "annual": _ANNUAL}
     templates.globals |= {"version": __version__, "wrapped": world.wrapped}
+    templates.globals |= {"slope": wording.slope, "interval": wording.interval}
 
     def render(template: str, path: Path, **context: Any) -> None:
         text = templates.get_template(template).render(context)
