@@ -10,9 +10,9 @@ import math
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
-from radflux_xr.core.validation import describe
+from radflux_xr.core.validation import Brief, describe
 from radflux_xr.errors import RadfluxError
 
 Method = Literal["operational", "paper", "continuous"]
@@ -27,7 +27,7 @@ def _set(default: Any, meaning: str, source: str, **bounds: float) -> Any:
     return Field(default, description=f"{meaning} ({source})", **bounds)  # type: ignore[call-overload]
 
 
-class _Group(BaseModel):
+class _Group(Brief):
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
 
     @property

@@ -11,6 +11,14 @@ from radflux_xr.errors import RadfluxError
 M = TypeVar("M", bound=BaseModel)
 
 
+class Brief(BaseModel):
+    """A model that shows only the fields that differ from their defaults."""
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        fields = type(self).model_fields
+        return ((name, value) for name, value in self if value != fields[name].default)
+
+
 def validated(model: type[M], values: Any, where: str = "") -> M:
     """Build a model, or raise RadfluxError. `where` starts the message."""
     try:

@@ -45,7 +45,25 @@ def cloud_effect(
     label: str | None = None,
     legend: bool = True,
 ) -> Axes:
-    """Monthly means of measured minus clear-sky downwelling flux, as `aggregate` gives them."""
+    """Monthly means of measured minus clear-sky downwelling flux, as `aggregate` gives them.
+
+    Parameters
+    ----------
+    results
+        One site of `open_results` or `analyze`. Fluxes are drawn in W m-2.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.cloud_effect(results)
+    """
     ds = site_days(results, *_EFFECTS)
     means = aggregate(ds[[name for name in (*_EFFECTS, "interval") if name in ds]], "month")
     means = means[list(_EFFECTS)].compute()
@@ -105,7 +123,25 @@ def cloud_types(
     label: str | None = None,
     legend: bool = True,
 ) -> Axes:
-    """The share of each cloud type among the minutes that have one."""
+    """The share of each cloud type among the minutes that have one.
+
+    Parameters
+    ----------
+    results
+        One site of `open_results` or `analyze`. Fluxes are drawn in W m-2.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.cloud_types(results)
+    """
     ds = site_days(results, "cloud_type")
 
     def count(_: Array, interval: Array, kinds: Array) -> Array:
@@ -161,7 +197,25 @@ def duchon(
     label: str | None = None,
     legend: bool = True,
 ) -> Axes:
-    """Duchon and O'Malley's (1999) diagram: the minutes, under the boxes that classified them."""
+    """Duchon and O'Malley's (1999) diagram: the minutes, under the boxes that classified them.
+
+    Parameters
+    ----------
+    results
+        One site of `open_results` or `analyze`. Fluxes are drawn in W m-2.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.duchon(results)
+    """
     names = ["cloud_type_sd", "cloud_type_ratio"]
     ds = site_days(results, *names)
 

@@ -43,6 +43,23 @@ def coefficients(
     """Each day's a and b of the clear-sky total and diffuse ratio, which are a·μ₀^b.
 
     Markers tell the source of the total's, and the band around its a is one standard deviation.
+
+    Parameters
+    ----------
+    results
+        One site of `open_results` or `analyze`. Fluxes are drawn in W m-2.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.coefficients(results)
     """
     names = [*_PANELS, "fit_source"]
     ds = site_days(results, *names)[names].compute()
@@ -98,6 +115,25 @@ def clear_fit(
 
     `component` is "total", "diffuse" or "direct". These minutes made the fits, so the figures
     say how well the curve lies on them, and not how good it is on a cloudy day.
+
+    Parameters
+    ----------
+    results
+        One site of `open_results` or `analyze`. Fluxes are drawn in W m-2.
+    component
+        "total", "diffuse" or "direct".
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.clear_fit(results, "diffuse")
     """
     if component not in _COMPONENTS:
         raise RadfluxError(f"component is one of {', '.join(_COMPONENTS)}, not {component!r}")

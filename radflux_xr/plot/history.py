@@ -31,7 +31,16 @@ def history(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     `results` are minute results, or what `radflux_xr.trends.levels.daily_levels` makes of them.
     The marks come from the attributes `summary` and `corrections` of a site's store.
 
-    Example: ``history(rx.open_results("out/pay.zarr"))``
+    Parameters
+    ----------
+    results
+        One site of `open_results` or `analyze`. Fluxes are drawn in W m-2.
+    ax
+        The Axes to draw on; by default those of a new figure.
+
+    Examples
+    --------
+    >>> history(rx.open_results("out/pay.zarr"))
     """
     require(results)
     if {*LEVELS} <= {*results.data_vars}:

@@ -30,9 +30,22 @@ def causes(
 ) -> Axes:
     """The parts of one site's all-sky trend with their 95 % intervals, and their sum.
 
+    Parameters
+    ----------
+    trends
+        The result of `trends.analyze`.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
     Examples
     --------
-    >>> plot.causes(trends.analyze(rx.open_results("out/pay.zarr")))  # doctest: +SKIP
+    >>> plot.causes(trends.analyze(rx.open_results("out/pay.zarr")))
     """
     ds = one_site(trends)
     if "cause_trend" not in ds:
@@ -75,9 +88,24 @@ def site_trends(
 
     A site without a trend is left out. A further series on the same Axes keeps the rows' order.
 
+    Parameters
+    ----------
+    trends
+        The result of `trends.analyze`.
+    estimate
+        A series and its method, written ``series/method``.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
     Examples
     --------
-    >>> plot.site_trends(trends.analyze(rx.open_results("out")))  # doctest: +SKIP
+    >>> plot.site_trends(trends.analyze(rx.open_results("out")))
     """
     ds = estimates.chosen(trends, estimate, estimates.INTERVAL)
     ds = ds if "site" in ds.dims else ds.expand_dims("site")

@@ -79,6 +79,25 @@ def day(
     From the top: measured and clear-sky shortwave with the clear minutes shaded, the tests that
     each minute failed, longwave, sky cover, and cloud type. `date` may be left out if the
     Dataset holds one day.
+
+    Parameters
+    ----------
+    results
+        One site of `open_results` or `analyze`. Fluxes are drawn in W m-2.
+    date
+        A local solar day, such as "2016-06-21".
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.day(results, "2016-06-21")
     """
     require(results, "day", "minute")
     if not any(name in results for name in _FLUXES):

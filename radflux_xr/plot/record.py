@@ -34,6 +34,25 @@ def day_map(
     Past 750 days, a column stands for several: it shows their mean at each minute, or for a flag
     their most frequent meaning. `colours` are `cmap`, `vmin` and `vmax`, for all but flags,
     and `color` asks for shades of one colour.
+
+    Parameters
+    ----------
+    results
+        One site of `open_results` or `analyze`. Fluxes are drawn in W m-2.
+    name
+        The variable to show.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.day_map(results, "cloud_effect_shortwave")
     """
     ds = site_days(results, name)
     attrs = (VARIABLES[name].attrs if name in VARIABLES else {}) | ds[name].attrs

@@ -24,9 +24,24 @@ def annual_cycle(
 
     It takes the result of `rx.climatology` or of `trends.analyze`.
 
+    Parameters
+    ----------
+    climatology
+        The result of `climatology` or of `trends.analyze`.
+    estimate
+        A series and its method, written ``series/method``.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
     Examples
     --------
-    >>> plot.annual_cycle(rx.climatology(results), "clear_sky/long_ackerman")  # doctest: +SKIP
+    >>> plot.annual_cycle(rx.climatology(results), "clear_sky/long_ackerman")
     """
     ds = one_site(climatology)
     if "climatology_mean" in ds:
@@ -67,9 +82,24 @@ def seasonal_trends(
 ) -> Axes:
     """One site's trend in each season, with its 95 % interval.
 
+    Parameters
+    ----------
+    trends
+        The result of `trends.analyze`.
+    estimate
+        A series and its method, written ``series/method``.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
     Examples
     --------
-    >>> plot.seasonal_trends(trends.analyze(daily))  # doctest: +SKIP
+    >>> plot.seasonal_trends(trends.analyze(daily))
     """
     names = [f"seasonal_{name}" for name in estimates.INTERVAL]
     ds = estimates.chosen(one_site(trends), estimate, names)

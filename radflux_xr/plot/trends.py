@@ -36,10 +36,27 @@ def anomalies(
 
     The band is the confidence band of the line. Two joined lines show a turning point.
 
+    Parameters
+    ----------
+    trends
+        The result of `trends.analyze`.
+    estimate
+        A series and its method, written ``series/method``.
+    network
+        Show the mean of the sites in place of one.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
     Examples
     --------
-    >>> ax = plot.anomalies(result, label="All sky")  # doctest: +SKIP
-    >>> plot.anomalies(result, "clear_sky/correa", label="Clear sky", ax=ax)  # doctest: +SKIP
+    >>> ax = plot.anomalies(result, label="All sky")
+    >>> plot.anomalies(result, "clear_sky/correa", label="Clear sky", ax=ax)
     """
     if network:
         if "network_trend" not in trends:
@@ -114,7 +131,27 @@ def running_trends(
     label: str | None = None,
     legend: bool = True,
 ) -> Axes:
-    """The trend from each start year to each end year, dotted where its interval excludes 0."""
+    """The trend from each start year to each end year, dotted where its interval excludes 0.
+
+    Parameters
+    ----------
+    trends
+        The result of `trends.analyze`.
+    estimate
+        A series and its method, written ``series/method``.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.running_trends(result)
+    """
     names = [f"running_{name}" for name in INTERVAL]
     ds = chosen(one_site(trends), estimate, names).transpose("start_year", "end_year")
     trend, low, high = (ds[name].values for name in names)
@@ -147,7 +184,25 @@ def thresholds(
     label: str | None = None,
     legend: bool = True,
 ) -> Axes:
-    """Correa's threshold of each calendar month, its interval, and the years behind it."""
+    """Correa's threshold of each calendar month, its interval, and the years behind it.
+
+    Parameters
+    ----------
+    trends
+        The result of `trends.analyze`.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.thresholds(result)
+    """
     ds = one_site(trends)
     if "threshold" not in ds:
         raise NothingToPlotError("there are no thresholds: their calibration needs cloud cover")
@@ -193,7 +248,27 @@ def trend_map(
     label: str | None = None,
     legend: bool = True,
 ) -> Axes:
-    """Each site's trend, over its own years, on a map of the world."""
+    """Each site's trend, over its own years, on a map of the world.
+
+    Parameters
+    ----------
+    trends
+        The result of `trends.analyze`.
+    estimate
+        A series and its method, written ``series/method``.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> rx.plot.trend_map(result, "clear_sky/long_ackerman")
+    """
     require(trends, "latitude", "longitude")
     ds = chosen(trends, estimate, INTERVAL)
     trend, low, high, latitude, longitude = (

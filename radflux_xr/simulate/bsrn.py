@@ -17,7 +17,23 @@ Text = NDArray[np.uint8]
 def write_bsrn(
     frame: pd.DataFrame, site: SimulatedSite, folder: str | os.PathLike[str], version: int = 1
 ) -> list[Path]:
-    """Write a `<code>MMYY.dat.gz` for each month of `frame`. Absent columns are written missing."""
+    """Write a `<code>MMYY.dat.gz` for each month of `frame`. Absent columns are written missing.
+
+    Parameters
+    ----------
+    frame
+        Inputs along a UTC index, as `simulate` gives them.
+    site
+        The place and its climate.
+    folder
+        Where the files go.
+    version
+        The version that the files state.
+
+    Examples
+    --------
+    >>> write_bsrn(simulate(site, "2023-01-01", "2023-12-31"), site, "archive")
+    """
     Path(folder).mkdir(parents=True, exist_ok=True)
     paths = []
     for (year, month), rows in frame.groupby([frame.index.year, frame.index.month]):

@@ -71,6 +71,21 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
     `radflux_xr.variables`, and the true `clear_ghi`, `clear_dhi`, `clear_lwd`, `cloud_cover` and
     `cosine_zenith`. Smoke and haze belong to the clear sky. Cirrus does not, nor does it count in
     `cloud_cover`: a site with cirrus has its optical depth in `cirrus_depth`.
+
+    Parameters
+    ----------
+    site
+        The place and its climate.
+    start
+        The first UTC date, such as "2023-06-01".
+    end
+        The last one, which is included.
+    step
+        Minutes in each row.
+
+    Examples
+    --------
+    >>> frame = simulate(SimulatedSite(smoke=6), "2023-06-01", "2023-08-31")
     """
     random = np.random.default_rng([site.seed, zlib.crc32(site.code.encode())])
     for_smoke, for_cirrus = random.spawn(2)

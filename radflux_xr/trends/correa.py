@@ -34,6 +34,19 @@ def calibrate(
 
     `years` holds the first and last year to calibrate on; the default is all. A calendar month
     with fewer than `min_overlap_years` of irradiance and cloud cover gets no threshold.
+
+    Parameters
+    ----------
+    daily
+        Daily means in W m-2 from `open_daily`, or the minute results of `analyze`.
+    years
+        The first and last year to calibrate on; by default all.
+    settings
+        By default ``TrendSettings()``.
+
+    Examples
+    --------
+    >>> thresholds = rx.trends.calibrate(daily, (1990, 2015))
     """
     daily = prepared(daily, settings)
     if CLOUD not in daily or "transmittance" not in daily:
@@ -124,7 +137,21 @@ def for_sites(array: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
 def clear_days(
     daily: xr.Dataset, thresholds: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS
 ) -> xr.DataArray:
-    """1 on days whose transmittance exceeds their month's threshold, else 0; NaN if unknown."""
+    """1 on days whose transmittance exceeds their month's threshold, else 0; NaN if unknown.
+
+    Parameters
+    ----------
+    daily
+        Daily means in W m-2 from `open_daily`, or the minute results of `analyze`.
+    thresholds
+        The result of `calibrate`: a transmittance from 0 to 1 for each calendar month.
+    settings
+        By default ``TrendSettings()``.
+
+    Examples
+    --------
+    >>> clear = rx.trends.clear_days(daily, thresholds)
+    """
     daily = prepared(daily, settings)
     if "transmittance" not in daily:
         raise RadfluxError("finding clear days needs downwelling_shortwave")
@@ -147,7 +174,21 @@ def _clear(transmittance: Floats, threshold: Floats, month: Floats) -> Results:
 def contingency(
     clear: xr.DataArray, cloud_fraction: xr.DataArray, settings: TrendSettings = DEFAULTS
 ) -> xr.Dataset:
-    """Table 2: the flags of `clear_days` against observed cover (0 to 1) in whole oktas."""
+    """Table 2: the flags of `clear_days` against observed cover (0 to 1) in whole oktas.
+
+    Parameters
+    ----------
+    clear
+        The result of `clear_days`.
+    cloud_fraction
+        The observed daily cloud cover, from 0 to 1.
+    settings
+        By default ``TrendSettings()``.
+
+    Examples
+    --------
+    >>> rx.trends.contingency(clear, daily.cloud_fraction)
+    """
     clear, cloud_fraction = xr.align(clear, cloud_fraction)
     names = ("true_positive", "false_positive", "true_negative", "false_negative")
     return each_series(

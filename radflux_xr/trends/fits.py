@@ -34,9 +34,16 @@ def fit(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS) -
     `start` and `end` are given. Given a Dataset, the intervals of `correa_corrected` include its
     factor's error, and each flux also gets an interval with the radiometers' drift.
 
+    Parameters
+    ----------
+    series
+        The result of `anomalies`. Trends are in its unit per decade, which for fluxes is W m-2.
+    settings
+        By default ``TrendSettings()``.
+
     Examples
     --------
-    >>> trends.fit(trends.anomalies(daily))["trend"]  # doctest: +SKIP
+    >>> trends.fit(trends.anomalies(daily))["trend"]
     """
     inputs, year = annual_inputs(series)
     drift = xr.DataArray(np.nan)
@@ -50,9 +57,16 @@ def fit(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS) -
 def fit_seasons(series: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.Dataset:
     """As `fit`, for each `season` of the result of `anomalies`. Names start with ``seasonal_``.
 
+    Parameters
+    ----------
+    series
+        The result of `anomalies`. Trends are in its unit per decade, which for fluxes is W m-2.
+    settings
+        By default ``TrendSettings()``.
+
     Examples
     --------
-    >>> trends.fit_seasons(series)["seasonal_trend"].sel(season="JJA")  # doctest: +SKIP
+    >>> trends.fit_seasons(series)["seasonal_trend"].sel(season="JJA")
     """
     seasons = series.assign(
         annual_anomaly=series["seasonal_anomaly"], mean_flux=series["seasonal_mean_flux"]
@@ -65,6 +79,17 @@ def running(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULT
     """The least-squares trend of `fit` and its interval for each `start_year` and `end_year`.
 
     A window needs values in both those years, and `min_years` values in all.
+
+    Parameters
+    ----------
+    series
+        The result of `anomalies`. Trends are in its unit per decade, which for fluxes is W m-2.
+    settings
+        By default ``TrendSettings()``.
+
+    Examples
+    --------
+    >>> rx.trends.running(series).running_trend.sel(start_year=1990, end_year=2020)
     """
     inputs, year = annual_inputs(series)
     labels = {"start_year": year, "end_year": year}

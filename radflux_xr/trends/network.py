@@ -22,6 +22,15 @@ def network_mean(series: xr.Dataset) -> xr.Dataset:
     Each site's anomalies refer to its own years, so a plain mean would flatten the trend as sites
     come and go. One offset per site is therefore fitted with the annual means; where all sites
     have the same years, the result is the plain mean. Sites weigh alike.
+
+    Parameters
+    ----------
+    series
+        The result of `anomalies`. Trends are in its unit per decade, which for fluxes is W m-2.
+
+    Examples
+    --------
+    >>> rx.trends.fit(rx.trends.network_mean(series))
     """
     if "site" not in series.dims:
         raise RadfluxError("a network mean needs the dimension `site`")
@@ -64,6 +73,17 @@ def compare(series: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.Datase
     Each pair of trends is taken over the years that both series have. The line needs three sites.
     `reference` names the method of the minutes. Where sites differ in it, each gets its own line,
     and those of the continuous method are labelled like ``correa/continuous``.
+
+    Parameters
+    ----------
+    series
+        The result of `anomalies`. Trends are in its unit per decade, which for fluxes is W m-2.
+    settings
+        By default ``TrendSettings()``.
+
+    Examples
+    --------
+    >>> rx.trends.compare(series).comparison_slope
     """
     daily = [name for name in (CORREA, SEASONAL_MAXIMUM) if name in series["estimate"]]
     if not (minute := references(series)) or not daily or "site" not in series.dims:

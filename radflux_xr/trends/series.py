@@ -66,9 +66,22 @@ def anomalies(
     calendar month's mean from `start` to `end`, and the others are means of monthly anomalies.
     December counts with the next year's seasons. Correa's series need `thresholds`.
 
+    Parameters
+    ----------
+    daily
+        Daily means in W m-2 from `open_daily`, or the minute results of `analyze`.
+    thresholds
+        The result of `calibrate`: a transmittance from 0 to 1 for each calendar month.
+    start
+        The first year to use; by default the record's.
+    end
+        The last year to use.
+    settings
+        By default ``TrendSettings()``.
+
     Examples
     --------
-    >>> trends.anomalies(daily, start=1985)["annual_anomaly"]  # doctest: +SKIP
+    >>> trends.anomalies(daily, start=1985)["annual_anomaly"]
     """
     daily = prepared(daily, settings)
     years = Calendar.of(daily["day"], start, end).years

@@ -37,7 +37,20 @@ def find_steps(
     Where a record has several steps, all are fitted and the strongest is given. `step_size` is a
     fraction of the flux, or for cloud a difference in cover. `start` and `end` are years.
 
-    Example: ``find_steps(daily)["step_year"].sel(record="brightest_days")``
+    Parameters
+    ----------
+    daily
+        Daily means in W m-2 from `open_daily`, or the minute results of `analyze`.
+    start
+        The first year to use; by default the record's.
+    end
+        The last year to use.
+    settings
+        By default ``TrendSettings()``.
+
+    Examples
+    --------
+    >>> find_steps(daily)["step_year"].sel(record="brightest_days")
     """
     daily = prepared(daily, settings)
     records = [record for record, name in _RECORDS.items() if name in daily]

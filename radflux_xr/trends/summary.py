@@ -42,9 +42,14 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     They are `trends`, `seasonal_trends`, `turning_points`, `causes`, `climatology`, `thresholds`,
     `contingency`, `network` and `comparison`. Where a number is missing, `reason` says why.
 
+    Parameters
+    ----------
+    result
+        The result of `trends.analyze`.
+
     Examples
     --------
-    >>> trends.tables(result)["seasonal_trends"].query("season == 'JJA'")  # doctest: +SKIP
+    >>> trends.tables(result)["seasonal_trends"].query("season == 'JJA'")
     """
     small = [name for name, v in result.items() if not {"year", "end_year"} & {*v.dims}]
     result = _by_site(result[small]).compute()
@@ -176,7 +181,17 @@ def _uncalibrated(result: xr.Dataset) -> dict[str, str]:
 
 
 def cautions(result: xr.Dataset) -> list[str]:
-    """What to know before quoting a trend: steps, months without a threshold, withheld days."""
+    """What to know before quoting a trend: steps, months without a threshold, withheld days.
+
+    Parameters
+    ----------
+    result
+        The result of `trends.analyze`.
+
+    Examples
+    --------
+    >>> print(rx.trends.cautions(result))
+    """
     result, found = _by_site(result), []
     if "step_found" in result:
         steps = result[[name for name in result if str(name).startswith("step_")]].to_dataframe(

@@ -15,6 +15,17 @@ def toa_irradiance(daily: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.
     """Mean irradiance in W m-2 on a horizontal surface above the air, for each local solar day.
 
     Uses the coordinates `day`, `latitude` and `longitude`. It is lazy if the Dataset is.
+
+    Parameters
+    ----------
+    daily
+        Daily means in W m-2 from `open_daily`, or the minute results of `analyze`.
+    settings
+        By default ``TrendSettings()``.
+
+    Examples
+    --------
+    >>> daily.downwelling_shortwave / rx.trends.toa_irradiance(daily)
     """
     if absent := [name for name in ("day", "latitude", "longitude") if name not in daily.variables]:
         raise RadfluxError(f"the daily data have no {' and no '.join(absent)}")

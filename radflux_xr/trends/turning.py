@@ -54,9 +54,16 @@ def turning_points(
     `series` is the result of `anomalies` or any annual values, of which twice `min_years` are
     needed. All but `turning_p_value` is missing unless that is below 0.05.
 
+    Parameters
+    ----------
+    series
+        The result of `anomalies`. Trends are in its unit per decade, which for fluxes is W m-2.
+    settings
+        By default ``TrendSettings()``.
+
     Examples
     --------
-    >>> trends.turning_points(trends.anomalies(daily))["turning_year"]  # doctest: +SKIP
+    >>> trends.turning_points(trends.anomalies(daily))["turning_year"]
     """
     inputs, year = annual_inputs(series)
     return each_series(_turning, inputs, dict.fromkeys(_OUTPUTS, ()), year=year, settings=settings)
