@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ConfigDict, Field, ValidationError
 
-from radflux_xr.core.validation import describe
+from radflux_xr.core.validation import Brief, describe
 from radflux_xr.errors import RadfluxError
 
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -23,7 +23,7 @@ DECADE = 10
 """The years that a trend is given for."""
 
 
-class SettingsFields(BaseModel):
+class SettingsFields(Brief):
     """The fields of `TrendSettings`, for models that nest them."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
