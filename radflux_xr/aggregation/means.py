@@ -1,5 +1,6 @@
 """`aggregate`, and the graph in which each chunk's sums add up to its periods."""
 
+from collections.abc import Hashable
 from functools import partial
 from operator import getitem
 from typing import Any, get_args
@@ -31,11 +32,13 @@ from radflux_xr.core.grid import (
     day_slices,
     even_chunks,
     lazy_array,
+    site_values,
     solar_offset,
     within_record,
 )
+from radflux_xr.core.timeseries import from_timeseries, is_timeseries
 from radflux_xr.errors import RadfluxError
-from radflux_xr.variables import MINUTES_PER_DAY
+from radflux_xr.variables import MINUTES_PER_DAY, WORKING
 
 
 def aggregate(
@@ -46,7 +49,8 @@ def aggregate(
     Parameters
     ----------
     results
-        Results or stations on the (site, day, minute) grid, with or without the site dimension.
+        Results or stations on the (site, day, minute) grid, or along `time` as `to_timeseries`
+        gives them, with or without the site dimension. A dimension of your own is kept.
         Keep `interval` in a selection of variables: without it, a sample counts as one minute.
     every
         "15min", "hour", "day", "month", "season" or "year". The seasons are December to
@@ -72,11 +76,16 @@ def aggregate(
         raise RadfluxError(f"min_coverage is a share from 0 to 1, not {min_coverage}")
     if isinstance(results, xr.DataArray):
         results = results.to_dataset(name=results.name or "values")
+    if is_timeseries(results):
+        return _of_series(results, every, min_coverage)
     ds = _on_grid(results)
+    if dims := _own_dims(ds, every):
+        means = _along(dims[0], ds, every, min_coverage)
+        return means if "site" in results.dims else means.isel(site=0)
     rules = {
         str(name): rule_for(str(name), ds.variables[name], every, min_coverage)
         for name in ds.data_vars
-        if name != "interval" and _averageable(ds.variables[name], every)
+        if name != "interval" and _averageable(ds[name], every)
     }
     if not rules:
         raise RadfluxError(f"none of the variables can be averaged by {every}")
@@ -102,6 +111,47 @@ def aggregate(
     return means if "site" in results.dims else means.isel(site=0)
 
 
+def _of_series(series: xr.Dataset, every: Every, min_coverage: float) -> xr.Dataset:
+    """The means of a time series, for those periods of its solar days that it reaches."""
+    means = aggregate(from_timeseries(series), every, min_coverage=min_coverage)
+    index = series.indexes["time"]
+    first, last = index.min().to_datetime64(), index.max().to_datetime64()
+    starts, ends = means["time_bounds"].values.T
+    reached = np.flatnonzero((starts <= last) & (ends > first))
+    return means.isel(time=slice(reached[0], reached[-1] + 1)) if reached.size else means
+
+
+def _own_dims(ds: xr.Dataset, every: str) -> list[Hashable]:
+    """The dimensions that a user has added to the grid, such as that of a sweep of settings."""
+    used = (ds[name] for name in ds.data_vars if _averageable(ds[name], every))
+    return [dim for array in used for dim in array.dims if dim not in DIMS]
+
+
+def _along(dim: Hashable, ds: xr.Dataset, every: Every, min_coverage: float) -> xr.Dataset:
+    """The means for each value of a user's dimension. What does not lie along it stays without."""
+    if not ds.sizes[dim]:
+        raise RadfluxError(f"there is no {dim} to average")
+    labels = {name: ds.variables[name] for name in ds.coords if dim in ds[name].dims}
+    shared = all(dim not in ds[n].dims for n in ("interval", "latitude", "longitude") if n in ds)
+
+    def averaged(part: xr.Dataset) -> xr.Dataset:
+        means = aggregate(part, every, min_coverage=min_coverage)
+        return means.drop_vars(labels, errors="ignore")
+
+    names = [name for name in ds.data_vars if name != "interval" and _averageable(ds[name], every)]
+    apart = [name for name in names if shared and dim not in ds[name].dims]
+    parts = []
+    if apart:
+        parts.append(averaged(ds.drop_dims(dim)))
+    if len(apart) < len(names) or not apart:
+        each = [averaged(ds.drop_vars(apart).isel({dim: k})) for k in range(ds.sizes[dim])]
+        if not all(means.indexes["time"].equals(each[0].indexes["time"]) for means in each):
+            raise RadfluxError(f"the longitude differs along {dim}: name that dimension 'site'")
+        parts.append(xr.concat(each, dim, data_vars="all", coords="minimal", compat="override"))
+    means = parts[-1].assign(parts[0].data_vars) if len(parts) > 1 else parts[0]
+    return means.assign_coords({n: v for n, v in labels.items() if {*v.dims} <= {*means.dims}})
+
+
 def _on_grid(ds: xr.Dataset) -> xr.Dataset:
     """The same data with site and day dimensions, and any minute dimension whole."""
     if absent := [name for name in ("day", "latitude", "longitude") if name not in ds.coords]:
@@ -110,6 +160,10 @@ def _on_grid(ds: xr.Dataset) -> xr.Dataset:
     for dim in DIMS:
         if dim not in ds.dims and (dim != "minute" or dim in ds.coords):
             ds = ds.expand_dims(dim)
+    # Records that differ along a user's dimension are averaged over the days of them all.
+    periods = [name for name in ("first_day", "last_day") if name in ds.coords]
+    if any({*ds[name].dims} - {*DIMS} for name in periods):
+        ds = ds.drop_vars(periods)
     if not within_record(ds).any():
         raise RadfluxError("there is no day to average")
     if np.any(np.diff(day_numbers(ds["day"])) <= 0):
@@ -120,8 +174,10 @@ def _on_grid(ds: xr.Dataset) -> xr.Dataset:
     return ds
 
 
-def _averageable(variable: xr.Variable, every: str) -> bool:
-    dims = set(variable.dims)
+def _averageable(variable: xr.DataArray, every: str) -> bool:
+    if variable.name in WORKING and WORKING[str(variable.name)].parts:
+        return False
+    dims = set(variable.dims) & set(DIMS)
     daily = dims == {"site", "day"} and every in ("day", *MONTHS_IN)
     return variable.dtype.kind in "biuf" and (daily or dims == set(DIMS))
 
@@ -141,8 +197,8 @@ class Plan:
         )
         self.interval = self._blocks("interval") if "interval" in ds.data_vars else None
         day, inside = day_numbers(ds["day"]), within_record(ds)
-        latitudes = np.broadcast_to(ds["latitude"].values, len(inside)).tolist()
-        longitudes = np.broadcast_to(ds["longitude"].values, len(inside)).tolist()
+        latitudes = np.broadcast_to(site_values(ds, "latitude"), len(inside)).tolist()
+        longitudes = np.broadcast_to(site_values(ds, "longitude"), len(inside)).tolist()
         places = [
             Place(latitude=latitude, longitude=longitude)
             for latitude, longitude in zip(latitudes, longitudes, strict=True)

@@ -154,6 +154,16 @@ def test_a_networks_file_opened_with_xarray_is_read_as_the_file_is(tmp_path, dec
         same(from_dataset(xr.load_dataset(path, decode_cf=decode)), rx.open_stations(path))
 
 
+def test_times_that_xarray_misreads_are_never_used():
+    raw = dataset(measurements())
+    units = {"units": "seconds since 2016-06-13 10:00:00 0:00"}
+    raw = raw.assign_coords(time=("time", 60 * np.arange(90), units))
+    assert_same(rows_of(from_dataset(raw, **TOLD)), measurements())
+    if (decoded := xr.decode_cf(raw)).time[0] != np.datetime64("2016-06-13T10:00"):
+        with pytest.raises(rx.InputError, match="decode_times=False"):
+            from_dataset(decoded, **TOLD)
+
+
 @pytest.fixture
 def network():
     frames = {"One": measurements(), "two": measurements("2016-06-16 10:00", step="3min") + 1}

@@ -1,8 +1,10 @@
 """Which variable of a time series is its time, and which dimension counts its stations."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from radflux_xr.readers.formats.netcdf.file import NetCDF
@@ -86,7 +88,20 @@ def _seconds(file: NetCDF, time: str) -> NDArray[np.float64]:
         return base + (stored / np.timedelta64(1, "s") if stored.dtype.kind == "m" else stored)
     if stored.dtype.kind not in "Miuf":
         raise file.error(f"{time!r} holds no dates and times: convert it with pandas.to_datetime")
+    _refuse_misread_origin(file, time)
     return file.seconds(time)
+
+
+def _refuse_misread_origin(file: NetCDF, time: str) -> None:
+    """xarray may take the unsigned zone in ARM's "since 2003-12-31 23:02:00 0:00" for the clock."""
+    units = str(file.variables[time].get("units", ""))
+    if getattr(file.arrays[time].dtype, "kind", "") != "M" or not re.search(r":\d\d 0+:00$", units):
+        return
+    origin = xr.decode_cf(xr.Dataset({"origin": ((), 0, {"units": units})}))["origin"].values
+    if origin != file.stamps(replace(file, arrays={time: np.zeros(1)}).seconds(time))[0]:
+        raise file.error(
+            f"xarray misreads the units of {time!r}, {units!r}: open it with decode_times=False"
+        )
 
 
 def _starts(file: NetCDF, time: str, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
