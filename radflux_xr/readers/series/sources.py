@@ -6,7 +6,12 @@ from functools import cached_property
 from radflux_xr.errors import InputError
 from radflux_xr.readers.source import HEAD_BYTES, Source, ZarrSource
 
-_NETCDF = (b"CDF", b"\x89HDF")
+NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
+"""The bytes with which each kind of NetCDF file starts."""
+
+
+class SeriesHead(bytes):
+    """The first bytes of a plain time series, which alone do not tell it from a network's file."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -14,7 +19,7 @@ class SeriesSource(Source):
     """The station numbered `index` in the file or store `whole`, or its only one.
 
     Like a table, it may leave its site, its stamps and its names to the user's options. So it
-    shows a head that only the reader of tables takes. `part` tells it from the file's other parts.
+    is the reader of tables that takes its head. `part` tells it from the file's other parts.
     """
 
     whole: Source = field(kw_only=True)
@@ -30,7 +35,10 @@ class SeriesSource(Source):
         return self.whole.basename + (f" ({self.part})" if self.part else "")
 
     def head(self, size: int = HEAD_BYTES) -> bytes:
-        return b"time series"
+        return SeriesHead(self.whole.head(size))
+
+    def buffer(self) -> bytes | bytearray:
+        return self.whole.buffer()
 
     @cached_property
     def fingerprint(self) -> str:
@@ -43,6 +51,7 @@ def part_of(whole: Source, index: int | None = None, part: str = "") -> SeriesSo
         whole.path,
         whole.name + (f" ({part})" if index is not None else ""),
         whole.size,
+        member=whole.member,
         named=whole.named,
         whole=whole,
         index=index,
@@ -57,7 +66,9 @@ def stations_in(source: Source) -> list[Source]:
     except InputError:  # scanning it will say so again, and spare the rest of its archive
         return [source]
     # ARM's files are many and small, and are told without opening them.
-    if isinstance(source, ZarrSource) or (head.startswith(_NETCDF) and b"base_time" not in head):
+    if isinstance(source, ZarrSource) or (
+        head.startswith(NETCDF_MAGIC) and b"base_time" not in head
+    ):
         from radflux_xr.readers.series.files import split
 
         return split(source)

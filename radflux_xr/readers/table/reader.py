@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from radflux_xr.readers.protocol import Header, ReadOptions, Samples
-from radflux_xr.readers.series.sources import SeriesSource
+from radflux_xr.readers.series.sources import SeriesHead, SeriesSource
 from radflux_xr.readers.source import Source
 from radflux_xr.readers.table.workbook import is_workbook
 
@@ -22,7 +22,7 @@ _WIDE_MARKS = (b"\xff\xfe", b"\xfe\xff")
 def recognises(head: bytes) -> bool:
     controls = len(head) - len(head.translate(None, _CONTROLS))
     marked = head.startswith((_PARQUET, b'"TOB', *_WIDE_MARKS)) or is_workbook(head)
-    return marked or controls <= len(head) / 50
+    return marked or isinstance(head, SeriesHead) or controls <= len(head) / 50
 
 
 def scan(source: Source, options: ReadOptions) -> Header:

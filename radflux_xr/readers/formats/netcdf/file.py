@@ -17,9 +17,6 @@ from radflux_xr.readers.source import Source
 from radflux_xr.readers.table.zones import fixed_offset
 from radflux_xr.readers.units import convert, known_unit
 
-MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
-"""The bytes with which each kind of NetCDF file starts."""
-
 MAX_ROWS = 2**25
 """No variable may have more values, however well they are compressed."""
 

@@ -6,13 +6,14 @@ A plain time series never comes here: see `radflux_xr.readers.series.files`.
 from types import ModuleType
 
 from radflux_xr.readers.formats.netcdf import arm, libinsitu
-from radflux_xr.readers.formats.netcdf.file import MAGIC, NetCDF, open_netcdf
+from radflux_xr.readers.formats.netcdf.file import NetCDF, open_netcdf
 from radflux_xr.readers.protocol import Header, NotStationData, ReadOptions, Samples
+from radflux_xr.readers.series.sources import NETCDF_MAGIC, SeriesHead
 from radflux_xr.readers.source import Source
 
 
 def recognises(head: bytes) -> bool:
-    return head.startswith(MAGIC)
+    return head.startswith(NETCDF_MAGIC) and not isinstance(head, SeriesHead)
 
 
 def scan(source: Source, options: ReadOptions) -> Header:
