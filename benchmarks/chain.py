@@ -4,6 +4,8 @@ Give a folder to keep the record between runs. All times are CPU seconds, start-
 pvlib reads every 20th month, and its time is scaled to all; `--all` after the folder reads each.
 """
 
+import gzip
+import re
 import shutil
 import sys
 import tempfile
@@ -27,11 +29,16 @@ def commands(inputs: Path, out: Path) -> dict[str, tuple[object, ...]]:
     }
 
 
-def pvlib_reading(files: list[Path]) -> float:
-    start = time.process_time()
+def pvlib_reading(files: list[Path], scratch: Path) -> float:
+    """It reads copies, since the simulated stations' numbers are a digit too wide for it."""
+    seconds, copy = 0.0, scratch / "copy.dat.gz"
     for file in files:
-        pvlib.iotools.read_bsrn(file)
-    return time.process_time() - start
+        text = re.sub(rb"\A(\*U0001\n )\d(\d\d )", rb"\1\2", gzip.decompress(file.read_bytes()))
+        copy.write_bytes(gzip.compress(text, 3))
+        start = time.process_time()
+        pvlib.iotools.read_bsrn(copy)
+        seconds += time.process_time() - start
+    return seconds
 
 
 def main(folder: Path, step: int) -> None:
@@ -45,7 +52,7 @@ def main(folder: Path, step: int) -> None:
     sample, chain = files[::step], commands(archive, out)
     costs, reading = {}, 0.0
     for turn, (name, arguments) in enumerate(chain.items()):
-        reading += pvlib_reading(sample[turn :: len(chain)])
+        reading += pvlib_reading(sample[turn :: len(chain)], out)
         costs[name] = cost_of("-m", "radflux_xr", name, *arguments)
     yardstick, total = reading * len(files) / len(sample), sum(c.cpu for c in costs.values())
     for name, cost in costs.items():

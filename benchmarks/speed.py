@@ -24,11 +24,11 @@ from radflux_xr.core import blocks
 from radflux_xr.jobs import runner
 from radflux_xr.jobs import site as site_job
 from radflux_xr.jobs.recipe import Recipe
-from radflux_xr.readers import gridding as grid
-from radflux_xr.readers import source
+from radflux_xr.readers import gridding, loading, source
 from radflux_xr.readers.formats.bsrn import rows as bsrn_rows
 from radflux_xr.store import encoding
 from radflux_xr.store import format as store
+from radflux_xr.store.means import making
 
 FILES = sorted(Path(os.environ["RADFLUX_TEST_DATA"], "data/bsrn").glob("qiq*"))
 REPEATS = 7
@@ -61,7 +61,7 @@ def stages() -> Counter[str]:
         def wrapper(*arguments: object, **options: object) -> object:
             start = time.process_time()
             result = original(*arguments, **options)
-            module = label or arguments[0].func.__module__.removeprefix("radflux_xr.")
+            module = label or arguments[0].kernel.__module__.removeprefix("radflux_xr.")
             group = module if module.startswith("shortwave") else module.split(".")[0]
             spent[group] += (time.process_time() - start) / REPEATS
             return result
@@ -72,12 +72,13 @@ def stages() -> Counter[str]:
         for part in [
             (source.Source, "buffer", "inflate"),
             (bsrn_rows, "parse_record", "parse"),
-            (grid, "place", "grid"),
-            (grid, "assemble", "grid"),
+            (loading, "place", "grid"),
+            (gridding, "assemble", "grid"),
             (site_job, "analyze", "build the graph"),
             (site_job, "plan_results", "build the graph"),
-            (blocks, "_run", None),
+            (blocks.Call, "__call__", None),
             (site_job, "summarise", "diagnostics"),
+            (making.Means, "_add", "means"),
             (encoding.Encoding, "encode", "compress"),
             (store.Store, "put", "write files"),
         ]:

@@ -19,7 +19,7 @@ def browser():
     program = os.environ.get("RADFLUX_CHROMIUM") or next(filter(None, found), None)
     if not program:
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop("chromium is not on PATH, and RADFLUX_CHROMIUM is not set")
+        stop("no browser: run `apt-get install chromium`, or set RADFLUX_CHROMIUM to its path")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=FLAGS)
 

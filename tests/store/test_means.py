@@ -1,7 +1,6 @@
 """The means that a store keeps are those of its minutes, and spare the commands the minutes."""
 
 import shutil
-from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,8 @@ import radflux_xr as rx
 from radflux_xr.cli import app
 from radflux_xr.store.format import Store
 from radflux_xr.store.means.solar_days import open_solar_days
-from radflux_xr.store.opening import StoredSite
 from radflux_xr.trends.solar_days import solar_day_means
+from tests.store.reads import minutes_read
 from tests.support import empty_days, nothing_computes
 
 
@@ -50,21 +49,6 @@ def folder(tmp_path_factory):
     short = ragged(45, 130, -20, "2021-12-10").drop_vars("cloud_type")
     rx.write(short.assign_coords(site="xyz"), out)
     return out
-
-
-@contextmanager
-def minutes_read():
-    """The days of each read of a variable by minute."""
-    reads, original = [], StoredSite.read
-
-    def read(self, name, days=None):
-        if len(self.arrays[name]["shape"]) == 2:
-            reads.append(len(days))
-        return original(self, name, days)
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(StoredSite, "read", read)
-        yield reads
 
 
 def assert_of_the_minutes(out, every, **options):
@@ -141,7 +125,7 @@ def test_a_writer_that_dies_before_its_last_step_leaves_the_old_means(tmp_path, 
     np.testing.assert_allclose(rx.open_means(tmp_path / "out", "day").total_a, 2 * before.total_a)
 
 
-def test_the_commands_read_no_minute_but_the_example_days(stores, tmp_path):
+def test_trends_and_exports_read_no_minute(stores, tmp_path):
     store = str(stores / "mid.zarr")
     with minutes_read() as reads:
         for command in (
@@ -150,9 +134,7 @@ def test_the_commands_read_no_minute_but_the_example_days(stores, tmp_path):
             ["export", store, "--every", "season", "--out", str(tmp_path / "seasons.nc")],
         ):
             assert CliRunner().invoke(app, command).exit_code == 0
-        assert not reads
-        assert CliRunner().invoke(app, ["report", store, "--out", f"{tmp_path}/r"]).exit_code == 0
-    assert set(reads) == {1}
+    assert not reads
     assert pd.read_csv(tmp_path / "days.csv").downwelling_shortwave.count() > 20
 
 

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import radflux_xr as rx
 from radflux_xr.cli import app
+from tests.store.reads import minutes_read
 
 REASON = "iced <b>dome</b> é, see ftp://me:secret@host/log"
 FIX = {"variables": ["lwd"], "start": "2020-01-02T14:30:00", "scale": 1.02, "reason": REASON}
@@ -81,8 +82,10 @@ def test_trends_repeat_the_warnings_of_their_period(out, tmp_path, start, touche
     assert (tmp_path / "warnings.txt").exists()
 
 
-def test_the_report_shows_them_as_text(out, tmp_path):
-    succeeds("report", out / "mon.zarr", "--out", tmp_path)
+def test_the_report_shows_them_as_text_and_reads_only_its_example_days(out, tmp_path):
+    with minutes_read() as reads:
+        succeeds("report", out / "mon.zarr", "--out", tmp_path)
+    assert set(reads) == {1}
     page = (tmp_path / "sites/mon.html").read_text(encoding="utf-8")
     assert "multiplied by 1.02" in page
     assert "iced &lt;b&gt;dome&lt;/b&gt; é" in page

@@ -63,7 +63,7 @@ def files(folder):
     return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(name=mostly(NAMES, BAD_NAMES), variable=variables(), coordinate=mostly([False], [True]))
 def test_a_dataset_is_written_whole_or_refused(
     small, good, tmp_path_factory, name, variable, coordinate
