@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from radflux_xr import plot
@@ -47,13 +48,20 @@ class Image(NamedTuple):
     height: int
 
 
+def as_png(figure: Figure) -> bytes:
+    """At the figure's own resolution. `savefig` would draw it twice."""
+    content = io.BytesIO()
+    FigureCanvasAgg(figure).print_png(content, pil_kwargs={"compress_level": 3})
+    return content.getvalue()
+
+
 def save(draw: Callable[..., Any], size: tuple[float, float], path: Path, caption: str) -> Image:
-    figure, content = Figure(size, _DPI, layout="constrained"), io.BytesIO()
+    figure = Figure(size, _DPI, layout="constrained")
     draw(ax=figure.add_subplot())
-    figure.savefig(content, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+    content = as_png(figure)
     with writing_to("the report"):
         path.parent.mkdir(exist_ok=True)
-        path.write_bytes(content.getvalue())
+        path.write_bytes(content)
     return Image(path.name, caption, round(size[0] * _DPI), round(size[1] * _DPI))
 
 
