@@ -46,13 +46,15 @@ def main(folder: Path, step: int) -> None:
     files = sorted(archive.iterdir())
     shutil.rmtree(out, ignore_errors=True)
     # This compiles the kernels, if need be.
-    cost_of("-m", "radflux_xr", "run", *files[:: len(files) // 12], "--out", out / "first")
+    cost_of("-m", "radflux_xr", "run", files[0], "--out", out / "first")
 
     # Turn by turn, so that whatever else the machine does falls on both alike.
     sample, chain = files[::step], commands(archive, out)
     costs, reading = {}, 0.0
     for turn, (name, arguments) in enumerate(chain.items()):
         reading += pvlib_reading(sample[turn :: len(chain)], out)
+        if name == "trends":  # only a long record compiles its kernels
+            cost_of("-m", "radflux_xr", name, *arguments, "--figures", "none")
         costs[name] = cost_of("-m", "radflux_xr", name, *arguments)
     yardstick, total = reading * len(files) / len(sample), sum(c.cpu for c in costs.values())
     for name, cost in costs.items():

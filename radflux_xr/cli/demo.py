@@ -20,7 +20,7 @@ def demo(
     """Simulate a year at three sites, analyse it, and compare with the truth. Needs no network."""
     import numpy as np
 
-    from radflux_xr.core.grid import to_timeseries
+    from radflux_xr.core.timeseries import to_timeseries
     from radflux_xr.jobs.recipe import Recipe
     from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
     from radflux_xr.store.format import Folder, writing_to

@@ -10,7 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from radflux_xr.aggregation import Every, aggregate, period_number, period_start
-from radflux_xr.core.grid import CHUNK_DAYS, day_numbers, single_site, solar_offset, to_timeseries
+from radflux_xr.core.grid import CHUNK_DAYS, day_numbers, single_site, solar_offset
+from radflux_xr.core.timeseries import to_timeseries
 from radflux_xr.errors import InputError
 from radflux_xr.files import explain, redact
 from radflux_xr.store import provenance
