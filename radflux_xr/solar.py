@@ -10,7 +10,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from pvlib import spa
 
 from radflux_xr.core.arrays import Days, Floats, Fluxes
 from radflux_xr.core.blocks import each_day
@@ -51,6 +50,8 @@ def sampling_step(values: Fluxes) -> Fluxes:
 
 def ephemeris(minutes: NDArray[np.int64]) -> tuple[Floats, Floats, Floats]:
     """Declination and equation of time in radians, and distance in au, at minutes since 1970."""
+    from pvlib import spa  # slow to import, and commands that only read stores need no sun
+
     where = dict.fromkeys(("lat", "lon", "elev", "pressure", "temp", "atmos_refract"), 0.0) | {
         "unixtime": minutes * 60.0,
         "delta_t": _DELTA_T,

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pvlib
@@ -27,3 +30,16 @@ def test_the_interval_is_inferred_where_it_is_not_stated():
     ds = empty_days(days=1)
     ds = ds.assign(ghi=ds.cosine_zenith.where(ds.minute % 3 == 0)).drop_vars("interval")
     np.testing.assert_array_equal(add_sun(ds).interval[0, :4], [3, np.nan, np.nan, 3])
+
+
+def test_the_sun_is_the_same_once_pvlib_has_compiled_it():
+    script = (
+        "import numpy, pandas, pvlib; from radflux_xr.solar import ephemeris\n"
+        "before = ephemeris(numpy.arange(3) * 10**6)\n"
+        "times = pandas.date_range('2020', periods=2, tz='UTC')\n"
+        "pvlib.solarposition.get_solarposition(times, 0, 0, method='nrel_numba', numthreads=1)\n"
+        "assert pvlib.spa.USE_NUMBA\n"
+        "numpy.testing.assert_allclose(ephemeris(numpy.arange(3) * 10**6), before)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

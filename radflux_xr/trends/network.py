@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
 from radflux_xr.errors import RadfluxError
@@ -116,6 +115,8 @@ def _compare(compared_trend: Floats, reference_trend: Floats) -> Results:
     results = dict.fromkeys(_COMPARISON, np.nan)
     results |= {"sites": method.size, "same_sign": np.sum(np.sign(method) == np.sign(reference))}
     if method.size >= 3 and np.ptp(method) > 0:
+        from scipy import stats  # slow to import, and seldom needed
+
         line = stats.linregress(method, reference)
         results |= {"slope": line.slope, "intercept": line.intercept, "r_squared": line.rvalue**2}
     return {f"comparison_{name}": value for name, value in results.items()}

@@ -147,11 +147,11 @@ def _faint(name: str, records: dict[str, pd.DataFrame], hours: pd.DataFrame) -> 
     judged = record.dropna(subset="peak")
     with_global = records["ghi"]["peak"].reindex(judged.index) < _FAINT
     faint = (judged["peak"] < _VERY_FAINT[name]) | (with_global & (judged["peak"] < _FAINT))
+    sunny = hours.index[hours["ghi"] > 1.5 * hours["dhi"]].floor("D").unique()
     for run in runs(faint):
         days = judged[run]
         if name == "dni" and not with_global[run].all():
             # An overcast has no beam in any unit, so the other two sensors must show the sun.
-            sunny = hours.index[hours["ghi"] > 1.5 * hours["dhi"]].floor("D")
             shown = days.index.intersection(sunny)
             if shown.empty:
                 continue
