@@ -142,7 +142,7 @@ def _along(dim: Hashable, ds: xr.Dataset, every: Every, min_coverage: float) -> 
     apart = [name for name in names if shared and dim not in ds[name].dims]
     parts = []
     if apart:
-        parts.append(averaged(ds.drop_dims(dim)))
+        parts.append(averaged(ds.drop_dims([dim])))
     if len(apart) < len(names) or not apart:
         each = [averaged(ds.drop_vars(apart).isel({dim: k})) for k in range(ds.sizes[dim])]
         if not all(means.indexes["time"].equals(each[0].indexes["time"]) for means in each):

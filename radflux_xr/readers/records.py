@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import NDArray
 
-from radflux_xr.core.grid import solar_offset
+from radflux_xr.core.grid import day_numbers, day_slices, lazy_array, solar_offset
 from radflux_xr.readers.gridding import grid_pieces
 from radflux_xr.readers.notes import (
     NamedHeaders,
@@ -67,7 +69,44 @@ def grid_records(records: Sequence[Record], chunk_days: int) -> xr.Dataset:
         key = (f"record-{record.fingerprint}", 0)
         tasks |= {**record.needs, key: record.task}
         spans.append({key: (record.header.start, record.header.end)})
-    return grid_pieces(sites, tasks, spans, chunk_days)
+    ds = grid_pieces(sites, tasks, spans, chunk_days)
+    if any(record.needs for record in records):
+        return _marking_own_days(ds, [key for own in spans for key in own])
+    return ds
+
+
+def _marking_own_days(ds: xr.Dataset, pieces: Sequence[Any]) -> xr.Dataset:
+    """Make `conflicting_samples` missing outside each site's own period, as it is for files.
+
+    For lazy data that period is known only once the site's piece has been computed.
+    """
+    counts, day = ds.variables["conflicting_samples"], day_numbers(ds["day"])
+    offsets, name = solar_offset(ds["longitude"]), f"own-{counts.data.name}"
+    tasks = {
+        (name, i, j): (
+            partial(_within, day=day[days], offset=int(offsets[i])),
+            (counts.data.name, i, j),
+            (f"{name}-period", i),
+        )
+        for i in range(len(pieces))
+        for j, days in enumerate(day_slices(counts.chunksizes["day"]))
+    }
+    periods = {(f"{name}-period", i): (_period, key) for i, key in enumerate(pieces)}
+    graph = HighLevelGraph.from_collections(name, {**periods, **tasks}, [counts.data])
+    marked = lazy_array(graph, name, len(pieces), counts.chunksizes["day"], ())
+    return ds.assign(conflicting_samples=counts.copy(data=marked))
+
+
+def _period(piece: Piece) -> tuple[int, int]:
+    """The first and the last UTC minute of a piece."""
+    return piece.start, piece.start + max(values.size for values in piece.values.values()) - 1
+
+
+def _within(
+    counts: NDArray[np.float32], period: tuple[int, int], *, day: NDArray[np.int64], offset: int
+) -> NDArray[np.float32]:
+    first, last = ((minute + offset) // MINUTES_PER_DAY for minute in period)
+    return np.where((day >= first) & (day <= last), counts, np.float32(np.nan))
 
 
 def tell_notes(headers: NamedHeaders) -> None:

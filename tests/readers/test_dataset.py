@@ -182,6 +182,7 @@ def test_many_sites(network):
         for code, truth in frames.items():
             assert_same(rows_of(stations.sel(site=code.lower())), truth)
     same(lazily(rx.to_timeseries(eager)), eager)
+    np.testing.assert_array_equal(lazy.conflicting_samples, eager.conflicting_samples)
 
 
 def test_many_sites_under_the_users_codes_and_places(network):

@@ -51,7 +51,7 @@ class _Values:
             return self._dates(values)
         return values
 
-    def _dates(self, values: NDArray[np.object_]) -> NDArray[np.datetime64]:
+    def _dates(self, values: NDArray[Any]) -> NDArray[np.datetime64]:
         """cftime's dates, in which ACT leaves the bounds of the time, as NumPy's."""
         import cftime
 
