@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from dask.base import tokenize
+from dask.task_spec import List, TaskRef
 from numpy.typing import ArrayLike, NDArray
 
 from radflux_xr.core.grid import CHUNK_DAYS, site_values, solar_offset
@@ -166,11 +167,10 @@ def _period(own: xr.Dataset, plan: Plan, longitude: float) -> tuple[int, int]:
 
 def _lazy_record(own: xr.Dataset, file: NetCDF, plan: Plan, header: Header) -> Record:
     """A station as one task, since the step of a sensor shows only in its whole record."""
-    arrays, needs = [], {f"plan-{plan.token}": (partial(_same, plan),)}
+    arrays, shared = [], {f"plan-{plan.token}": (partial(_same, plan),)}
     for name in plan.needed:
         variable = own.variables[name]
         arrays.append((variable if variable.chunks else variable.chunk()).data.reshape(-1))
-        needs |= dict(arrays[-1].__dask_graph__())
     described = NetCDF(
         file.name,
         file.attrs,
@@ -180,9 +180,9 @@ def _lazy_record(own: xr.Dataset, file: NetCDF, plan: Plan, header: Header) -> R
     )
     names = [array.name for array in arrays]
     fingerprint = tokenize(plan.token, repr(header), names, described.attrs, described.variables)
-    keys = [array.__dask_keys__() for array in arrays]
-    task = (partial(_read, file=described, header=header), f"plan-{plan.token}", keys)
-    return Record(header, fingerprint, task, needs)
+    blocks = List(*(List(*map(TaskRef, array.__dask_keys__())) for array in arrays))
+    task = (partial(_read, file=described, header=header), TaskRef(f"plan-{plan.token}"), blocks)
+    return Record(header, fingerprint, task, shared, arrays)
 
 
 def _same(plan: Plan) -> Plan:

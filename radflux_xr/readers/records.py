@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
@@ -27,12 +28,16 @@ from radflux_xr.variables import MINUTES_PER_DAY
 
 @dataclass(frozen=True)
 class Record:
-    """A site with the Dask task that gives its Piece, and the graph that this task `needs`."""
+    """A site with the Dask task that gives its Piece.
+
+    That task may refer to the `shared` tasks, and to the blocks of the arrays that it `needs`.
+    """
 
     header: Header
     fingerprint: str
     task: tuple[Any, ...]
-    needs: Mapping[Any, Any]
+    shared: Mapping[Any, tuple[Any, ...]]
+    needs: Sequence[da.Array] = ()
 
 
 def held_record(header: Header, samples: Samples, name: str) -> Record:
@@ -67,12 +72,28 @@ def grid_records(records: Sequence[Record], chunk_days: int) -> xr.Dataset:
     spans = []
     for record in records:
         key = (f"record-{record.fingerprint}", 0)
-        tasks |= {**record.needs, key: record.task}
+        tasks |= {**record.shared, key: record.task}
         spans.append({key: (record.header.start, record.header.end)})
     ds = grid_pieces(sites, tasks, spans, chunk_days)
-    if any(record.needs for record in records):
-        return _marking_own_days(ds, [key for own in spans for key in own])
+    if needs := [array for record in records for array in record.needs]:
+        return _marking_own_days(_drawing_on(ds, needs), [key for own in spans for key in own])
     return ds
+
+
+def _drawing_on(ds: xr.Dataset, needs: Sequence[da.Array]) -> xr.Dataset:
+    """Put the graphs of the user's arrays below the first layer of each variable's own."""
+    below = HighLevelGraph.merge(*(array.dask for array in needs))
+    names = {layer for array in needs for layer in array.__dask_layers__()}
+    variables = {}
+    for name, variable in ds.data_vars.variables.items():
+        array = variable.data
+        dependencies = {layer: own or names for layer, own in array.dask.dependencies.items()}
+        graph = HighLevelGraph(
+            {**below.layers, **array.dask.layers}, {**below.dependencies, **dependencies}
+        )
+        whole = lazy_array(graph, array.name, len(array), array.chunks[1], array.shape[2:])
+        variables[name] = variable.copy(data=whole)
+    return ds.assign(variables)
 
 
 def _marking_own_days(ds: xr.Dataset, pieces: Sequence[Any]) -> xr.Dataset:
