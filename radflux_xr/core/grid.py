@@ -168,10 +168,3 @@ def single_site(ds: xr.Dataset) -> xr.Dataset:
     own = np.flatnonzero(inside)
     unbroken = own.size and np.all(np.diff(own) == 1)
     return ds.isel(day=slice(own[0], own[-1] + 1) if unbroken else own)
-
-
-def to_timeseries(results: xr.Dataset) -> xr.Dataset:
-    """See `radflux_xr.core.timeseries.to_timeseries`."""
-    from radflux_xr.core import timeseries
-
-    return timeseries.to_timeseries(results)
