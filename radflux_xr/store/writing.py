@@ -88,8 +88,9 @@ def _coordinates(ds: xr.Dataset) -> dict[str, Any]:
 
 
 def _attributes(ds: xr.Dataset, site: str) -> dict[str, Any]:
-    known = site_values(ds, "input_fingerprint") if "input_fingerprint" in ds.variables else []
-    fingerprints = [str(fingerprint) for fingerprint in known]
+    fingerprints: list[str] = []
+    if "input_fingerprint" in ds.variables:
+        fingerprints += map(str, site_values(ds, "input_fingerprint"))
     attrs = {
         **jsonable(provenance.narrowed(ds.attrs, site, {*fingerprints})),
         "Conventions": "CF-1.11",
@@ -162,7 +163,8 @@ def execute(
     `between_tasks` gets the share of the tasks that are done, and may raise to end the work.
     """
     runs = day_slices(even_chunks(plan.encodings["day"].shape[0], CHUNK_DAYS))
-    graph, keys, tasks = dict(plan.graph), dict(plan.keys), {}
+    graph, keys = dict(plan.graph), dict(plan.keys)
+    tasks: dict[Any, Any] = {}
     found = Gathered({}, {})
     for name, values in plan.known.items():
         if plan.encodings[name].sharded:
