@@ -30,7 +30,8 @@ def dataset(frame):
 
 def same(found, wanted):
     found, wanted = (ds.drop_vars("input_fingerprint").compute() for ds in (found, wanted))
-    xr.testing.assert_identical(found, wanted)
+    # Only what is read from files has attributes that name them.
+    xr.testing.assert_identical(found.drop_attrs(deep=False), wanted.drop_attrs(deep=False))
 
 
 def lazily(ds, **told):
