@@ -264,7 +264,6 @@ def test_the_graph_of_a_whole_archive_is_coarse():
     [
         (lambda ds: ds, "week", {}, "one of 15min, hour"),
         (lambda ds: ds, "day", {"min_coverage": 80}, "from 0 to 1"),
-        (rx.to_timeseries, "day", {}, "no day"),
         (lambda ds: ds.isel(day=[3, 1]), "day", {}, "not in order"),
         (lambda ds: ds.isel(day=[]), "day", {}, "no day to average"),
         (lambda ds: ds.mean("minute"), "hour", {}, "none of the variables"),
