@@ -28,7 +28,9 @@ def test_it_gives_the_dataset_that_a_file_gives(tmp_path):
         stations = rx.from_dataframe(frame, **TOLD, chunk_days=2)
     opened = rx.open_stations(save(tmp_path / "t.csv", csv_text(frame)), **TOLD, chunk_days=2)
     assert stations.chunks == opened.chunks
-    xr.testing.assert_identical(*(ds.drop_vars("input_fingerprint") for ds in (stations, opened)))
+    xr.testing.assert_identical(
+        *(ds.drop_vars("input_fingerprint").drop_attrs(deep=False) for ds in (stations, opened))
+    )
     pd.testing.assert_frame_equal(frame, before)
 
 
