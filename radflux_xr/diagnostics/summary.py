@@ -153,7 +153,7 @@ def _notes(days: pd.DataFrame, settings: Settings) -> Iterator[str]:
         yield (
             f"{hazy:.0f} minutes look cloudless but fail the diffuse limit, against {clear:.0f} "
             "clear ones: the cleaner days set the clear sky, so haze counts as cloud effect and is "
-            'missed by trends; method="continuous" takes it for clear sky'
+            'missed by trends; method="continuous" follows it, or raise detection.diffuse_limit'
         )
     if (
         settings.interpolation == "humidity"

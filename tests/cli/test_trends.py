@@ -10,6 +10,7 @@ import xarray as xr
 
 import radflux_xr as rx
 from radflux_xr.cli import main
+from radflux_xr.variables import VARIABLES
 from tests.trends.records import frame, record
 from tests.trends.stations import CLEARING, arrays_read, write_years
 
@@ -159,8 +160,8 @@ def test_twenty_simulated_years_from_minute_files(run, tmp_path):
     assert sum(parts) == pytest.approx(table.loc["sim", "measured", "all_sky"]["trend"], abs=0.05)
     assert table.loc["sim", "long_ackerman", "shortwave_sky_cover"]["ci_low"] > 0
     assert table.loc["sim", "long_ackerman", "clear_share"]["ci_high"] < 0
-    assert "downwelling_shortwave" in read
-    assert not read & {"ghi", "dni", "dhi", "time", "cloud_type", "cloud_effect_shortwave"}
+    assert "day" in read  # where the stored means lie
+    assert not read & {"time", *(name for name, v in VARIABLES.items() if not v.daily)}
 
 
 def test_stores_of_two_methods_keep_their_names(run, stores):

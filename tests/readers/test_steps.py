@@ -26,7 +26,12 @@ SHORTWAVE = ["ghi", "dhi", "dni"]
 
 
 def opened(path, **told):
-    return rx.open_stations(path, **told).drop_vars("input_fingerprint").compute()
+    return (
+        rx.open_stations(path, **told)
+        .drop_vars("input_fingerprint")
+        .drop_attrs(deep=False)
+        .compute()
+    )
 
 
 @pytest.mark.parametrize("rows", [12, 90])
