@@ -198,6 +198,7 @@ def sections(seed: int = 1200) -> dict:
     long = ("qiq", "bon", "cpa", "spo")
     return {
         "smoke": smoke,
+        "smoke-operational": lambda: smoke("operational"),
         "alarms": lambda: {
             "three sensors": false_alarms(),
             "global alone": false_alarms(lone=True),

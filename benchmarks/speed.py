@@ -104,6 +104,7 @@ def main() -> None:
     runs = {
         "default": as_the_command_does,
         "default, from Python": from_python,
+        "--method continuous": lambda: as_the_command_does(method="continuous"),
         "--fit-mode daily": lambda: as_the_command_does(fit_mode="daily"),
         "--interpolation humidity": lambda: as_the_command_does(interpolation="humidity"),
     }
