@@ -108,8 +108,13 @@ class _Layer:
     def results(self, pick: Callable[[int, int, int], tuple[Any, ...]]) -> tuple[da.Array, ...]:
         """An array for each result. `pick` gives the function and arguments for a block of one."""
         parents: list[Any] = [array for array in self.arrays if isinstance(array, da.Array)]
-        graph = HighLevelGraph.from_collections(self.name, self.tasks, parents)
-        layers, needs = dict(graph.layers), dict(graph.dependencies)
+        layers: dict[str, Any] = {}
+        needs: dict[str, set[str]] = {}
+        for parent in parents:
+            layers |= parent.dask.layers
+            needs |= parent.dask.dependencies
+        layers[self.name] = MaterializedLayer(self.tasks)
+        needs[self.name] = {name for parent in parents for name in parent.__dask_layers__()}
         names = [f"{self.name}-{k}" for k in range(len(self.shapes))]
         for k, (name, shape) in enumerate(zip(names, self.shapes, strict=True)):
             tasks: dict[Any, Any] = {}

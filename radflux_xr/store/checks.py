@@ -18,6 +18,7 @@ _BAD_NAME = re.compile(
     r"""[/\\*?\[\]:<>|"#\x00-\x1f\x7f\ud800-\udfff]|^(?:\.|__|\s|$)|[.\s]$|^zarr\.json""",
     re.IGNORECASE,
 )
+_MADE_ANEW = ("time", "first_day", "last_day", "solar_offset", "input_fingerprint")
 _LONGEST_NAME = 200
 _DECODING = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", "_Encoding"}
 _DECODING |= {"calendar", "dtype"}
@@ -35,7 +36,7 @@ def check_storable(results: xr.Dataset) -> None:
     for name, variable in results.variables.items():
         try:
             _check_name(name, taken, is_coordinate=name in results.coords)
-            if name != "time" or name in results.data_vars:  # it is made anew
+            if name not in _MADE_ANEW or name in results.data_vars:
                 _check_variable(str(name), variable)
         except RadfluxError as error:
             raise RadfluxError(f"{name!r} cannot be stored: {error}") from None

@@ -22,6 +22,7 @@ from radflux_xr.jobs.site import plan_results
 from radflux_xr.readers.catalog import Station, StationFile
 from radflux_xr.readers.loading import grid_stations
 from radflux_xr.readers.protocol import Header, ReadOptions
+from radflux_xr.readers.source import Source
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from radflux_xr.store.format import Folder
 from radflux_xr.store.status import site_states
@@ -204,9 +205,13 @@ def station(code, first, last):
     """Headers alone: nothing here may read a file."""
     months = xr.date_range(str(first), str(last + 1), freq="MS").values
     edges = months.astype("datetime64[m]").astype(int).tolist()
+    source = Source(None, "month.dat", "month.dat", 0)
     headers = (Header(code, 45, 10, 0, *span) for span in pairwise(edges))
     return Station(
-        code, tuple(StationFile(None, "bsrn", ReadOptions(), h, str(h)) for h in headers)
+        code,
+        tuple(
+            StationFile(source, "formats.bsrn.reader", ReadOptions(), h, str(h)) for h in headers
+        ),
     )
 
 
