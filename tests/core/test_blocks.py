@@ -79,7 +79,7 @@ def test_a_key_means_one_task_whichever_variables_are_asked_for(sky):
     def kernel(direct, diffuse) -> Parts:
         return Parts(direct, diffuse)
 
-    found = each_day(kernel, sky)
+    found = each_day(kernel, sky.expand_dims("site"))
     one, other = found.cloud_effect_direct.data, found.cloud_effect_diffuse.data
     keys = [array.__dask_keys__() for array in (one, other)]
     alone, both = (dict(da.optimize(other.dask, wanted)) for wanted in (keys[:1], keys))

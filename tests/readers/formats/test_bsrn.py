@@ -31,7 +31,12 @@ def text(month):
 
 def read(folder, content, name="pay0616.dat"):
     (folder / name).write_bytes(content)
-    return rx.open_stations(folder / name).compute().drop_vars("input_fingerprint")
+    return (
+        rx.open_stations(folder / name)
+        .compute()
+        .drop_vars("input_fingerprint")
+        .drop_attrs(deep=False)
+    )
 
 
 def equals_pvlib(path):
