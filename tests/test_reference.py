@@ -37,8 +37,9 @@ def test_the_answers_are_the_originals(shared, tmp_path, reference, flags, optio
     compared = subprocess.run(command, capture_output=True, text=True)
     assert compared.returncode == 0, compared.stdout
     size = sum(path.stat().st_size for path in paths[0].rglob("*") if path.is_file())
-    if code != "asp":
-        assert size / xr.open_zarr(paths[0]).sizes["day"] * 365 < 30e6
+    metadata = sum(path.stat().st_size for path in paths[0].rglob("zarr.json"))
+    if code != "asp":  # a year has its metadata only once
+        assert metadata + (size - metadata) / xr.open_zarr(paths[0]).sizes["day"] * 365 < 30e6
 
 
 def test_the_cloudy_tropics_and_the_polar_night_need_no_flag(shared, tmp_path):

@@ -46,10 +46,12 @@ def fit(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS) -
     >>> trends.fit(trends.anomalies(daily))["trend"]
     """
     inputs, year = annual_inputs(series)
+    names = [name for name in _EXTENT + _FITTED if not name.endswith("_with_calibration")]
     drift = xr.DataArray(np.nan)
     if isinstance(series, xr.Dataset) and "mean_flux" in series:
+        names = [*_EXTENT, *_FITTED]
         drift = abs(series["mean_flux"]) * settings.stability_percent / 100
-    outputs = dict.fromkeys(_EXTENT + _FITTED, ())
+    outputs = dict.fromkeys(names, ())
     inputs["drift"] = (drift, [])
     return each_series(_fit, inputs, outputs, year=year, least=settings.min_years)
 

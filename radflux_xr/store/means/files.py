@@ -41,7 +41,7 @@ def put(draft: Draft, part: Part, content: Content, key: str) -> None:
     arrays = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **content.arrays}
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)  # type: ignore[arg-type]
-    draft.put_means(part, blosc.compress(buffer.getbuffer(), b"lz4", 3, blosc.SHUFFLE, 0, 8))
+    draft.put_means(part, blosc.compress(buffer.getbuffer(), b"zstd", 2, blosc.SHUFFLE, 0, 8))
 
 
 def get(published: Published, part: Part) -> Content | None:
