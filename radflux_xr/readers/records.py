@@ -91,7 +91,7 @@ def _drawing_on(ds: xr.Dataset, needs: Sequence[da.Array]) -> xr.Dataset:
         graph = HighLevelGraph(
             {**below.layers, **array.dask.layers}, {**below.dependencies, **dependencies}
         )
-        whole = lazy_array(graph, array.name, len(array), array.chunks[1], array.shape[2:])
+        whole: Any = lazy_array(graph, array.name, len(array), array.chunks[1], array.shape[2:])
         variables[name] = variable.copy(data=whole)
     return ds.assign(variables)
 
@@ -103,7 +103,7 @@ def _marking_own_days(ds: xr.Dataset, pieces: Sequence[Any]) -> xr.Dataset:
     """
     counts, day = ds.variables["conflicting_samples"], day_numbers(ds["day"])
     offsets, name = solar_offset(ds["longitude"]), f"own-{counts.data.name}"
-    tasks = {
+    tasks: dict[Any, Any] = {
         (name, i, j): (
             partial(_within, day=day[days], offset=int(offsets[i])),
             (counts.data.name, i, j),
@@ -112,9 +112,11 @@ def _marking_own_days(ds: xr.Dataset, pieces: Sequence[Any]) -> xr.Dataset:
         for i in range(len(pieces))
         for j, days in enumerate(day_slices(counts.chunksizes["day"]))
     }
-    periods = {(f"{name}-period", i): (_period, key) for i, key in enumerate(pieces)}
+    periods: dict[Any, Any] = {
+        (f"{name}-period", i): (_period, key) for i, key in enumerate(pieces)
+    }
     graph = HighLevelGraph.from_collections(name, {**periods, **tasks}, [counts.data])
-    marked = lazy_array(graph, name, len(pieces), counts.chunksizes["day"], ())
+    marked: Any = lazy_array(graph, name, len(pieces), counts.chunksizes["day"], ())
     return ds.assign(conflicting_samples=counts.copy(data=marked))
 
 
