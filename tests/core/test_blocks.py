@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 import dask.array as da
 import numpy as np
 import pytest
+from dask.optimization import cull
 
 from radflux_xr.core.arrays import Fluxes, Record
 from radflux_xr.core.blocks import each_day, whole_record
@@ -82,7 +83,9 @@ def test_a_key_means_one_task_whichever_variables_are_asked_for(sky):
     found = each_day(kernel, sky.expand_dims("site"))
     one, other = found.cloud_effect_direct.data, found.cloud_effect_diffuse.data
     keys = [array.__dask_keys__() for array in (one, other)]
-    alone, both = (dict(da.optimize(other.dask, wanted)) for wanted in (keys[:1], keys))
+    alone, both = (
+        dict(da.optimize(cull(dict(other.dask), wanted)[0], wanted)) for wanted in (keys[:1], keys)
+    )
     ours = [key for key in alone if key[0].startswith("kernel")]
     assert len(ours) == 4
     assert all(alone[key].dependencies == both[key].dependencies for key in ours)
