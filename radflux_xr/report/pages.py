@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import xarray as xr
 from matplotlib.colors import ListedColormap
 from matplotlib.image import imsave
@@ -15,6 +14,7 @@ from radflux_xr._version import __version__
 from radflux_xr.plot import world
 from radflux_xr.report.figures import Image, save
 from radflux_xr.report.site import Site
+from radflux_xr.report.templating import environment
 from radflux_xr.trends import wording
 
 INDEX, SITES = "index.html", "sites"
@@ -38,13 +38,7 @@ _MAPPED = {  # estimate: file, and what it shows
 
 def write(sites: Sequence[Site], folder: Path) -> None:
     """The index and each site's page, beside the figures that `examine` drew."""
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("radflux_xr.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = environment()
     templates.globals |= {"columns": _FIGURES, "annual": _ANNUAL}
     templates.globals |= {"version": __version__, "wrapped": world.wrapped}
     templates.globals |= {"slope": wording.slope, "interval": wording.interval}

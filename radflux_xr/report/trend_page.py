@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 import xarray as xr
 
 from radflux_xr._version import __version__
 from radflux_xr.files import replacing
 from radflux_xr.report import trend_figures
+from radflux_xr.report.templating import environment
 from radflux_xr.report.text import without_paths
 from radflux_xr.trends import wording
 from radflux_xr.trends.settings import TrendSettings
@@ -37,13 +37,7 @@ def write_page(
         network = trend_figures.draw(trend_figures.of_network(result), folder)
     for name in names if each_site else ():
         images[name] = trend_figures.draw(trend_figures.of_site(result.sel(site=name)), folder)
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("radflux_xr.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    templates = environment()
     text = templates.get_template("trends.html").render(
         version=__version__,
         folder=trend_figures.FOLDER,
