@@ -7,7 +7,7 @@ have these three axes, and totals have one more in front, for the codes of a fla
 import numpy as np
 
 from radflux_xr.aggregation.rules import BRIDGED_SLOTS, DUE, NOT_DUE, SLOT, Array
-from radflux_xr.core.jit import kernel, lean_kernel
+from radflux_xr.core.jit import at, kernel, lean_kernel
 from radflux_xr.variables import MINUTES_PER_DAY
 
 
@@ -33,14 +33,20 @@ def add_samples(
     """
     for d in range(values.shape[0]):
         row, rise, end = values[d], due[d, 0], due[d, 1]
-        m = 0
-        while m < MINUTES_PER_DAY:
-            slot = (starts[d] + m) // SLOT
-            edge = rise if m < rise else end if m < end else MINUTES_PER_DAY
-            stop = min((slot + 1) * SLOT - starts[d], edge)
-            cell = slot_cells[slot] + (DUE if rise <= m < end else NOT_DUE)
-            _add_run(minutes, totals, codes, masks, cell, row[m:stop])
-            m = stop
+        slot, skipped = divmod(starts[d], SLOT)
+        for first in range(-skipped, MINUTES_PER_DAY, SLOT):
+            cell, stop = slot_cells[slot], first + SLOT
+            slot += 1
+            # Most slots lie whole on one side of sunrise and of sunset.
+            if rise <= first and stop <= end:
+                _add_slot(minutes, totals, codes, masks, cell + DUE, row, first)
+            elif 0 <= first <= rise - SLOT or end <= first <= MINUTES_PER_DAY - SLOT:
+                _add_slot(minutes, totals, codes, masks, cell + NOT_DUE, row, first)
+            else:
+                for m in range(max(first, 0), min(stop, MINUTES_PER_DAY)):
+                    if np.isfinite(row[m]):
+                        side = DUE if rise <= m < end else NOT_DUE
+                        _add(minutes, totals, codes, masks, cell + side, np.float64(row[m]))
         for m in range(MINUTES_PER_DAY if held[d] else 0):
             if not (np.isfinite(row[m]) and interval[d, m] > 1):
                 continue
@@ -48,42 +54,58 @@ def add_samples(
                 next_day = due_next_day[d, 0] <= later - MINUTES_PER_DAY < due_next_day[d, 1]
                 side = DUE if rise <= later < end or next_day else NOT_DUE
                 cell = slot_cells[(starts[d] + later) // SLOT] + side
-                _add(minutes, totals, codes, masks, cell, 1, np.float64(row[m]))
+                _add(minutes, totals, codes, masks, cell, np.float64(row[m]))
 
 
 @lean_kernel
-def _add_run(
-    minutes: Array, totals: Array, codes: Array, masks: bool, cell: int, run: Array
+def _add_slot(
+    minutes: Array, totals: Array, codes: Array, masks: bool, cell: int, row: Array, first: int
 ) -> None:
-    """Add neighbouring values that share a cell. Most are a whole slot, and a flag's all alike."""
-    if run.size == SLOT:  # loops of a fixed length, without a branch, are several times as fast
-        total, alike = 0.0, True
-        if codes.size == 0:
-            for m in range(0, SLOT, 3):
-                total += np.float64(run[m]) + run[m + 1] + run[m + 2]
-        else:
-            total = np.float64(run[0])
-            for m in range(SLOT):
-                alike &= run[m] == run[0]
-        if alike and np.isfinite(total):
-            _add(minutes, totals, codes, masks, cell, SLOT, total)
-            return
-    for m in range(run.size):
-        if np.isfinite(run[m]):
-            _add(minutes, totals, codes, masks, cell, 1, np.float64(run[m]))
+    """As `_add` for each minute of a slot. Loops of fixed length without a branch are quick."""
+    own, count = np.uint64(cell), 0
+    for m in range(SLOT):
+        count += np.isfinite(at(row, first + m))
+    minutes[own] += count
+    if count and codes.size == 0:
+        total = 0.0
+        for m in range(SLOT):
+            value = at(row, first + m)
+            total += value if count == SLOT or np.isfinite(value) else 0.0
+        totals[0, own] += total
+    for k in range(codes.size if count else 0):
+        matches = 0
+        for m in range(SLOT):
+            matches += _has_code(at(row, first + m), codes[k], masks)
+        if matches:
+            totals[k, own] += matches
+            count -= 0 if masks else matches
+            if count == 0:
+                break
 
 
 @lean_kernel
-def _add(
-    minutes: Array, totals: Array, codes: Array, masks: bool, cell: int, count: int, value: float
-) -> None:
-    """Add `count` minutes to a cell. `value` is their sum, or for a flag the value of each."""
-    minutes[cell] += count
+def _add(minutes: Array, totals: Array, codes: Array, masks: bool, cell: int, value: float) -> None:
+    """Add one minute to a cell."""
+    minutes[cell] += 1
     if codes.size == 0:
         totals[0, cell] += value
-    for row in range(codes.size):
-        if (int(value) & codes[row]) > 0 if masks else int(value) == codes[row]:
-            totals[row, cell] += count
+    for k in range(codes.size):
+        totals[k, cell] += _has_code(value, codes[k], masks)
+
+
+@lean_kernel
+def _has_code(value: float, code: int, masks: bool) -> bool:
+    flag = int(value)
+    return np.isfinite(value) & ((flag & code) > 0 if masks else flag == code)
+
+
+@lean_kernel
+def add_periods(cells: Array, longer: Array, out: Array) -> None:
+    """Add each row of (period, cell) to the row of `out` that is its `longer` period."""
+    for period in range(len(cells)):
+        source, target = cells[period], out[longer[period]]
+        for cell in range(source.size):
+            target[cell] += source[cell]
 
 
 @kernel

@@ -14,11 +14,12 @@ from radflux_xr.variables import MINUTES_PER_DAY
 class RunningTally:
     """The tallies that `aggregate` would make. `periods` names those wanted, by "day" or "month".
 
-    A period within one chunk is tallied at once. Only the sums at the chunks' ends wait.
+    A period is tallied as soon as all its minutes have passed. Until then its sums wait.
     """
 
     def __init__(self, rule: Rule, place: Place, periods: dict[str, range]) -> None:
         self._place, self._by_day = place, replace(rule, every="day")
+        self._seen: list[range] = []  # unbroken runs of days
         self._steps = {
             step: _Step(replace(rule, every=step), place, own) for step, own in periods.items()
         }
@@ -35,14 +36,24 @@ class RunningTally:
         )
         if days is None:
             return
-        begin, end = int(day[0]) * MINUTES_PER_DAY, (int(day[-1]) + 1) * MINUTES_PER_DAY
+        seen = self._joined(range(int(day[0]), int(day[-1]) + 1))
+        begin, end = seen.start * MINUTES_PER_DAY, seen.stop * MINUTES_PER_DAY
         if self._by_day.kind is not Kind.DAILY:
             offset = int(solar_offset(self._place.longitude))
             # The last sample of the chunk before may last into this one's first minutes.
             begin, end = begin - offset + SLOT, end - offset
+        sums = {name: days if name == "day" else by_month(days) for name in self._steps}
         for name, step in self._steps.items():
             before, after = period_number([begin - 1, end], name).tolist()
-            step.add(days if name == "day" else by_month(days), whole=range(before + 1, after))
+            step.add(sums[name], whole=range(before + 1, after))
+
+    def _joined(self, days: range) -> range:
+        """Note these days as seen, and return the unbroken run that they now belong to."""
+        for run in [run for run in self._seen if days.start == run.stop or days.stop == run.start]:
+            self._seen.remove(run)
+            days = range(min(days.start, run.start), max(days.stop, run.stop))
+        self._seen.append(days)
+        return days
 
     def finish(self) -> dict[str, Array]:
         """The rows of the `Tally` of each kind of period."""
@@ -54,27 +65,34 @@ class _Step:
         self.rule, self.place, self.periods = rule, place, periods
         self.rows = np.empty((tally_rows(rule), len(periods)))
         self.pending = np.ones(len(periods), bool)
-        self.waiting: list[Sums] = []
+        self.waiting: dict[int, Sums] = {}  # of single periods
 
     def add(self, sums: Sums, whole: range) -> None:
-        ends = [sums.periods]
-        if whole := overlap(overlap(whole, sums.periods), self.periods):
+        """Take in a chunk's `sums`, which this changes. No minute of `whole` is still to come."""
+        if not (own := overlap(sums.periods, self.periods)):
+            return
+        for period in [period for period in self.waiting if period in own]:
+            sums.add(self.waiting.pop(period))
+        pending = self.pending[own.start - self.periods.start : own.stop - self.periods.start]
+        number = np.arange(own.start, own.stop)
+        ready = pending & (number >= whole.start) & (number < whole.stop)
+        for period in number[pending & ~ready].tolist():
+            self.waiting[period] = added([sums], range(period, period + 1), self.rule)
+        if ready.any():
             rows = tallied(sums, self.place, self.rule)
-            self._keep(whole, rows[:, whole.start - sums.first : whole.stop - sums.first])
-            ends = [range(sums.first, whole.start), range(whole.stop, sums.periods.stop)]
-        self.waiting += [added([sums], end, self.rule) for end in ends if end]
+            self._keep(number[ready], rows[:, number[ready] - sums.first])
 
-    def _keep(self, periods: range, rows: Array) -> None:
-        own = slice(periods.start - self.periods.start, periods.stop - self.periods.start)
+    def _keep(self, periods: Array, rows: Array) -> None:
+        own = periods - self.periods.start
         self.rows[:, own], self.pending[own] = rows, False
 
     def finish(self) -> Array:
-        """Tally the periods between the chunks, and those of chunks without a value."""
+        """Tally the periods at the record's ends, and those of chunks without a value."""
         edges = np.flatnonzero(np.diff(self.pending, prepend=False, append=False))
         for start, stop in (edges.reshape(-1, 2) + self.periods.start).tolist():
             for first in range(start, stop, CHUNK_DAYS):
                 run = range(first, min(first + CHUNK_DAYS, stop))
-                sums = added(self.waiting, run, self.rule)
-                self._keep(run, tallied(sums, self.place, self.rule))
-        self.waiting = []
+                sums = added(self.waiting.values(), run, self.rule)
+                self._keep(np.arange(run.start, run.stop), tallied(sums, self.place, self.rule))
+        self.waiting = {}
         return self.rows

@@ -19,7 +19,7 @@ from radflux_xr.aggregation.rules import (
     period_start,
 )
 from radflux_xr.aggregation.tallies import Tally, means_of, overlap, padded, steps_of, tally_rows
-from radflux_xr.core.grid import day_slices, solar_offset
+from radflux_xr.core.grid import has_a_value, solar_offset
 from radflux_xr.variables import MINUTES_PER_DAY
 
 
@@ -44,6 +44,13 @@ class Sums(NamedTuple):
         rows = slice(periods.start - self.first, periods.stop - self.first)
         return Sums(periods.start, minutes=self.minutes[rows], totals=self.totals[:, rows])
 
+    def add(self, other: "Sums") -> None:
+        """Add in place what the other has of these periods."""
+        if shared := overlap(other.periods, self.periods):
+            ours, theirs = self.within(shared), other.within(shared)
+            ours.minutes[:] += theirs.minutes
+            ours.totals[:] += theirs.totals
+
 
 def _kernels() -> ModuleType:
     """Imported on first use, so that reading stored means does not wait for Numba."""
@@ -54,7 +61,7 @@ def no_sums(shape: tuple[int, ...]) -> Array:
     return np.zeros(shape, np.float32)
 
 
-@lru_cache(maxsize=256)  # a chunk's variables all ask the same
+@lru_cache(maxsize=32)  # a chunk's variables all ask the same
 def _slot_cells(slots: range, step: str, slots_in_cycle: int) -> Array:
     """For each slot since 1970, the flat index of its due cell, counted from the first period."""
     slot = np.arange(slots.start, slots.stop)
@@ -73,7 +80,7 @@ def block_sums(
 ) -> Sums | None:
     """The sums of the `rows` of one site's chunk, whose dates are `day`. None without a value."""
     values = values[0, rows]
-    if not (np.isfinite(values[..., ::97]).any() or np.isfinite(values).any()):
+    if not has_a_value(values):
         return None
     if rule.kind is Kind.DAILY:
         return _sums_of_days(values, day, rule)
@@ -136,13 +143,15 @@ def _zeros(periods: range, rule: Rule) -> Sums:
 
 def by_month(days: Sums) -> Sums:
     """The sums of days, added up to those of their months."""
-    month = period_number(np.array(days.periods) * MINUTES_PER_DAY, "month")
-    runs = day_slices(np.bincount(month - month[0]).tolist())
-    return Sums(
-        int(month[0]),
-        minutes=np.stack([days.minutes[run].sum(axis=0) for run in runs]),
-        totals=np.stack([days.totals[:, run].sum(axis=1) for run in runs], axis=1),
-    )
+    month = period_number((days.first + np.arange(len(days.minutes))) * MINUTES_PER_DAY, "month")
+    shape = (month[-1] - month[0] + 1, *days.minutes.shape[1:])
+    months = Sums(int(month[0]), np.zeros(shape), totals=np.zeros((len(days.totals), *shape)))
+    pairs = zip([days.minutes, *days.totals], [months.minutes, *months.totals], strict=True)
+    for cells, out in pairs:
+        _kernels().add_periods(
+            cells.reshape(len(cells), -1), longer=month - month[0], out=out.reshape(len(out), -1)
+        )
+    return months
 
 
 def block_means(
@@ -158,10 +167,7 @@ def added(parts: Iterable[Sums], steps: range, rule: Rule) -> Sums:
     """The sums of all chunks over these periods."""
     sums = _zeros(steps, rule)
     for part in parts:
-        if shared := overlap(part.periods, steps):
-            ours, theirs = sums.within(shared), part.within(shared)
-            ours.minutes[:] += theirs.minutes
-            ours.totals[:] += theirs.totals
+        sums.add(part)
     return sums
 
 
@@ -184,7 +190,7 @@ def tallied(sums: Sums, place: Place, rule: Rule) -> Array:
     return rows
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=32)
 def _all_minutes(place: Place, steps: range, step: str, slots: int, kind: Kind) -> Array:
     """How many minutes each cell of these periods has, with a value or without."""
     begin, end = period_start([steps.start, steps.stop], step).tolist()

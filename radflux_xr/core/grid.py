@@ -55,6 +55,12 @@ def blank(shape: tuple[int, ...]) -> NDArray[np.float32]:
     return np.broadcast_to(np.float32(np.nan), shape)
 
 
+def has_a_value(values: NDArray[Any]) -> bool:
+    """Whether any is finite. A few of them usually tell, and so does one of a `blank`."""
+    few = values[..., ::97]
+    return bool(np.isfinite(few).any() or (any(values.strides) and np.isfinite(values).any()))
+
+
 def site_values(ds: xr.Dataset, name: str) -> NDArray[Any]:
     """A site coordinate as an array. `Dataset.chunk` wraps these in Dask: unwrapping is no work."""
     return at_hand(ds.variables[name].data)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,3 +25,9 @@ def kernel(function: F, **options: Any) -> F:
 def lean_kernel(function: F) -> F:
     """A kernel that allocates no array, so Numba need not count references at each call."""
     return kernel(function, _nrt=False, forceinline=True)
+
+
+@lean_kernel
+def at(values: NDArray[Any], index: int) -> Any:
+    """`values[index]` for a hot loop. No code is made to count a negative index from the end."""
+    return values[np.uint64(index)]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
-from radflux_xr.core.jit import kernel, lean_kernel
+from radflux_xr.core.jit import at, kernel, lean_kernel
 
 
 @kernel
@@ -58,13 +58,13 @@ def _running(
         if high <= first:
             n, total, squares, origin, low, high = 0, 0.0, 0.0, float(values[t]), first, first
         while high < end:
-            if not np.isnan(values[high]):
-                value = values[high] - origin
+            if not np.isnan(at(values, high)):
+                value = at(values, high) - origin
                 n, total, squares = n + 1, total + value, squares + value * value
             high += 1
         while low < first:
-            if not np.isnan(values[low]):
-                value = values[low] - origin
+            if not np.isnan(at(values, low)):
+                value = at(values, low) - origin
                 n, total, squares = n - 1, total - value, squares - value * value
             low += 1
         share = 1.0 / n if n >= needed else np.nan
@@ -138,6 +138,19 @@ def distances(day: Days, known: Mask) -> tuple[NDArray[Any], NDArray[Any]]:
     before = np.maximum.accumulate(np.where(known, day, -np.inf))
     after = np.minimum.accumulate(np.where(known, day, np.inf)[::-1])[::-1]
     return day - before, after - day
+
+
+@kernel
+def daily_sum(values: Fluxes, chosen: Mask) -> Floats:
+    """Each day's sum of the chosen values."""
+    sums = np.empty(len(values))
+    for d in range(len(values)):
+        total = 0.0
+        for m in range(values.shape[1]):
+            if chosen[d, m]:
+                total += values[d, m]
+        sums[d] = total
+    return sums
 
 
 def daily_mean(values: Fluxes, weight: Fluxes) -> NDArray[np.float32]:

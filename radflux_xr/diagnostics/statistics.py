@@ -11,11 +11,18 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from radflux_xr.core.arrays import Fluxes, Record
 from radflux_xr.core.blocks import each_day
+from radflux_xr.core.windows import daily_sum
 from radflux_xr.diagnostics.measures.beam import BEAM, measure_beam
 from radflux_xr.diagnostics.measures.haze import hazy_minutes
 from radflux_xr.diagnostics.measures.hours import HOUR, measure_hours
 from radflux_xr.diagnostics.measures.ranges import LIMITS, RANGE, measure_range
-from radflux_xr.diagnostics.measures.timing import CYCLE, TIMING, measure_cycle, measure_timing
+from radflux_xr.diagnostics.measures.timing import (
+    CYCLE,
+    TIMING,
+    measure_cycle,
+    measure_timing,
+    solar_noon,
+)
 from radflux_xr.trends.levels import LEVELS, LOW_SUN, measure_levels
 from radflux_xr.variables import INPUTS, FailedTest, Variable
 
@@ -80,6 +87,12 @@ class Tables:
             ranges={name: table(record["ranges"][name]) for name in INPUTS},
             hours=table(record["hours"], starts).dropna(),
         )
+
+
+def levels_of(statistics: Fluxes) -> dict[str, Fluxes]:
+    """The daily values of `LEVELS` in one site's `statistics`."""
+    levels = _named(np.ascontiguousarray(statistics, np.float32))["levels"]
+    return {name: levels[name] for name in LEVELS}
 
 
 def add_statistics(results: xr.Dataset) -> xr.Dataset:
@@ -155,10 +168,12 @@ def _statistics(
     measure_hours(**sensors, mu=mu, interval=interval, out=found["hours"])
 
     air = {"temp_air": temp_air, "relative_humidity": relative_humidity}
-    has_noon = mu.max(axis=1) - np.maximum(mu.min(axis=1), 0) > _LEAST_SWING
+    highest, lowest = found["counts"]["noon_cosine"], found["counts"]["midnight_cosine"]
+    has_noon = highest - np.maximum(lowest, 0) > _LEAST_SWING
     timed = {"global": np.where(np.isnan(ghi), total, ghi), "dhi": dhi, "dni": dni}
+    noon = solar_noon(mu)
     for name, flux in timed.items():
-        measure_timing(flux, mu=mu, interval=interval, has_noon=has_noon, out=found["timing"][name])
+        measure_timing(flux, noon, interval=interval, has_noon=has_noon, out=found["timing"][name])
     for name, values in air.items():
         measure_cycle(values, has_noon=has_noon, out=found["cycles"][name])
 
@@ -203,9 +218,9 @@ def _count_minutes(
         "scored_minutes": scored,
     }
     for name, chosen in counted.items():
-        out[name] = interval.sum(axis=1, where=chosen & sampled)
+        out[name] = daily_sum(interval, chosen & sampled)
     errors = {"total_squares": total - clear_total, "diffuse_squares": diffuse_effect}
     for name, error in errors.items():
-        out[name] = (interval * error**2).sum(axis=1, where=scored & sampled, dtype=float)
+        out[name] = daily_sum(interval * error**2, scored & sampled)
     whole_window = failed_tests < int(FailedTest.INCOMPLETE_WINDOW)
     out["tested_minutes"] = np.count_nonzero(whole_window, axis=1)

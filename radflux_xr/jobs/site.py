@@ -9,7 +9,7 @@ import xarray as xr
 
 from radflux_xr.analysis import analyze
 from radflux_xr.diagnostics import add_statistics, summarise
-from radflux_xr.diagnostics.statistics import Tables
+from radflux_xr.diagnostics.statistics import levels_of
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.jobs.scratch import scratch_space
 from radflux_xr.readers import loading
@@ -23,7 +23,6 @@ from radflux_xr.store.means.files import Content, Part
 from radflux_xr.store.means.making import Means
 from radflux_xr.store.means.overview import Overview
 from radflux_xr.trends.estimates import VAPOUR
-from radflux_xr.trends.levels import LEVELS
 from radflux_xr.trends.solar_days import daytime_vapour
 from radflux_xr.variables import INPUTS, VARIABLES
 
@@ -125,8 +124,7 @@ def _write(
     summary["notes"] += notes
     summary["skipped_files"] = list(skipped)
 
-    levels = Tables.of(values).days[list(LEVELS)] if "statistics" in values else {}
-    shown = overview.arrays({str(name): column.to_numpy() for name, column in levels.items()})
+    shown = overview.arrays(levels_of(values["statistics"]) if "statistics" in values else {})
     parts = means.files(stored, helpers.get(VAPOUR)) | {Part.OVERVIEW: Content({}, shown)}
     for part, content in parts.items():
         files.put(draft, part, content, key)

@@ -128,6 +128,8 @@ def _sensor_steps(edge: Minutes, axis: Minutes, present: NDArray[np.bool_]) -> M
     own = edge[present]
     if np.count_nonzero(np.abs(np.diff(own)) > axis.min()) < _LEAST_SPACINGS:
         return axis
+    if _has_only_gaps(own, axis.min()):
+        return axis
     unique, position = np.unique(own, return_inverse=True)
     spacing = np.diff(unique)
     steady = _steady_steps(spacing)
@@ -141,6 +143,15 @@ def _sensor_steps(edge: Minutes, axis: Minutes, present: NDArray[np.bool_]) -> M
     steps = axis.copy()
     steps[present] = np.maximum(steady[position], axis[present])
     return steps
+
+
+def _has_only_gaps(stamps: Minutes, step: int) -> bool:
+    """Whether stamps in order keep to `step`, with no longer spacing in a steady run."""
+    spacing = np.diff(stamps)
+    if not 0 < spacing.min() <= step:
+        return False
+    longer, span = np.flatnonzero(spacing > step), _STEADY_RUN - 1
+    return not np.any(longer[span:] - longer[:-span] == span)
 
 
 def _tell_of_slow(

@@ -16,6 +16,7 @@ from dask.base import tokenize
 from dask.core import flatten
 from dask.local import get_sync
 from dask.optimization import cull
+from dask.task_spec import List, TaskRef
 from numpy.typing import NDArray
 
 from radflux_xr._version import __version__
@@ -29,11 +30,13 @@ from radflux_xr.core.grid import (
     site_values,
     within_record,
 )
+from radflux_xr.core.layers import Unfused
 from radflux_xr.errors import RadfluxError
 from radflux_xr.store import provenance
 from radflux_xr.store.checks import check_storable
 from radflux_xr.store.encoding import Encoding, jsonable
 from radflux_xr.store.format import Draft
+from radflux_xr.store.sweeps import InSweeps
 from radflux_xr.store.watching import Watcher
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -181,12 +184,17 @@ def execute(
         read = list(dict.fromkeys([name, *(n for watcher in own for n in watcher.reads.values())]))
         for j, days in enumerate(runs):
             write = partial(_write_and_show, draft, plan, name, j, days, own, read)
-            tasks["write", name, j] = (write, [keys[other][j] for other in read])
+            given = List(*(TaskRef(keys[other][j]) for other in read))
+            tasks["write", name, j] = Unfused(("write", name, j), write, given)
     for name, blocks in plan.helpers.items():
         tasks["help", name] = (partial(_gather, found.helpers, name), blocks)
     graph |= tasks
-    done = count()
-    callbacks = [(None, None, lambda *_: between_tasks(next(done) / len(graph)), None, None)]
+    done, order = count(), InSweeps()
+
+    def pretask(*_: Any) -> None:
+        between_tasks(next(done) / len(graph))
+
+    callbacks = [(None, order.start_state, pretask, order.posttask, None)]
     get_sync(graph, list(tasks), cache=room, callbacks=callbacks)
     for name, values in found.stored.items():
         _write(draft, plan, name, 0, values)

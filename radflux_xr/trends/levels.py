@@ -13,6 +13,7 @@ from radflux_xr.air import saturation_pressure
 from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
 from radflux_xr.core.blocks import each_day
 from radflux_xr.core.grid import day_numbers
+from radflux_xr.core.jit import kernel
 from radflux_xr.core.signature import new_record
 from radflux_xr.core.steps import Fit, Rules, Series, Step, significant_steps, tamed
 from radflux_xr.quality import ZERO_CELSIUS
@@ -72,14 +73,10 @@ def measure_levels(
 ) -> Annotated[Record, "levels", PACKED]:
     """The levels rest on the measured clear minutes, and on no fit."""
     levels, high = new_record(PACKED, len(mu)), mu > LOW_SUN
-    duration, one = np.fmax(interval, 1), np.broadcast_to(np.float32(1), mu.shape)
+    one = np.ones_like(mu)
 
     def ratio(above: Fluxes, below: Fluxes, chosen: Mask, least_minutes: int = 1) -> Floats:
-        """Of the day's sums over the chosen samples that have both."""
-        chosen = chosen & np.isfinite(above + below)
-        sums = [values.sum(axis=1, where=chosen, dtype=float) for values in (above, below)]
-        enough = duration.sum(axis=1, where=chosen) >= least_minutes
-        return np.where(enough, np.divide(*sums), np.nan)
+        return _ratio_of_sums(above, below, chosen, interval, least_minutes)
 
     summed = dhi + dni * mu
     bright = high & (ghi > 100) & (summed > 100)
@@ -97,6 +94,22 @@ def measure_levels(
     levels.vapour = ratio(relative_humidity, one, humid) / 100 * saturated
     levels.albedo = ratio(reflected, total, high & (total > 50), _LEAST_CLEAR_MINUTES)
     return levels
+
+
+@kernel
+def _ratio_of_sums(
+    above: Fluxes, below: Fluxes, chosen: Mask, interval: Fluxes, least_minutes: int
+) -> Floats:
+    """Over each day's chosen samples that have both values, if they last `least_minutes`."""
+    ratio = np.empty(len(chosen))
+    for d in range(len(chosen)):
+        top = bottom = minutes = 0.0
+        for m in range(chosen.shape[1]):
+            if chosen[d, m] and np.isfinite(above[d, m] + below[d, m]):
+                top, bottom = top + above[d, m], bottom + below[d, m]
+                minutes += interval[d, m] if interval[d, m] > 1 else 1
+        ratio[d] = top / bottom if minutes >= least_minutes else np.nan
+    return ratio
 
 
 def snow_cover(albedo: pd.Series) -> pd.Series:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from radflux_xr.core.arrays import Fluxes, Mask, Record
+from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -44,6 +44,15 @@ def _centre(values: Fluxes) -> float:
 
 
 @kernel
+def solar_noon(mu: Fluxes) -> Floats:
+    """The minute about which each day's sun balances."""
+    noon = np.empty(len(mu))
+    for d in range(len(mu)):
+        noon[d] = _centre(mu[d])
+    return noon
+
+
+@kernel
 def _middles(flux: Fluxes, centre: float, levels: Fluxes) -> Fluxes:
     """Midway between the first and the last minute in which the flux passes each rising level."""
     middles = np.zeros(levels.size)
@@ -60,12 +69,14 @@ def _middles(flux: Fluxes, centre: float, levels: Fluxes) -> Fluxes:
 
 
 @kernel
-def measure_timing(flux: Fluxes, mu: Fluxes, interval: Fluxes, has_noon: Mask, out: Record) -> None:
+def measure_timing(
+    flux: Fluxes, noon: Floats, interval: Fluxes, has_noon: Mask, out: Record
+) -> None:
     """Fill the `TIMING` of each day that is nearly whole.
 
     The axis is given only if many levels agree on it, which takes a clear morning and afternoon.
     """
-    for d in range(mu.shape[0]):
+    for d in range(len(flux)):
         low, high, minutes = np.inf, -np.inf, 0.0
         for m in range(MINUTES_PER_DAY):
             if not np.isnan(flux[d, m] + interval[d, m]):
@@ -73,15 +84,17 @@ def measure_timing(flux: Fluxes, mu: Fluxes, interval: Fluxes, has_noon: Mask, o
                 minutes += interval[d, m]
         if not (has_noon[d] and minutes > 0.9 * MINUTES_PER_DAY and high > low):
             continue
-        centre, noon, day = _centre(flux[d]), _centre(mu[d]), out[d]
-        day.bulk = _wrapped(centre - noon)
+        centre, day = _centre(flux[d]), out[d]
+        day.bulk = _wrapped(centre - noon[d])
         axes = np.sort(
             _middles(flux[d], centre, low + (high - low) * (np.arange(_LEVELS) + 3) / 20)
         )
         if axes[_LEVELS - 3] - axes[2] <= 3:
-            day.axis = _wrapped(axes[_LEVELS // 2] - noon)
+            day.axis = _wrapped(axes[_LEVELS // 2] - noon[d])
         if low < _FIRST_LIGHT < high / 4:
-            day.twilight = _wrapped(_middles(flux[d], centre, np.full(1, _FIRST_LIGHT))[0] - noon)
+            day.twilight = _wrapped(
+                _middles(flux[d], centre, np.full(1, _FIRST_LIGHT))[0] - noon[d]
+            )
 
 
 @kernel

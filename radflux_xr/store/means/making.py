@@ -37,6 +37,7 @@ class Means:
         months = range(min(span.start for span in spans), max(span.stop for span in spans))
         utc = {"day": own_periods(begin, end, "day"), "month": months}
         self._first = {**{step: own.start for step, own in utc.items()}, Part.SOLAR_DAY: days.start}
+        self._has_long_samples: dict[int, bool] = {}  # of each chunk, by its first day
         rules = _rules(plan)
         self._utc = {name: RunningTally(rule, place, utc) for name, rule in rules.items()}
         # Local solar days are the UTC days of a site at longitude 0.
@@ -52,6 +53,10 @@ class Means:
             yield Watcher(partial(self._add, name), {"values": name, **interval})
 
     def _add(self, name: str, days: slice, values: Array, interval: Array | None = None) -> None:
+        if interval is not None and days.start not in self._has_long_samples:
+            self._has_long_samples[days.start] = bool((interval > 1).any())
+        if not self._has_long_samples.get(days.start):
+            interval = None
         for tallies in (self._utc, self._solar):
             if name in tallies:
                 tallies[name].add(self._day[days], values, interval)

@@ -9,6 +9,8 @@ from functools import partial
 import numpy as np
 
 from radflux_xr.aggregation.rules import Array
+from radflux_xr.core.grid import has_a_value
+from radflux_xr.core.jit import lean_kernel
 from radflux_xr.store.watching import Watcher
 from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, CloudType, FailedTest, Quality
 
@@ -66,6 +68,8 @@ class Counts:
     def _see_input(
         counts: Array, _: slice, flag: Array, values: Array, mu: Array, interval: Array
     ) -> None:
+        if not has_a_value(values):
+            return
         measured, up = np.isfinite(values), mu > 0
         failed = measured & (flag > int(Quality.UNTESTABLE))
         sets = (measured & up, measured & ~up, failed & up, failed & ~up)
@@ -105,19 +109,13 @@ class Maps:
             yield Watcher(partial(self._see, name), {"values": name})
 
     def _see(self, name: str, days: slice, values: Array) -> None:
-        present = np.isfinite(values)
+        values = np.require(values, np.float32, ["C", "W"])
+        column = np.arange(days.start, days.stop) // self._width
         if name == TESTS:
-            layers = [values == int(outcome) for outcome in self._OUTCOMES[:-1]]
-            layers.append(present & ~np.any(layers, axis=0))
+            _count_outcomes(values, column, self._OUTCOMES, counts=self._sums[name])
         else:
-            layers = [np.where(present, values, 0), present]
-        first, lead = divmod(days.start, self._width)
-        trail = -(lead + len(values)) % self._width
-        for sums, layer in zip(self._sums[name], layers, strict=True):
-            whole = np.pad(layer, ((lead, trail), (0, 0))).reshape(-1, self._width, MINUTES_PER_DAY)
-            columns = whole.sum(axis=1, dtype=np.uint16 if layer.dtype == bool else np.float32)
-            rows = sum(columns[:, minute::ROW_MINUTES] for minute in range(ROW_MINUTES))
-            sums[first : first + len(columns)] += rows
+            totals, counts = self._sums[name]
+            _add_to_pixels(values, column, totals=totals, counts=counts)
 
     def arrays(self) -> dict[str, Array]:
         images = {}
@@ -128,6 +126,29 @@ class Maps:
                 image = sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
             images[f"map.{name}"] = np.clip(image, -6e4, 6e4).astype(np.float16)
         return images
+
+
+@lean_kernel
+def _add_to_pixels(values: Array, column: Array, totals: Array, counts: Array) -> None:
+    for d in range(len(values)):
+        for row in range(_ROWS):
+            total, count = 0.0, 0
+            for m in range(row * ROW_MINUTES, (row + 1) * ROW_MINUTES):
+                if np.isfinite(values[d, m]):
+                    total, count = total + values[d, m], count + 1
+            totals[column[d], row] += total
+            counts[column[d], row] += count
+
+
+@lean_kernel
+def _count_outcomes(values: Array, column: Array, outcomes: Array, counts: Array) -> None:
+    for d in range(len(values)):
+        for m in range(MINUTES_PER_DAY):
+            if np.isfinite(values[d, m]):
+                k = 0
+                while k < len(outcomes) - 1 and values[d, m] != outcomes[k]:
+                    k += 1
+                counts[k, column[d], m // ROW_MINUTES] += 1
 
 
 class Scatters:

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from radflux_xr.core.jit import lean_kernel
+from radflux_xr.core.jit import at, lean_kernel
 from radflux_xr.readers.source import Source
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -81,13 +81,13 @@ def _parse(
     while stop < text.size:
         line, begin = line + 1, stop + 1
         stop = end = _line_end(text, begin)
-        while end > begin and _byte(text, end - 1) <= _SPACE:
+        while end > begin and at(text, end - 1) <= _SPACE:
             end -= 1
         if end == begin:
             continue
         if end - begin < _LEAST_WIDTH:
             return row, _SHORT, line
-        timed = _byte(text, begin + 2) != _SPACE or _byte(text, begin + 7) != _SPACE
+        timed = at(text, begin + 2) != _SPACE or at(text, begin + 7) != _SPACE
         if part == 0:
             if not timed:
                 return row, _NO_TIME, line
@@ -134,20 +134,13 @@ def _compiled_line_end(text: Any, begin: Any) -> Any:
 
 
 @lean_kernel
-def _byte(text: NDArray[np.uint8], position: int) -> int:
-    return text[np.uint64(position)]  # unsigned, so that no code is made to count from the end
-
-
-@lean_kernel
 def _number(text: NDArray[np.uint8], right: int, width: int) -> float:
     """A right-aligned decimal. Blanks and Fortran's overflow stars are NaN; junk is inf."""
-    if _byte(text, right - width - 1) != _SPACE or (
-        right < text.size and _byte(text, right) > _SPACE
-    ):
+    if at(text, right - width - 1) != _SPACE or (right < text.size and at(text, right) > _SPACE):
         return np.inf
     state = whole = decimals = negative = 0
     for i in range(width):
-        byte = _byte(text, right - width + i)
+        byte = at(text, right - width + i)
         state = _NEXT[np.uint64(state), byte]
         whole = whole * _SHIFT[byte] + _DIGIT[byte]
         decimals += state == _DECIMALS
