@@ -35,6 +35,7 @@ _EFFECTS = {
 _SHARE = "share"
 _NO_TYPE = "no minute has a cloud type, which needs shortwave under a sun well above the horizon"
 _ROOT_STEP, _RATIO_STEP = 0.25, 0.01  # the cells of Duchon's diagram
+_MOST_BARS, _BAR_DAYS = 60, 13
 
 
 def cloud_effect(
@@ -78,23 +79,13 @@ def cloud_effect(
     start, end = day_numbers(month), day_numbers(month + np.timedelta64(1, "M"))
     middle = style.date_numbers(start) + (end - start) / 2
     few = month.size <= 1.4 * style.inches(ax) and not layer.earlier
+    effects = {name: means[name].values for name in shown}
     one_colour = color is not None or label is not None or bool(layer.earlier)
-    as_bars = month.size <= 60 and not one_colour
-    entries = []
-    for side, name in enumerate(shown):
-        (band, colour, dashes), values = _EFFECTS[name], means[name].values
-        if as_bars:
-            x = middle + 13 * (side - (len(shown) - 1) / 2)
-            drawn: Any = ax.bar(x, values, 13, color=colour, label=band)
-            if few:
-                ax.bar_label(drawn, fmt="{:.1f}", fontsize=style.small(ax), padding=2)
-        else:
-            look = {"color": layer.colour, "ls": dashes} if one_colour else {"color": colour}
-            (drawn,) = ax.plot(middle, values, marker=".", ms=3, lw=0.8, label=band, **look)
-        entries.append((drawn, f"{layer.name}, {band.lower()}"))
-    if len(shown) == 2 and as_bars:
-        both = means[shown[0]].values + means[shown[1]].values
-        ax.plot(middle, both, "o", color="white", mec="black", ms=4, label="Sum")
+    if one_colour or month.size > _MOST_BARS:
+        drawn = _effect_lines(ax, middle, effects, layer.colour if one_colour else None)
+    else:
+        drawn = _effect_bars(ax, middle, effects, numbered=few)
+    entries = [(artist, f"{layer.name}, {artist.get_label().lower()}") for artist in drawn]
     if (gaps := means[shown].to_dataarray().isnull().any("variable").values).any():
         ax.plot(middle[gaps], 0 * middle[gaps], "x", color="0.4", ms=4, label="A mean is missing")
     ax.axhline(0, color="black", linewidth=0.6)
@@ -113,6 +104,34 @@ def cloud_effect(
     subject = "monthly cloud effect on the downwelling flux"
     layer.finish(ds, entries, alone=subject, together=subject.capitalize(), legend=legend)
     return ax
+
+
+def _effect_lines(
+    ax: Axes, middle: Array, effects: dict[str, Array], colour: ColorType | None
+) -> list[Any]:
+    """The bands differ in colour or, if all have one `colour`, in their dashes."""
+    lines = []
+    for name, values in effects.items():
+        band, own_colour, dashes = _EFFECTS[name]
+        look = {"color": own_colour} if colour is None else {"color": colour, "ls": dashes}
+        lines += ax.plot(middle, values, marker=".", ms=3, lw=0.8, label=band, **look)
+    return lines
+
+
+def _effect_bars(
+    ax: Axes, middle: Array, effects: dict[str, Array], *, numbered: bool
+) -> list[Any]:
+    """The bands side by side about the `middle` of each month, and a dot for their sum."""
+    bars = []
+    for side, (name, values) in enumerate(effects.items()):
+        band, colour, _ = _EFFECTS[name]
+        x = middle + _BAR_DAYS * (side - (len(effects) - 1) / 2)
+        bars.append(ax.bar(x, values, _BAR_DAYS, color=colour, label=band))
+        if numbered:
+            ax.bar_label(bars[-1], fmt="{:.1f}", fontsize=style.small(ax), padding=2)
+    if len(effects) == 2:
+        ax.plot(middle, sum(effects.values()), "o", color="white", mec="black", ms=4, label="Sum")
+    return bars
 
 
 def cloud_types(

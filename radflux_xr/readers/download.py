@@ -3,7 +3,8 @@
 import threading
 from collections import OrderedDict
 from contextlib import nullcontext
-from typing import Any
+from gzip import GzipFile
+from typing import IO, Any
 
 from fsspec.implementations.local import LocalFileSystem
 
@@ -47,15 +48,20 @@ def download(fs: Any, path: str, key: object) -> bytes:
     return content
 
 
-def _from_web(fs: Any, url: str) -> bytes:
+def read_at_most(stream: IO[bytes] | GzipFile, limit: int) -> bytes:
+    """All of a stream of unknown length. Raises TooLargeError as soon as it passes `limit`."""
     parts, total = [], 0
-    with fs.open(url, "rb", block_size=0) as stream:
-        while part := stream.read(2**23):
-            total += len(part)
-            if total > MAX_BYTES:
-                raise TooLargeError
-            parts.append(part)
+    while part := stream.read(2**23):
+        total += len(part)
+        if total > limit:
+            raise TooLargeError
+        parts.append(part)
     return b"".join(parts)
+
+
+def _from_web(fs: Any, url: str) -> bytes:
+    with fs.open(url, "rb", block_size=0) as stream:
+        return read_at_most(stream, MAX_BYTES)
 
 
 def _from_file_system(fs: Any, path: str) -> bytes:

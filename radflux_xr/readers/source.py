@@ -19,7 +19,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import MAX_BYTES, Location, StorageOptions, explain, is_http, locate, redact
-from radflux_xr.readers.download import TooLargeError, can_seek, download
+from radflux_xr.readers.download import TooLargeError, can_seek, download, read_at_most
 from radflux_xr.readers.listing import Info, is_hidden, list_files, trusted_stamp
 
 HEAD_BYTES = 2**14
@@ -91,13 +91,7 @@ class Source:
                 content = deflate.gzip_decompress(raw) if 0 < size <= MAX_BYTES else b""
                 if content and deflate.crc32(content) == checksum:
                     return content
-            stream, parts, total = gzip.GzipFile(fileobj=io.BytesIO(raw)), [], 0
-            while part := stream.read(2**25):
-                total += len(part)
-                if total > MAX_BYTES:
-                    raise TooLargeError
-                parts.append(part)
-        return b"".join(parts)
+            return read_at_most(gzip.GzipFile(fileobj=io.BytesIO(raw)), MAX_BYTES)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,7 +1,5 @@
 """The power laws Y = a μ^b that come closest to each day's continuous clear sky."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -9,18 +7,10 @@ from radflux_xr.core.arrays import Days, Floats, Fluxes, Record
 from radflux_xr.core.windows import across_days
 from radflux_xr.settings import DetectionSettings
 from radflux_xr.shortwave import optics
+from radflux_xr.shortwave.interpolation import Coefficients
 
 _NARROW = 0.03  # over a smaller sd of log μ, as at a pole, the exponent tends to the usual one
 _SENSOR_DAYS = 7  # over which the global sensor is compared with the sum
-
-
-class Laws(NamedTuple):
-    total_a: Floats
-    total_b: Floats
-    global_a: Floats
-    global_b: Floats
-    ratio_a: Floats
-    ratio_b: Floats
 
 
 def daily_laws(
@@ -30,23 +20,22 @@ def daily_laws(
     dimming: Floats,
     scattering: Floats,
     rules: DetectionSettings,
-) -> Laws:
+) -> Coefficients:
     """From the depths at the middle of each half hour. A day without sun has none."""
     mu = half_hours.mu.astype(float)
     mass, height = optics.air_mass(mu), np.maximum(mu, 0)
     log_mu = np.log(np.maximum(mu, 1e-6))
     total = optics.total_from(dimming, optics.top_irradiance(distance)[:, None], mass)
     total_b = _slope(log_mu, np.log(total), height**2, rules.first_b)
-    total_a = (total * (mu > 0)).sum(axis=1) / (height ** total_b[:, None]).sum(
-        axis=1
-    )  # keeps the day's mean
+    # This a keeps the day's mean.
+    total_a = (total * (mu > 0)).sum(axis=1) / (height ** total_b[:, None]).sum(axis=1)
 
     log_ratio = np.log1p(-optics.direct_share(scattering, mass))
     ratio_b = _slope(log_mu, log_ratio, height, rules.ratio_b)
     ratio_a = np.exp(_mean(log_ratio - ratio_b[:, None] * log_mu, height))
 
     log_share, extra_b = global_over_total(day, half_hours)
-    return Laws(
+    return Coefficients(
         total_a=total_a,
         total_b=total_b,
         global_a=total_a * np.exp(log_share),
