@@ -64,9 +64,13 @@ def no_sums(shape: tuple[int, ...]) -> Array:
 @lru_cache(maxsize=32)  # a chunk's variables all ask the same
 def _slot_cells(slots: range, step: str, slots_in_cycle: int) -> Array:
     """For each slot since 1970, the flat index of its due cell, counted from the first period."""
-    slot = np.arange(slots.start, slots.stop)
-    period = period_number(slot * SLOT, step)
-    return (2 * ((period - period[0]) * slots_in_cycle + slot % slots_in_cycle)).astype(np.uint32)
+    first, last = period_number([slots.start * SLOT, slots[-1] * SLOT], step).tolist()
+    edges = period_start(np.arange(first, last + 2), step) // SLOT
+    lengths = np.diff(edges.clip(slots.start, slots.stop))
+    period = np.repeat(np.arange(lengths.size, dtype=np.uint32), lengths)
+    in_cycle = np.arange(slots.start, slots.start + slots_in_cycle) % slots_in_cycle
+    in_cycle = np.tile(in_cycle.astype(np.uint32), len(slots) // slots_in_cycle + 1)
+    return 2 * (period * slots_in_cycle + in_cycle[: len(slots)])
 
 
 def block_sums(

@@ -83,7 +83,7 @@ def _averaged(
     """A store's daily means, and what its run found that bears on a trend."""
     try:
         days = open_solar_days(store, recipe.storage_options)
-        means = single_site(screened(days, settings)).compute()
+        means = single_site(screened(days.compute(), settings))
     except InputError:
         raise
     except RadfluxError as error:

@@ -108,6 +108,8 @@ def _column_sums(
     else:
         layers = [values == code for code in codes] or [np.where(present, values, 0), present]
     column, starts = np.unique((day - first) // width, return_index=True)
+    if column.size == day.size:
+        return column, np.array(layers, np.float32)
     sums = [np.add.reduceat(layer, starts, dtype=np.float32) for layer in layers]
     return column, np.stack(sums)
 

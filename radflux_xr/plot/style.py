@@ -12,7 +12,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, LogNorm, to_rgb
 from matplotlib.patches import Patch
-from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 
@@ -208,7 +208,7 @@ def density(
     shown = np.ma.masked_equal(counts.T, 0)
     mesh = ax.pcolormesh(x_edges, y_edges, shown, norm=norm, cmap=cmap, rasterized=True)
     if bar:
-        colourbar(ax, mesh, "Minutes", format="{x:g}").ax.yaxis.set_minor_formatter(NullFormatter())
+        colourbar(ax, mesh, "Minutes", format="{x:g}").minorticks_off()
 
 
 def colourbar(ax: Axes, mappable: Any, label: str, **options: Any) -> Any:

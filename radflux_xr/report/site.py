@@ -129,8 +129,8 @@ def examine(site: Site, folder: Path) -> Site:
                 site.annual = survey.annual_means(months)
         if not survey.too_short(ds):
             with site.surviving():
-                daily = screened(open_solar_days(site.location), TrendSettings())
-                site.trends = survey.find_trends(single_site(daily).compute())
+                daily = screened(open_solar_days(site.location).compute(), TrendSettings())
+                site.trends = survey.find_trends(single_site(daily))
         specs = figures.plan(Views(ds, kept, months), days, site.trends, site.is_continuous)
         for number, spec in enumerate(specs):
             section = site.sections.setdefault(spec.section, figures.Section())

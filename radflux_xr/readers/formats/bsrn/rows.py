@@ -21,7 +21,7 @@ _CAUSES = {
     _BAD_TIME: "the day or minute is not in this month",
     _BAD_NUMBER: "a field is no number, or is out of its columns",
 }
-_NEWLINE, _SPACE, _MINUS = b"\n -"
+_NEWLINE, _SPACE, _MINUS, _ZERO = b"\n -0"
 _memchr: Any = types.ExternalFunction("memchr", types.intp(types.intp, types.intc, types.intp))
 _LEAST_WIDTH = 54  # two radiometers; what follows them may be left blank
 
@@ -43,6 +43,11 @@ for _state, _moves in {
 _SHIFT = np.array([10 if byte in _DIGITS else 1 for byte in range(256)])
 _DIGIT = np.array([max(_DIGITS.find(byte), 0) for byte in range(256)])
 _POWERS = 10.0 ** np.arange(8)
+# Most fields are whole numbers, which are quicker to read two bytes at a time.
+_NO_PAIR = -128
+_PAIRS = np.full((64, 64), _NO_PAIR, np.int8)
+for _value in range(-9, 100):
+    _PAIRS[tuple(b"%2d" % _value)] = _PAIRS[tuple(b"%02d" % _value)] = _value
 
 
 def parse_record(
@@ -134,10 +139,26 @@ def _compiled_line_end(text: Any, begin: Any) -> Any:
 
 
 @lean_kernel
+def _pair(text: NDArray[np.uint8], left: int) -> int:
+    """The whole number in two bytes, or `_NO_PAIR`."""
+    one, other = at(text, left), at(text, left + 1)
+    return _PAIRS[one, other] if (one | other) < len(_PAIRS) else _NO_PAIR
+
+
+@lean_kernel
 def _number(text: NDArray[np.uint8], right: int, width: int) -> float:
     """A right-aligned decimal. Blanks and Fortran's overflow stars are NaN; junk is inf."""
     if at(text, right - width - 1) != _SPACE or (right < text.size and at(text, right) > _SPACE):
         return np.inf
+    last = _pair(text, right - 2)
+    if last != _NO_PAIR and width == 2:
+        return float(last)
+    if last != _NO_PAIR and width == 4:
+        if at(text, right - 4) == _SPACE and at(text, right - 3) == _SPACE:
+            return float(last)
+        first = _pair(text, right - 4)
+        if first >= 0 and at(text, right - 2) >= _ZERO:
+            return float(100 * first + last)
     state = whole = decimals = negative = 0
     for i in range(width):
         byte = at(text, right - width + i)
