@@ -10,6 +10,7 @@ import os
 import platform
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for these
+_tuned: list[ctypes.CDLL] = []  # glibc, in a process whose allocator is ours to tune
 
 
 def reuse_freed_memory() -> None:
@@ -19,9 +20,15 @@ def reuse_freed_memory() -> None:
     own setting hands everything back at once.
     """
     if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_TRIM_THRESHOLD, 2**28)
-        mallopt(_MMAP_THRESHOLD, 2**25)
+        _tuned[:] = [libc := ctypes.CDLL(None)]
+        libc.mallopt(_TRIM_THRESHOLD, 2**28)
+        libc.mallopt(_MMAP_THRESHOLD, 2**25)
+
+
+def release_freed_memory() -> None:
+    """Hand back what `reuse_freed_memory` has kept. In any other process this does nothing."""
+    for libc in _tuned:
+        libc.malloc_trim(0)
 
 
 def tune_process() -> None:

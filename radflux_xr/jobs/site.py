@@ -11,6 +11,7 @@ from radflux_xr.analysis import analyze
 from radflux_xr.diagnostics import add_statistics, summarise
 from radflux_xr.diagnostics.statistics import levels_of
 from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.jobs.allocator import release_freed_memory
 from radflux_xr.jobs.scratch import scratch_space
 from radflux_xr.readers import loading
 from radflux_xr.readers.catalog import Station, StationFile
@@ -29,6 +30,7 @@ from radflux_xr.variables import INPUTS, VARIABLES
 Room = MutableMapping[Any, Any]
 Pause = Callable[[], None]  # called between steps, so that a run can be stopped
 
+_LONG_RECORD_DAYS = 1500
 # Results of version 0.1.0 have no Linke turbidity.
 _ANALYSED = {*VARIABLES} - {*INPUTS, "conflicting_samples", "linke_turbidity"}
 
@@ -115,6 +117,8 @@ def _write(
     means, overview = Means(plan), Overview(by_minute, days=plan.encodings["day"].shape[0])
     watchers = [*means.watchers(), *overview.watchers()]
     stored, helpers = writing.execute(plan, draft, room, watchers, between_tasks)
+    if plan.encodings["day"].shape[0] > _LONG_RECORD_DAYS:
+        release_freed_memory()  # Its means are too large for the gaps that the chunks have left.
 
     daily = {name: stored[name] for name, e in numbers.items() if e.dims == ("day",)}
     values = daily | helpers | {name: stored[name] for name in ("site", "day", "longitude")}
