@@ -306,7 +306,6 @@ WORKING = {
         "ln(scattering depth) by half hour", fields=_CUBIC, points=SLOTS + 2
     ),
     "albedo_fit": Variable("the day's own noon albedo, p and s", fields=("at_noon", "p", "s")),
-    "input_ranges": Variable("ten numbers on each input's range", parts=10 * len(INPUTS)),
     "snow_changed": _daily("1 where the albedo changed during the day; missing without any"),
     "air_kelvin": Variable("air temperature with short gaps bridged", "K"),
     "air_humidity": Variable("relative humidity with short gaps bridged", "%"),

@@ -15,7 +15,7 @@ from radflux_xr.core.windows import daily_sum
 from radflux_xr.diagnostics.measures.beam import BEAM, measure_beam
 from radflux_xr.diagnostics.measures.haze import hazy_minutes
 from radflux_xr.diagnostics.measures.hours import HOUR, measure_hours
-from radflux_xr.diagnostics.measures.ranges import RANGES, measure_ranges
+from radflux_xr.diagnostics.measures.ranges import LIMITS, RANGE, measure_range
 from radflux_xr.diagnostics.measures.timing import (
     CYCLE,
     TIMING,
@@ -49,7 +49,7 @@ LAYOUT = np.dtype(
         ("beam", BEAM),
         ("timing", [(name, TIMING) for name in _TIMED]),
         ("cycles", [(name, CYCLE) for name in _CYCLING]),
-        ("ranges", RANGES),
+        ("ranges", [(name, RANGE) for name in INPUTS]),
         ("hours", HOUR, (24,)),
     ]
 )
@@ -97,7 +97,7 @@ def levels_of(statistics: Fluxes) -> dict[str, Fluxes]:
 
 def add_statistics(results: xr.Dataset) -> xr.Dataset:
     """Add `statistics`, whose numbers `LAYOUT` names."""
-    return each_day(_statistics, each_day(measure_ranges, results)).drop_vars("input_ranges")
+    return each_day(_statistics, results)
 
 
 def _named(packed: Fluxes) -> Record:
@@ -109,9 +109,16 @@ def _statistics(
     ghi: Fluxes,
     dhi: Fluxes,
     dni: Fluxes,
+    gri: Fluxes,
+    lwd: Fluxes,
+    lwu: Fluxes,
     temp_air: Fluxes,
     relative_humidity: Fluxes,
-    input_ranges: Fluxes,
+    pressure: Fluxes,
+    qc_ghi: Fluxes,
+    qc_dhi: Fluxes,
+    qc_dni: Fluxes,
+    qc_gri: Fluxes,
     total: Fluxes,
     global_: Fluxes,
     diffuse: Fluxes,
@@ -170,10 +177,16 @@ def _statistics(
     for name, values in air.items():
         measure_cycle(values, has_noon=has_noon, out=found["cycles"][name])
 
+    # Only the shortwave has limits that go by the sun, which its flags tell of.
+    flags, unflagged = {"ghi": qc_ghi, "dhi": qc_dhi, "dni": qc_dni, "gri": qc_gri}, 0 * mu
     found["counts"]["hazy_minutes"] = hazy_minutes(
         total, diffuse, direct, failed_tests, mu, interval, distance
     )
-    found["ranges"] = input_ranges.view(RANGES)[:, 0]
+    inputs = sensors | air | {"gri": gri, "lwd": lwd, "lwu": lwu, "pressure": pressure}
+    for name, values in inputs.items():
+        floor, ceiling = LIMITS[name]
+        own = flags.get(name, unflagged)
+        measure_range(values, flags=own, floor=floor, ceiling=ceiling, out=found["ranges"][name])
     return packed
 
 

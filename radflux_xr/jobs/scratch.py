@@ -21,6 +21,7 @@ from radflux_xr.store.lease import has_ended, process_name
 MEMORY_BYTES = 128 * 2**20
 """What is least recently used beyond this goes, compressed, to a temporary folder."""
 
+_SMALL_BYTES = 2**15  # A chunk's daily values are not worth a file each.
 _PREFIX = "radflux-spool-"
 
 
@@ -45,13 +46,19 @@ class _Room(MutableMapping[Any, Any]):
         self.folder, self.numbers, self.held = folder, count(), 0
         self.memory: dict[Any, tuple[Any, int]] = {}  # least recently used first
         self.disk: dict[Any, Path] = {}
+        self.small: dict[Any, Any] = {}
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if key in self:
             del self[key]
-        self._hold(key, value)
+        if _weight(value) < _SMALL_BYTES:
+            self.small[key] = value
+        else:
+            self._hold(key, value)
 
     def __getitem__(self, key: Any) -> Any:
+        if key in self.small:
+            return self.small[key]
         if key in self.memory:
             entry = self.memory[key] = self.memory.pop(key)
             return entry[0]
@@ -62,18 +69,19 @@ class _Room(MutableMapping[Any, Any]):
     def __delitem__(self, key: Any) -> None:
         if key not in self:
             raise KeyError(key)
+        self.small.pop(key, None)
         self.held -= self.memory.pop(key, (None, 0))[1]
         if key in self.disk:
             self.disk.pop(key).unlink()
 
     def __contains__(self, key: object) -> bool:
-        return key in self.memory or key in self.disk
+        return key in self.small or key in self.memory or key in self.disk
 
     def __iter__(self) -> Iterator[Any]:
-        return iter([*self.memory.keys() | self.disk.keys()])
+        return iter([*self.small, *self.memory.keys() | self.disk.keys()])
 
     def __len__(self) -> int:
-        return len(self.memory.keys() | self.disk.keys())
+        return len(self.small) + len(self.memory.keys() | self.disk.keys())
 
     def _hold(self, key: Any, value: Any) -> None:
         weight = _weight(value)

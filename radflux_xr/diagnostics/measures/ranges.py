@@ -1,12 +1,10 @@
-"""The range of each input on each day, and the minutes in which it cannot be true."""
-
-from typing import Annotated
+"""The range of one input on each day, and the minutes in which it cannot be true."""
 
 import numpy as np
 
 from radflux_xr.core.arrays import Fluxes, Record
 from radflux_xr.core.jit import kernel
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, Quality
+from radflux_xr.variables import MINUTES_PER_DAY, Quality
 
 LIMITS = {
     "ghi": (-100.0, 2200.0),
@@ -35,41 +33,11 @@ RANGE = np.dtype(
         ("last_impossible", "f4"),
     ]
 )
-RANGES = np.dtype([(name, RANGE) for name in INPUTS])
 _IMPOSSIBLE = float(Quality.FAILED_PHYSICALLY_POSSIBLE)
 
 
-def measure_ranges(
-    ghi: Fluxes,
-    dhi: Fluxes,
-    dni: Fluxes,
-    gri: Fluxes,
-    lwd: Fluxes,
-    lwu: Fluxes,
-    temp_air: Fluxes,
-    relative_humidity: Fluxes,
-    pressure: Fluxes,
-    qc_ghi: Fluxes,
-    qc_dhi: Fluxes,
-    qc_dni: Fluxes,
-    qc_gri: Fluxes,
-) -> Annotated[Fluxes, "input_ranges"]:
-    """Each day's `RANGES`. Apart from the other statistics, so no input need wait for the fits."""
-    packed = np.full((len(ghi), RANGES.itemsize // 4), np.nan, np.float32)
-    inputs = {"ghi": ghi, "dhi": dhi, "dni": dni, "gri": gri, "lwd": lwd, "lwu": lwu}
-    inputs |= {"temp_air": temp_air, "relative_humidity": relative_humidity, "pressure": pressure}
-    # Only the shortwave has limits that go by the sun, which its flags tell of.
-    flags = {"ghi": qc_ghi, "dhi": qc_dhi, "dni": qc_dni, "gri": qc_gri}
-    unflagged = np.zeros_like(ghi)
-    for name, values in inputs.items():
-        floor, ceiling = LIMITS[name]
-        out = packed.view(RANGES)[name][:, 0]
-        _measure(values, flags=flags.get(name, unflagged), floor=floor, ceiling=ceiling, out=out)
-    return packed
-
-
 @kernel
-def _measure(values: Fluxes, flags: Fluxes, floor: float, ceiling: float, out: Record) -> None:
+def measure_range(values: Fluxes, flags: Fluxes, floor: float, ceiling: float, out: Record) -> None:
     """Fill the `RANGE` of each day that has a value."""
     for d in range(values.shape[0]):
         low, high, previous = np.inf, -np.inf, np.nan
