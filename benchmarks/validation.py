@@ -192,7 +192,9 @@ def coarser_step(code: str, step: int) -> float:
     frame = frame.resample(f"{step}min").mean().round(dict.fromkeys(frame.columns[:6], 0))
     place = {name: stations[name].item() for name in ("site", "latitude", "longitude", "elevation")}
     coarse = minutes(
-        rx.from_dataframe(frame.dropna(how="all").tz_localize("UTC"), **place).compute()
+        rx.from_dataframe(
+            frame.dropna(how="all").tz_localize("UTC"), **place, label="start"
+        ).compute()
     )
     both = pd.DataFrame({"fine": fine[CLEAR], "coarse": coarse[CLEAR]}).dropna().resample("MS")
     months = both.mean()[both.size() > 20 * 1440]

@@ -155,16 +155,33 @@ def write(
     """Compute results into one Zarr store for each site, ``<out>/<site>.zarr``.
 
     Sites run in parallel, on the current Dask client if there is one and otherwise in threads.
-    A store that already holds these very results is left as it is, unless `overwrite` is set;
-    any other store of ours is replaced in one step, and nothing else ever is. If a site fails,
-    the others are still written before its error is raised.
+    A store of ours is replaced in one step, and nothing else ever is. If a site fails, the others
+    are still written before its error is raised. Each store also gets the site's means, for
+    `open_means`.
 
-    Each store also gets the site's means, for `open_means`. Every variable is written, or else the
-    Dataset is refused and the stores stay as they are: one with a dimension of your own, say.
-    A bar shows the progress in a notebook or terminal. `progress=False` hides it, and
-    `progress=True` also gives a log a line for each site.
+    Parameters
+    ----------
+    results
+        As `analyze` gives them. Every variable is written, or else the Dataset is refused and the
+        stores stay as they are: one with a dimension of your own, say.
+    out
+        A folder or an fsspec URL.
+    overwrite
+        Also rewrite a store that already holds these very results.
+    storage_options
+        Passed to fsspec for URLs.
+    progress
+        By default a bar shows in a notebook or terminal. False hides it, and True also gives a
+        log a line for each site.
 
-    Returns the stores' locations.
+    Returns
+    -------
+    list of str
+        The stores' locations.
+
+    Examples
+    --------
+    >>> rx.write(rx.analyze(rx.open_stations("archive")), "out")
     """
     from radflux_xr.jobs.site import plan_results, write_plan
     from radflux_xr.store.writing import content_key, each_site

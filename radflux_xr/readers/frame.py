@@ -56,6 +56,13 @@ def from_dataframe(
         Names for the frame's columns, from the left, in place of its own.
     chunk_days
         Days in each Dask chunk. Results do not depend on it.
+
+    Examples
+    --------
+    >>> frame = pd.read_csv("roof.csv", index_col="time", parse_dates=True)  # ghi, dhi in W m-2
+    >>> stations = rx.from_dataframe(
+    ...     frame, site="roof", latitude=46.8, longitude=6.9, label="end", timezone="UTC"
+    ... )
     """
     if not isinstance(frame, pd.DataFrame):
         kind = type(frame).__name__

@@ -56,6 +56,11 @@ def open_stations(
         ``timezone``, ``label``, ``columns``, ``date_order``, ``decimal`` and ``encoding``;
         ``names``, of all its columns from the left, where it has no usable heading; and
         ``sheet``, the one sheet to read of a workbook.
+
+    Examples
+    --------
+    >>> stations = rx.open_stations("archive/*.dat.gz", start="2016-06", end="2016-06")
+    >>> stations.ghi.sel(site="pay").max().compute()  # W m-2
     """
     if on_error not in ("raise", "warn") or chunk_days < 1:
         raise RadfluxError("on_error is 'raise' or 'warn', and chunk_days is at least 1")

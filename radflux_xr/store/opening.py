@@ -46,9 +46,18 @@ def open_results(out: Location, storage_options: StorageOptions = None) -> xr.Da
 
     Sites share one day axis, and are missing outside their own periods, which cost nothing to
     read. A selection reads only its own days, and can be saved with `to_zarr` or `to_netcdf`.
-    An incomplete store is left out with a warning. `storage_options` go to fsspec.
+    An incomplete store is left out with a warning.
 
-    Example: ``open_results("out").ghi.sel(site="pay", day="2016-06-23").compute()``
+    Parameters
+    ----------
+    out
+        A path or an fsspec URL.
+    storage_options
+        Passed to fsspec for URLs.
+
+    Examples
+    --------
+    >>> rx.open_results("out").ghi.sel(site="pay", day="2016-06-23").compute()  # W m-2
     """
     return join_sites(open_each(out, storage_options, StoredSite.open))
 

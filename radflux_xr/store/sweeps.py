@@ -43,8 +43,6 @@ def turns(graph: Mapping[Key, Any], needs: Mapping[Key, set[Key]]) -> dict[Key, 
         if len(key) == 2:
             sweep[key] += 1
             found[key] = Turn(sweep[key], position=-float("inf"), shallowness=0)
-        elif len(needs[key]) == 1:  # It takes a result apart or writes it, which frees memory.
-            found[key] = Turn(sweep[key], position=-float("inf"), shallowness=0)
         else:
             direction = -1 if sweep[key] % 2 else 1
             found[key] = Turn(sweep[key], position=direction * key[2], shallowness=-depth[key])

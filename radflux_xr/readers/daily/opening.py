@@ -54,6 +54,11 @@ def open_daily(
         sheet to read of their workbooks;
         and ``sites``, each site's own ``latitude``, ``longitude``, ``cloud_cover`` and
         ``corrections``.
+
+    Examples
+    --------
+    >>> daily = rx.open_daily("daily.csv", latitude=52.10, longitude=5.18)
+    >>> rx.trends.analyze(daily).trend.compute()
     """
     if on_error not in ("raise", "warn"):
         raise RadfluxError("on_error is 'raise' or 'warn'")
