@@ -35,6 +35,9 @@ def omissions(trends: pd.DataFrame, least_years: int) -> list[str]:
             f"Series that are too short are left out: a trend needs {least_years} years with "
             f"enough data, and there are {'; '.join(reversed(counts))}."
         )
+    if len(some := trends[short & ~all_short & (trends["years"] > 0)]):
+        names = (some["series"] + "/" + some["method"]).unique()
+        sentences[-1] += f" Where a site has other trends, this leaves out {_listed(names)}."
     others = trends[~short & ~all_short & (trends["reason"] != "")]
     for reason, rows in others.groupby("reason"):
         sentences.append(
