@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -6,15 +7,18 @@ import pytest
 from hypothesis import settings
 
 from radflux_xr.cli.run import carry_out
+from radflux_xr.jobs.allocator import tune_process
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
+from tests import processes
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
 
 def pytest_configure():
-    """A background job ignores Ctrl-C, and the commands that tests interrupt would inherit that."""
+    tune_process()  # as the first test that runs the command would do for all after it
+    # A background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -24,6 +28,18 @@ def pytest_collection_modifyitems(items):
         for item in items:
             if "realdata" in item.keywords:
                 item.add_marker(pytest.mark.skip(reason="RADFLUX_TEST_DATA is not set"))
+
+
+def pytest_collection_finish():
+    """What is imported by now lives to the end, so no search for garbage need visit it."""
+    gc.freeze()
+
+
+@pytest.fixture
+def forked_workers():
+    """The workers of a cluster that this process starts need not import the package anew."""
+    with processes.forked_workers():
+        yield
 
 
 @pytest.fixture(scope="session")

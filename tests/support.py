@@ -1,30 +1,49 @@
 """Helpers that several test modules share."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
+from unittest.mock import patch
 
 import dask
 import numpy as np
+import pytest
 import xarray as xr
 
 import radflux_xr as rx
+from radflux_xr.cli import main
 from radflux_xr.core.grid import DIMS, grid_coordinates, single_site
 from radflux_xr.diagnostics import add_statistics, summarise
 from radflux_xr.solar import add_sun
 from radflux_xr.variables import INPUTS, RADIOMETERS
 
 
-def radflux(*arguments, env=None, **options):
-    """Run the command as a user would."""
+def radflux(*arguments):
+    """Run the command in this process, which has the imports and the kernels already."""
+    command, stdout, stderr = ["radflux", *map(str, arguments)], io.StringIO(), io.StringIO()
+    with (
+        patch.object(sys, "argv", command),
+        redirect_stdout(stdout),
+        redirect_stderr(stderr),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return subprocess.CompletedProcess(
+        command, ended.value.code, stdout.getvalue(), stderr.getvalue()
+    )
+
+
+def radflux_process(*arguments, env=None):
+    """Run the command in a process of its own, which takes seconds to start."""
     return subprocess.run(
         [sys.executable, "-m", "radflux_xr", *map(str, arguments)],
         capture_output=True,
         text=True,
         timeout=600,
         env=os.environ | (env or {}),
-        **options,
     )
 
 
@@ -99,5 +118,15 @@ def same_stores(first, second):
     names = [sorted(path.name for path in folder.iterdir()) for folder in (first, second)]
     assert names[0] == names[1]
     for name in names[0]:
-        one, other = (xr.open_zarr(folder / name, chunks=None) for folder in (first, second))
-        xr.testing.assert_identical(one, other)
+        same_store(first / name, second / name)
+
+
+def same_store(first, second):
+    """Two stores hold the same values and metadata. Equal bytes need no decoding to show it."""
+    if not contents(first) or contents(first) != contents(second):
+        xr.testing.assert_identical(*(xr.open_zarr(path, chunks=None) for path in (first, second)))
+
+
+def contents(folder):
+    """The bytes of each file, by its path within the folder."""
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}

@@ -6,6 +6,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
@@ -13,17 +14,57 @@ import pytest
 import radflux_xr as rx
 from radflux_xr.jobs.recipe import load_recipe
 from radflux_xr.simulate import DEMO_SITES, SimulatedSite, simulate, write_bsrn
+from tests.support import radflux
 from tests.trends import records
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"(<!-- (?:not run|run by CI) -->\n)?^```(\S*)\n(.*?)^```$", re.M | re.S)
+# For bash: a `radflux` that hands its arguments over, and gives back the output and the status.
+RELAY = r"""
+exec 3>&1 4<&0 >/dev/null </dev/null
+radflux() {
+    local status output
+    { printf '%s\0' "$PWD" "$@"; echo; } >&3
+    read -r status <&4
+    IFS= read -r -d '' output <&4
+    printf %s "$output"
+    return "$status"
+}
+"""
 
 
 def samples(page):
     found = FENCE.findall(page.read_text(encoding="utf-8"))
     shown_only = ("text", "{toctree}", "{eval-rst}")
     return [(kind, code) for mark, kind, code in found if not mark and kind not in shown_only]
+
+
+def in_bash(code):
+    """Bash runs the sample, with the installed command."""
+    done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
+    assert done.returncode == 0, code + done.stderr
+
+
+def in_bash_with_relay(code):
+    """Bash runs the sample, and this process each `radflux` in it, to save importing anew."""
+    pipes, told = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}, ""
+    with subprocess.Popen(["bash", "-ec", RELAY + code], **pipes) as bash:
+        for line in bash.stdout:
+            folder, *arguments, _ = line.split("\0")
+            with chdir(folder):
+                done = radflux(*arguments)
+            told += done.stderr
+            print(f"{done.returncode}\n{done.stdout}", end="\0", file=bash.stdin, flush=True)
+    assert bash.returncode == 0, code + told
+
+
+def test_the_relay_passes_on_arguments_output_and_failure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    in_bash_with_relay("radflux --version > version")
+    assert Path("version").read_text() == f"radflux-xr {rx.__version__}\n"
+    with pytest.raises(AssertionError, match="no such: no such file"):
+        in_bash_with_relay("radflux run 'no such'\nradflux --version")
 
 
 @pytest.fixture(scope="module")
@@ -43,6 +84,7 @@ def readers_folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda page: page.name)
+@pytest.mark.usefixtures("forked_workers")
 def test_every_sample_runs(page, readers_folder, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(readers_folder, tmp_path / "reader"))
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
@@ -56,8 +98,7 @@ def test_every_sample_runs(page, readers_folder, tmp_path, monkeypatch):
             Path("sample.toml").write_text(code)
             code = "radflux run --recipe sample.toml"
         assert kind in ("sh", "toml")
-        done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
-        assert done.returncode == 0, code + done.stderr
+        (in_bash if page.name == "README.md" else in_bash_with_relay)(code)
 
 
 @pytest.mark.parametrize("method", ["operational", "continuous"])

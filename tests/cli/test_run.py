@@ -48,8 +48,8 @@ def test_bad_files_are_named_and_the_rest_are_done_as_if_alone(call, archive, st
     assert "[3/3]" in log
     assert table.split("\n")[1].split()[:5] == ["des", "computed", "2021-01-01", "2021-04-01", "91"]
     for site in ("des", "mid", "mon"):
-        stored = (xr.open_zarr(out / f"{site}.zarr") for out in (tmp_path / "out", stores))
-        xr.testing.assert_equal(*stored)
+        paths = (out / f"{site}.zarr" for out in (tmp_path / "out", stores))
+        xr.testing.assert_equal(*(xr.open_zarr(path, chunks=None).load() for path in paths))
     assert "mid0721.dat.gz" in call("status", tmp_path / "out")[1]
     assert call("run", inputs / "mid*", "--out", tmp_path / "out")[0] == 1
 
@@ -155,7 +155,8 @@ def test_a_wrong_recipe(call, tmp_path, text, message):
     assert message in log
 
 
-def test_the_demo_is_close_to_its_truth(tmp_path):
+def test_the_demo_is_close_to_its_truth(tmp_path, monkeypatch):
+    monkeypatch.setattr("radflux_xr.report.builder.CPU_COUNT", 1)  # no workers to start
     done = radflux("demo", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     assert "SIMULATED" in done.stdout

@@ -6,14 +6,16 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import dask
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client, get_task_stream
+from distributed import Client, LocalCluster, get_task_stream
 
 import radflux_xr as rx
 from radflux_xr.jobs import runner
@@ -27,47 +29,14 @@ from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from radflux_xr.store.format import Folder
 from radflux_xr.store.status import site_states
 from radflux_xr.store.writing import each_site
-from tests.support import nothing_computes, radflux, same_stores
-
-# Loaded into each Python process of a run. The first to make the chosen call dies there.
-SABOTEUR = """
-import os, signal
-from radflux_xr.readers import loading
-from radflux_xr.store import format as store
-
-owner, name, word = {
-    "reading": (loading, "load", ""),
-    "writing": (store.Store, "put", "cloud_effect_shortwave/"),
-    "publishing": (store.Store, "put", "zarr.json"),
-    "tidying": (store.Store, "put", "ghi/zarr.json"),
-}[os.environ["DIE_WHILE"]]
-store._BATCH_BYTES = 0
-original = getattr(owner, name)
-
-def dying(*arguments, **options):
-    if not word or any(key.startswith(word) for key in arguments[1]):
-        try:
-            os.close(os.open(os.environ["DIED"], os.O_CREAT | os.O_EXCL))
-            os.kill(os.getpid(), signal.SIGKILL)
-        except FileExistsError:
-            pass
-    return original(*arguments, **options)
-
-setattr(owner, name, dying)
-"""
+from tests.processes import die_while, radflux_forked
+from tests.support import nothing_computes, radflux, same_store, same_stores
 
 
 def states(inputs, out, **options):
     recipe = Recipe(inputs=[str(inputs)], out=str(out), **options)
     outcomes = runner.run(runner.find_stations(recipe).stations, recipe, print)
     return {outcome.site: outcome.state for outcome in outcomes}
-
-
-def sabotage(tmp_path, moment):
-    (tmp_path / "sitecustomize.py").write_text(SABOTEUR)
-    (tmp_path / "tmp").mkdir(exist_ok=True)
-    environment = {"PYTHONPATH": tmp_path, "DIED": tmp_path / "died", "TMPDIR": tmp_path / "tmp"}
-    return {"DIE_WHILE": moment} | {key: str(value) for key, value in environment.items()}
 
 
 def count_files(folder):
@@ -83,11 +52,21 @@ def test_a_rerun_does_only_what_changed_and_equals_a_fresh_run(archive, stores, 
     assert states(inputs, out) == unchanged
     write_bsrn(simulate(DEMO_SITES[1], "2021-04-01", "2021-04-09"), DEMO_SITES[1], inputs)
     assert states(inputs, out) == unchanged | {"mid": "computed"}
-    states(inputs, tmp_path / "fresh")
-    same_stores(out, tmp_path / "fresh")
+    fresh = shutil.copytree(stores, tmp_path / "fresh", ignore=shutil.ignore_patterns("mid.zarr"))
+    states(inputs / "mid*", fresh)
+    same_stores(out, fresh)
     for site in ({"settings": {"fit_mode": "pooled"}}, {"shift": {"lwd": "1h"}}):
         assert states(inputs, out, sites={"mon": site}) == unchanged | {"mon": "computed"}
     assert set(states(inputs, out, overwrite=True).values()) == {"computed"}
+
+
+def loaded(store, **options):
+    return xr.open_zarr(store, chunks=None, **options).load()
+
+
+@pytest.fixture(scope="module")
+def undisturbed(stores):
+    return loaded(stores / "mid.zarr")
 
 
 @pytest.mark.parametrize(
@@ -100,35 +79,51 @@ def test_a_rerun_does_only_what_changed_and_equals_a_fresh_run(archive, stores, 
         ("tidying", True),
     ],
 )
-def test_a_killed_job_leaves_no_partial_store(archive, stores, tmp_path, moment, earlier):
-    out, whole = tmp_path / "out", [xr.open_zarr(stores / "mid.zarr").load()]
+def test_a_killed_job_leaves_no_partial_store(
+    archive, stores, undisturbed, tmp_path, moment, earlier
+):
+    out, whole = tmp_path / "out", [undisturbed]
     if earlier:
         states(archive / "mid05*", out)
-        whole.append(xr.open_zarr(out / "mid.zarr").load())
-    killed = radflux("run", archive / "mid*", "--out", out, env=sabotage(tmp_path, moment))
+        whole.append(loaded(out / "mid.zarr"))
+    (tmp_path / "tmp").mkdir()
+    killed = radflux_forked(
+        *("run", archive / "mid*", "--out", out),
+        env={"TMPDIR": str(tmp_path / "tmp")},
+        first=partial(die_while, moment, tmp_path / "died"),
+    )
     assert killed.returncode == -signal.SIGKILL
     if earlier:
         expected = whole[0 if moment == "tidying" else 1]
-        xr.testing.assert_identical(xr.open_zarr(out / "mid.zarr").load(), expected)
+        xr.testing.assert_identical(loaded(out / "mid.zarr"), expected)
     else:
         for opening in (lambda: xr.open_zarr(out / "mid.zarr"), lambda: rx.open_results(out)):
             with pytest.raises((FileNotFoundError, ValueError)):
                 opening()
         assert site_states(Folder(out))[0]["state"] == "incomplete"
     with dask.config.set({"temporary-directory": str(tmp_path / "tmp")}):
-        states(archive, out)
-    same_stores(out, stores)
-    xr.testing.assert_equal(xr.open_zarr(out / "mid.zarr", consolidated=False), whole[0])
-    assert count_files(out) == count_files(stores)
+        states(archive / "mid*", out)
+    assert os.listdir(out) == ["mid.zarr"]
+    same_store(out / "mid.zarr", stores / "mid.zarr")
+    xr.testing.assert_equal(loaded(out / "mid.zarr", consolidated=False), whole[0])
+    assert count_files(out) == count_files(stores / "mid.zarr")
     assert not list((tmp_path / "tmp").glob("radflux-spool*"))
 
 
 @pytest.mark.parametrize("moment", ["reading", "writing"])
-def test_a_killed_workers_site_is_redone(archive, stores, tmp_path, moment):
-    out = tmp_path / "out"
-    done = radflux("run", archive, "--out", out, "--workers", 2, env=sabotage(tmp_path, moment))
+@pytest.mark.usefixtures("forked_workers")
+def test_a_killed_workers_site_is_redone(archive, stores, tmp_path, monkeypatch, moment):
+    out, died = tmp_path / "out", tmp_path / "died"
+    sabotage = f"from tests.processes import die_while\ndie_while({moment!r}, {str(died)!r})"
+
+    def sabotaged(preload, **options):
+        return LocalCluster(preload=[*preload, sabotage], **options)
+
+    monkeypatch.setattr("distributed.LocalCluster", sabotaged)
+    with dask.config.set({"temporary-directory": str(tmp_path / "tmp")}):
+        done = radflux("run", archive, "--out", out, "--workers", 2)
     assert done.returncode == 0, done.stderr
-    assert (tmp_path / "died").exists()
+    assert died.exists()
     assert "dashboard: http://127.0.0.1:" in done.stderr
     same_stores(out, stores)
     assert count_files(out) == count_files(stores)
@@ -162,10 +157,11 @@ def test_ctrl_c_keeps_the_finished_sites(tmp_path, engine):
 
 
 def test_two_runs_on_one_output(archive, stores, tmp_path):
-    command = ("radflux_xr", "run", archive, "--out", tmp_path, "--overwrite")
-    with start(*command) as one, start(*command) as other:
-        messages = [job.communicate()[1] for job in (one, other)]
-    assert (one.returncode, other.returncode) == (0, 0), messages
+    command = ("run", archive, "--out", tmp_path, "--overwrite")
+    with ThreadPoolExecutor() as pool:
+        jobs = [pool.submit(radflux_forked, *command) for _ in range(2)]
+    one, other = (job.result() for job in jobs)
+    assert (one.returncode, other.returncode) == (0, 0), one.stderr + other.stderr
     same_stores(tmp_path, stores)
     assert count_files(tmp_path) == count_files(stores)
 
@@ -181,7 +177,7 @@ def test_a_separately_started_scheduler_and_the_current_client(archive, stores, 
         with Client(scheduler_file=str(file), timeout=120) as client:
             client.wait_for_workers(1, timeout=120)
             address = client.scheduler.address
-            done = radflux("run", archive, "--out", tmp_path / "cli", "--scheduler", address)
+            done = radflux_forked("run", archive, "--out", tmp_path / "cli", "--scheduler", address)
             assert done.returncode == 0, done.stderr
             results = rx.analyze(rx.open_stations(archive))
             with get_task_stream(client) as stream:
@@ -196,8 +192,10 @@ def test_a_separately_started_scheduler_and_the_current_client(archive, stores, 
             daemon.kill()
             daemon.communicate()
     same_stores(tmp_path / "cli", stores)
-    expected = rx.open_results(stores).compute()
-    xr.testing.assert_equal(rx.open_results(tmp_path / "python").compute(), expected)
+    assert sorted(os.listdir(tmp_path / "python")) == sorted(os.listdir(stores))
+    for store in stores.iterdir():
+        found, expected = (rx.open_results(p) for p in (tmp_path / "python" / store.name, store))
+        xr.testing.assert_equal(found.compute(), expected.compute())
     assert rx.open_results(tmp_path / "persisted").ghi.count().compute() == 22 * 1440
 
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +69,8 @@ def folder(request, tmp_path):
 
 
 def succeeds(folder, *arguments):
-    done = radflux(*arguments, cwd=folder)
+    with chdir(folder):
+        done = radflux(*arguments)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -116,6 +118,7 @@ def test_a_rerun_gives_its_numbers(folder, flags):
         np.testing.assert_allclose(after[name], array, rtol=1e-3, atol=1e-2, err_msg=name)
 
 
+@pytest.mark.usefixtures("forked_workers")
 def test_its_recipes_still_run(folder):
     (folder / "recipe.toml").write_text(RECIPE)
     succeeds(folder, "run", "--recipe", "recipe.toml")

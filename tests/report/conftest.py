@@ -9,7 +9,7 @@ import pytest
 from radflux_xr.cli.run import carry_out
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
-from tests.support import radflux
+from tests.support import radflux_process
 
 MARKUP = "<img src=x onerror=alert(1)> \"$a_{$' #?%20&amp;"
 
@@ -46,5 +46,5 @@ def report(stores, tmp_path_factory):
     cause = "ftp://user:secret@host/private/lost0121.dat.gz: is empty"
     (out / "lost.failed.json").write_text(json.dumps({"radflux_failure": cause}))
 
-    done = radflux("report", out, "--out", base / "report", "--workers", 2)
+    done = radflux_process("report", out, "--out", base / "report", "--workers", 2)
     return SimpleNamespace(done=done, folder=base / "report", results=out, markup=MARKUP)

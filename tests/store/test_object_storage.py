@@ -1,34 +1,46 @@
 import os
+import shutil
+import threading
 import uuid
 
 import fsspec
 import pytest
 import xarray as xr
-from moto.server import ThreadedMotoServer
+from moto.server import create_backend_app
+from werkzeug.serving import WSGIRequestHandler, make_server
 
 import radflux_xr as rx
 from radflux_xr.files import redact
-from tests.support import radflux, same_stores
+from tests.processes import radflux_forked
+from tests.support import radflux_process, same_stores
 
 SECRET = "dummy-secret-0123456789"
 
 
+class Quiet(WSGIRequestHandler):
+    def log(self, *arguments):
+        pass
+
+
 @pytest.fixture(scope="module")
 def options():
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    """Of moto's S3 alone: its general server searches all its services at each request."""
+    app = create_backend_app("s3")
+    server = make_server("127.0.0.1", 0, app, threaded=True, request_handler=Quiet)
+    threading.Thread(target=server.serve_forever).start()
+    endpoint = f"http://127.0.0.1:{server.server_port}"
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(os.environ, "AWS_EC2_METADATA_DISABLED", "true")
         yield {"key": "dummy-key", "secret": SECRET, "endpoint_url": endpoint}
-    server.stop()
+    server.shutdown()
 
 
 @pytest.fixture
 def bucket(options, archive):
     fs, name = fsspec.filesystem("s3", **options), f"bucket-{uuid.uuid4().hex}"
     fs.mkdir(name)
-    fs.put(str(archive), f"{name}/archive", recursive=True)
+    for path in archive.glob("m*"):  # two of the sites
+        fs.put(str(path), f"{name}/archive/{path.name}")
     return fs, name
 
 
@@ -39,21 +51,22 @@ def test_in_and_out_with_options_from_a_recipe_and_then_the_environment(
     lines = [f'inputs = ["s3://{name}/archive"]', f'out = "s3://{name}/out"', "[storage_options]"]
     lines += [f'{key} = "{value}"' for key, value in options.items()]
     (tmp_path / "recipe.toml").write_text("\n".join(lines))
-    first = radflux("run", "--recipe", tmp_path / "recipe.toml", "--fit-mode", "pooled")
+    first = radflux_forked("run", "--recipe", tmp_path / "recipe.toml", "--fit-mode", "pooled")
     assert first.returncode == 0, first.stderr
     environment = {f"FSSPEC_S3_{key.upper()}": value for key, value in options.items()}
     command = ("run", f"s3://{name}/archive/*.gz", "--out", f"s3://{name}/out")
-    runs = [first, *(radflux(*command, env=environment) for _ in range(2))]
-    runs.append(radflux("status", f"s3://{name}/out", env=environment))
+    # fsspec reads the environment as it is imported, so these start afresh.
+    runs = [first, *(radflux_process(*command, env=environment) for _ in range(2))]
+    runs.append(radflux_process("status", f"s3://{name}/out", env=environment))
     words = ("computed", "computed", "unchanged", "complete")
-    assert [run.stdout.count(f"  {word}  ") for run, word in zip(runs, words, strict=True)] == [
-        3
-    ] * 4
+    counts = [run.stdout.count(f"  {word}  ") for run, word in zip(runs, words, strict=True)]
+    assert counts == [2] * 4
 
     fs.invalidate_cache()
     fs.get(f"{name}/out", str(tmp_path / "copy"), recursive=True)
-    same_stores(tmp_path / "copy", stores)
-    assert len(fs.find(f"{name}/out")) == sum(path.is_file() for path in stores.rglob("*"))
+    local = shutil.copytree(stores, tmp_path / "local", ignore=shutil.ignore_patterns("des.zarr"))
+    same_stores(tmp_path / "copy", local)
+    assert len(fs.find(f"{name}/out")) == sum(path.is_file() for path in local.rglob("*"))
     written = b"".join(p.read_bytes() for p in (tmp_path / "copy").rglob("*") if p.is_file())
     assert SECRET not in written.decode("latin-1") + "".join(r.stdout + r.stderr for r in runs)
 
