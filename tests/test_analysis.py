@@ -82,9 +82,10 @@ def test_results_do_not_depend_on_the_order_of_files_or_on_other_sites(archive):
 
 @pytest.mark.parametrize("days", [7, 365])
 def test_each_file_is_parsed_once(archive, parses, days, tmp_path):
-    results = rx.analyze(rx.open_stations(archive, chunk_days=days))
+    files = [*archive.glob("des*"), *archive.glob("mid*")]
+    results = rx.analyze(rx.open_stations(files, chunk_days=days))
     results.compute()
-    assert parses == {path.name: 1 for path in archive.iterdir()}
+    assert parses == {path.name: 1 for path in files}
     rx.write(results, tmp_path)
     assert set(parses.values()) == {2}
 

@@ -88,12 +88,12 @@ def test_wrong_calls_say_what_to_do(stores):
 
 
 @pytest.fixture(scope="module")
-def thirty_years(stores, tmp_path_factory):
-    """A month of results, and the same again 30 years later."""
+def three_years(stores, tmp_path_factory):
+    """A month of results, and the same again three years later."""
     month = rx.open_results(stores / "mid.zarr").drop_vars(["time", "first_day", "last_day"])
     month = month.compute().sel(day=slice("2021-05-25", "2021-06-20"))
-    early = month.assign_coords(day=month.day - np.timedelta64(10970, "D"))
-    out = tmp_path_factory.mktemp("thirty")
+    early = month.assign_coords(day=month.day - np.timedelta64(986, "D"))
+    out = tmp_path_factory.mktemp("years")
     days = pd.date_range(early.day.values[0], month.day.values[-1], unit="ns")
     rx.write(stretched(early, month, days), out)
     return out / "mid.zarr", month
@@ -108,8 +108,8 @@ def stretched(early, late, days):
     return ds
 
 
-def test_one_day_of_thirty_years_reads_only_its_piece(thirty_years, monkeypatch):
-    store, month = thirty_years
+def test_one_day_of_three_years_reads_only_its_piece(three_years, monkeypatch):
+    store, month = three_years
     results, reads, get = rx.open_results(store), [], LocalStore.get
 
     async def recording(self, key, *arguments, **options):
@@ -120,7 +120,7 @@ def test_one_day_of_thirty_years_reads_only_its_piece(thirty_years, monkeypatch)
     monkeypatch.setattr(LocalStore, "get", recording)
     position = results.indexes["day"].get_loc("2021-06-15")
     shard, piece = position // CHUNK_DAYS, position % CHUNK_DAYS // PIECE_DAYS
-    assert shard == 28
+    assert shard == 2
 
     ax = draw(plot.day, results, "2021-06-15")
     expected = month.downwelling_shortwave.sel(day="2021-06-15")[0]

@@ -34,9 +34,9 @@ def same(found, wanted):
     xr.testing.assert_identical(found.drop_attrs(deep=False), wanted.drop_attrs(deep=False))
 
 
-def lazily(ds, **told):
+def lazily(ds, chunk=17, **told):
     with nothing_computes():
-        return from_dataset(ds.chunk(dict.fromkeys(ds.dims, 17)), **told)
+        return from_dataset(ds.chunk(dict.fromkeys(ds.dims, chunk)), **told)
 
 
 def jittered(frame):
@@ -178,11 +178,12 @@ def test_many_sites(network):
     eager, lazy = from_dataset(ds, label="start"), lazily(ds, label="start")
     assert eager.sizes["day"] == 4
     assert (eager.first_day == eager.last_day).all()
-    for stations in (eager, pickle.loads(pickle.dumps(lazy)), lazily(rx.to_timeseries(eager))):
+    again = lazily(rx.to_timeseries(eager), chunk=83)  # an edge falls among each site's rows
+    for stations in (eager, pickle.loads(pickle.dumps(lazy)), again):
         assert stations.longitude.values.tolist() == [-88, 130]
         for code, truth in frames.items():
             assert_same(rows_of(stations.sel(site=code.lower())), truth)
-    same(lazily(rx.to_timeseries(eager)), eager)
+    same(again, eager)
     np.testing.assert_array_equal(lazy.conflicting_samples, eager.conflicting_samples)
 
 
