@@ -2,12 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs benchmarks
+# Without bytecode, each process that a test starts would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint kernels docs benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/radflux demo
 
-test: lint
+# mypy and Numba need a core each.
+test: $(VENV)/.installed-dev
+	$(MAKE) --no-print-directory --jobs 2 lint kernels
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.installed-dev
@@ -15,6 +20,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+kernels: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.warm_up
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/sphinx-build -q -W docs docs/_build
