@@ -1,5 +1,6 @@
 """Long simulated records for the benchmarks, and the cost of a command."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -45,6 +46,7 @@ def cost_of(*arguments: object, package: Path | None = None) -> Cost:
     """Run Python with these arguments, and with another copy of radflux_xr if one is given."""
     command = [sys.executable, "-P", *map(str, arguments)]
     path = package or Path(__file__).parents[1]
+    compileall.compile_dir(path / "radflux_xr", quiet=1)  # as pip does on installing
     with subprocess.Popen(
         command,
         env=os.environ | {"PYTHONPATH": str(path)},
