@@ -7,6 +7,7 @@ RADFLUX_TEST_DATA.
 
 import argparse
 import os
+import tempfile
 from collections import Counter
 from pathlib import Path
 
@@ -72,16 +73,13 @@ def daily_values(stations):
 
 def sound_records(options):
     for seed in range(options.first_seed, options.first_seed + options.count):
-        file = options.cache and options.cache / f"{seed}.npz"
-        if file and file.exists():
+        file = options.cache / f"{seed}.npz"
+        if file.exists():
             yield seed, dict(np.load(file))
             continue
         values = daily_values(sound_station(seed))
-        if file:
-            options.cache.mkdir(parents=True, exist_ok=True)
-            np.savez(
-                file, **{k: v.astype(str) if v.dtype == object else v for k, v in values.items()}
-            )
+        options.cache.mkdir(parents=True, exist_ok=True)
+        np.savez(file, **{k: v.astype(str) if v.dtype == object else v for k, v in values.items()})
         yield seed, values
 
 
@@ -153,8 +151,10 @@ def main():
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
-    for name in options.parts:
-        parts[name](options)
+    with tempfile.TemporaryDirectory() as scratch:
+        options.cache = options.cache or Path(scratch)
+        for name in options.parts:
+            parts[name](options)
 
 
 if __name__ == "__main__":
