@@ -13,7 +13,7 @@ import dask.array as da
 import numpy as np
 
 from radflux_xr.cli import main as radflux
-from radflux_xr.core import layers
+from radflux_xr.execution import graphs as layers
 
 REPEATS = 1
 

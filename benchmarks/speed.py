@@ -20,7 +20,7 @@ import dask
 import pvlib
 
 import radflux_xr as rx
-from radflux_xr.core import blocks
+from radflux_xr.execution import kernels as blocks
 from radflux_xr.jobs import runner
 from radflux_xr.jobs import site as site_job
 from radflux_xr.jobs.allocator import tune_process

@@ -38,7 +38,16 @@ _HOMES = {
     "to_timeseries": "core.timeseries",
     "write": "jobs.runner",
 }
-_SUBPACKAGES = ("clouds", "longwave", "plot", "quality", "shortwave", "trends")
+_SUBPACKAGES = (
+    "clouds",
+    "longwave",
+    "plot",
+    "quality",
+    "shortwave",
+    "simulate",
+    "trends",
+    "variables",
+)
 
 __all__ = [
     "InputError",

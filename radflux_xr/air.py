@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Fluxes
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Gridded
 from radflux_xr.core.windows import bridge, daily_mean, missing_unless
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.quality import ZERO_CELSIUS
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.variables import Quality
@@ -25,12 +25,12 @@ def add_air(checked: xr.Dataset, settings: Settings = DEFAULTS) -> xr.Dataset:
     return each_day(_air, checked, halo=True, rules=settings.longwave)
 
 
-def saturation_pressure(kelvin: Fluxes) -> Fluxes:
+def saturation_pressure(kelvin: Gridded) -> Gridded:
     """Over water at every temperature, in hPa."""
     return _E0 * np.exp(_A - _B / kelvin)
 
 
-def dew_point(vapour: Fluxes) -> Fluxes:
+def dew_point(vapour: Gridded) -> Gridded:
     """In K, from hPa."""
     return _B / (_A - np.log(vapour / _E0))
 
@@ -40,23 +40,23 @@ def standard_pressure(elevation: float) -> float:
     return 101325 * (1 - 2.25577e-5 * float(np.nan_to_num(elevation))) ** 5.25588
 
 
-def ice_saturation(kelvin: Fluxes) -> Fluxes:
+def ice_saturation(kelvin: Gridded) -> Gridded:
     """The relative humidity, in % over water, of air that is saturated over ice."""
     return 100 * np.exp(_FUSION * (1 / ZERO_CELSIUS - 1 / kelvin))
 
 
 class Air(NamedTuple):
-    kelvin: Fluxes
-    humidity: Fluxes
-    vapour_pressure: Fluxes
-    daytime_vapour: Fluxes
+    kelvin: Gridded
+    humidity: Gridded
+    vapour_pressure: Gridded
+    daytime_vapour: Gridded
 
 
 def _air(
-    temp_air: Fluxes,
-    qc_temp_air: Fluxes,
-    relative_humidity: Fluxes,
-    mu: Fluxes,
+    temp_air: Gridded,
+    qc_temp_air: Gridded,
+    relative_humidity: Gridded,
+    mu: Gridded,
     *,
     rules: LongwaveSettings,
 ) -> Air:

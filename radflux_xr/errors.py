@@ -12,9 +12,12 @@ class InputError(RadfluxError):
         super().__init__(name, cause, line)
         self.name, self.cause, self.line = name, cause, line
 
+    @property
+    def where(self) -> str:
+        return self.name if self.line is None else f"{self.name}, line {self.line}"
+
     def __str__(self) -> str:
-        where = self.name if self.line is None else f"{self.name}, line {self.line}"
-        return f"{where}: {self.cause}"
+        return f"{self.where}: {self.cause}"
 
 
 class OutputError(RadfluxError):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import lean_kernel
 from radflux_xr.core.windows import first_known, missing_unless
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.settings import DEFAULTS, QualitySettings, Settings
 from radflux_xr.solar import add_sun, power
 from radflux_xr.variables import Quality
@@ -167,36 +167,36 @@ def _compared(flag: float, agrees: bool) -> float:
 
 
 class Checked(NamedTuple):
-    qc_ghi: Fluxes
-    qc_dhi: Fluxes
-    qc_dni: Fluxes
-    qc_gri: Fluxes
-    qc_lwd: Fluxes
-    qc_lwu: Fluxes
-    qc_temp_air: Fluxes
-    qc_relative_humidity: Fluxes
-    qc_pressure: Fluxes
-    total: Fluxes
-    global_: Fluxes
-    diffuse: Fluxes
-    direct: Fluxes
-    reflected: Fluxes
-    longwave: Fluxes
-    upwelling_longwave: Fluxes
+    qc_ghi: Gridded
+    qc_dhi: Gridded
+    qc_dni: Gridded
+    qc_gri: Gridded
+    qc_lwd: Gridded
+    qc_lwu: Gridded
+    qc_temp_air: Gridded
+    qc_relative_humidity: Gridded
+    qc_pressure: Gridded
+    total: Gridded
+    global_: Gridded
+    diffuse: Gridded
+    direct: Gridded
+    reflected: Gridded
+    longwave: Gridded
+    upwelling_longwave: Gridded
 
 
 def _check(
-    ghi: Fluxes,
-    dhi: Fluxes,
-    dni: Fluxes,
-    gri: Fluxes,
-    lwd: Fluxes,
-    lwu: Fluxes,
-    temp_air: Fluxes,
-    relative_humidity: Fluxes,
-    pressure: Fluxes,
-    mu: Fluxes,
-    distance: Fluxes,
+    ghi: Gridded,
+    dhi: Gridded,
+    dni: Gridded,
+    gri: Gridded,
+    lwd: Gridded,
+    lwu: Gridded,
+    temp_air: Gridded,
+    relative_humidity: Gridded,
+    pressure: Gridded,
+    mu: Gridded,
+    distance: Gridded,
     *,
     rules: QualitySettings,
 ) -> Checked:
@@ -214,12 +214,12 @@ def _usable(value: float, lowest: float, limits: Limits) -> float:
 
 @lean_kernel
 def _check_shortwave(
-    ghi: Fluxes,
-    dhi: Fluxes,
-    dni: Fluxes,
-    gri: Fluxes,
-    mu: Fluxes,
-    fifth_root_of_mu: Fluxes,
+    ghi: Gridded,
+    dhi: Gridded,
+    dni: Gridded,
+    gri: Gridded,
+    mu: Gridded,
+    fifth_root_of_mu: Gridded,
     top: Floats,
     rules: Record,
     out: Checked,
@@ -272,11 +272,11 @@ def _check_shortwave(
 
 @lean_kernel
 def _check_longwave_and_air(
-    lwd: Fluxes,
-    lwu: Fluxes,
-    temp_air: Fluxes,
-    relative_humidity: Fluxes,
-    pressure: Fluxes,
+    lwd: Gridded,
+    lwu: Gridded,
+    temp_air: Gridded,
+    relative_humidity: Gridded,
+    pressure: Gridded,
     out: Checked,
 ) -> None:
     for d in range(lwd.shape[0]):
@@ -301,7 +301,7 @@ def _check_longwave_and_air(
 # The tracker
 
 
-def sum_strays_from_global(mismatch: Fluxes, mu: Fluxes, rules: QualitySettings) -> Mask:
+def sum_strays_from_global(mismatch: Gridded, mu: Gridded, rules: QualitySettings) -> Mask:
     """`mismatch` is the gap between global over clear global and sum over clear sum."""
     return ((mismatch > rules.tracker_mismatch) & (mu > rules.tracker_mu)) | (
         (mismatch > rules.tracker_low_mismatch) & (mu > rules.tracker_low_mu)
@@ -309,7 +309,7 @@ def sum_strays_from_global(mismatch: Fluxes, mu: Fluxes, rules: QualitySettings)
 
 
 def is_bright_and_diffuse(
-    brightness: Fluxes, global_: Fluxes, diffuse: Fluxes, mu: Fluxes, rules: QualitySettings
+    brightness: Gridded, global_: Gridded, diffuse: Gridded, mu: Gridded, rules: QualitySettings
 ) -> Mask:
     """What an unshaded diffuse sensor shows. `brightness` is global over clear global."""
     all_diffuse = diffuse > rules.tracker_off_ratio * global_
@@ -317,26 +317,26 @@ def is_bright_and_diffuse(
 
 
 class Tracked(NamedTuple):
-    total: Fluxes
-    diffuse: Fluxes
-    direct: Fluxes
-    qc_dhi: Fluxes
-    qc_dni: Fluxes
+    total: Gridded
+    diffuse: Gridded
+    direct: Gridded
+    qc_dhi: Gridded
+    qc_dni: Gridded
 
 
 def _tracker(
-    total: Fluxes,
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    qc_ghi: Fluxes,
-    qc_dhi: Fluxes,
-    qc_dni: Fluxes,
-    mu: Fluxes,
-    total_a: Fluxes,
-    total_b: Fluxes,
-    global_a: Fluxes,
-    global_b: Fluxes,
+    total: Gridded,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    qc_ghi: Gridded,
+    qc_dhi: Gridded,
+    qc_dni: Gridded,
+    mu: Gridded,
+    total_a: Gridded,
+    total_b: Gridded,
+    global_a: Gridded,
+    global_b: Gridded,
     *,
     rules: QualitySettings,
 ) -> Tracked:

@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Days, Floats, Gridded
 from radflux_xr.core.grid import solar_offset
 from radflux_xr.core.jit import kernel
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.variables import MINUTES_PER_DAY
 
 SOLAR_CONSTANT = 1361.0
@@ -34,12 +34,12 @@ def add_sun(stations: xr.Dataset) -> xr.Dataset:
 
 
 def _interval(
-    ghi: Fluxes, dhi: Fluxes, dni: Fluxes, gri: Fluxes, lwd: Fluxes, lwu: Fluxes
-) -> Annotated[Fluxes, "interval"]:
+    ghi: Gridded, dhi: Gridded, dni: Gridded, gri: Gridded, lwd: Gridded, lwu: Gridded
+) -> Annotated[Gridded, "interval"]:
     return sampling_step(np.fmax.reduce([ghi, dhi, dni, gri, lwd, lwu]))
 
 
-def sampling_step(values: Fluxes) -> Fluxes:
+def sampling_step(values: Gridded) -> Gridded:
     """For data that do not state it: each day's smallest spacing of samples, if 5 or less."""
     sampled = ~np.isnan(values)
     step = np.ones(len(sampled), np.float32)
@@ -66,13 +66,13 @@ def ephemeris(minutes: NDArray[np.int64]) -> tuple[Floats, Floats, Floats]:
 
 
 class Sun(NamedTuple):
-    mu: Fluxes
+    mu: Gridded
     distance: Floats
-    noon: Fluxes
-    midnight: Fluxes
+    noon: Gridded
+    midnight: Gridded
 
 
-def sun(day: Days, latitude: float, longitude: float, interval: Fluxes) -> Sun:
+def sun(day: Days, latitude: float, longitude: float, interval: Gridded) -> Sun:
     """μ at each (day, minute), and each day's distance, highest μ and lowest μ."""
     offset = int(solar_offset(longitude))
     midnights, index = np.unique([day, day + 1], return_inverse=True)
@@ -87,7 +87,7 @@ def sun(day: Days, latitude: float, longitude: float, interval: Fluxes) -> Sun:
 
 @kernel
 def _cosine_zenith(
-    latitude: float, declination: Floats, hour_angle: Floats, interval: Fluxes, mu: Fluxes
+    latitude: float, declination: Floats, hour_angle: Floats, interval: Gridded, mu: Gridded
 ) -> None:
     north, equator = np.sin(latitude), np.cos(latitude)
     for d in range(mu.shape[0]):
@@ -110,7 +110,7 @@ def _cosine_zenith(
             last, now = now, factor * now - last
 
 
-def power(mu: Fluxes, exponent: NDArray[np.floating] | float) -> Fluxes:
+def power(mu: Gridded, exponent: NDArray[np.floating] | float) -> Gridded:
     """μ to a fixed or a daily exponent. With the sun down it is that of a vanishing μ."""
     exponent = np.asarray(exponent, np.float32)
     result = np.log(np.maximum(mu, np.float32(1e-10)))

@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum, IntFlag
-from typing import Any
+from typing import Any, NamedTuple
 
 MINUTES_PER_DAY = 1440
 FLAG_FILL = -1
 """A missing flag on disk. In memory, flags are float32 and missing is NaN, as xarray reads them."""
-
-RADIOMETERS = ("ghi", "dhi", "dni", "gri", "lwd", "lwu")
-INPUTS = (*RADIOMETERS, "temp_air", "relative_humidity", "pressure")
 
 
 class Quality(IntEnum):
@@ -107,6 +104,29 @@ class Variable:
         return {key: value for key, value in attrs.items() if value is not None}
 
 
+class Limits(NamedTuple):
+    """A value outside the inner pair is extremely rare, and outside the outer pair impossible."""
+
+    possible_min: float
+    rare_min: float
+    rare_max: float
+    possible_max: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Input(Variable):
+    """A measured variable: all that readers, quality control and diagnostics need to know of it."""
+
+    limits: Limits | None = None  # of quality control; the shortwave's go by the sun instead
+    plausible: tuple[float, float]  # beyond these, at any place and by any clock, a file is faulty
+
+
+def _radiometer(
+    long_name: str, standard_name: str, plausible: tuple[float, float], limits: Limits | None = None
+) -> Input:
+    return Input(long_name, "W m-2", standard_name, limits=limits, plausible=plausible)
+
+
 def _flux(long_name: str, standard_name: str | None = None, comment: str | None = None) -> Variable:
     return Variable(long_name, "W m-2", standard_name, comment=comment)
 
@@ -137,19 +157,58 @@ COORDINATES = {
     "time": Variable("UTC start of the minute", None, "time"),
 }
 
-VARIABLES = {
-    # Measured
-    "ghi": _flux("measured global horizontal irradiance", _SW_DOWN),
-    "dhi": _flux("measured diffuse horizontal irradiance", _SW_DIFFUSE),
-    "dni": _flux(
-        "measured direct normal irradiance", "surface_direct_along_beam_shortwave_flux_in_air"
+MEASURED = {
+    "ghi": _radiometer("measured global horizontal irradiance", _SW_DOWN, plausible=(-100, 2200)),
+    "dhi": _radiometer(
+        "measured diffuse horizontal irradiance", _SW_DIFFUSE, plausible=(-100, 1800)
     ),
-    "gri": _flux("measured upwelling shortwave", _SW_UP),
-    "lwd": _flux("measured downwelling longwave", _LW_DOWN),
-    "lwu": _flux("measured upwelling longwave", _LW_UP),
-    "temp_air": Variable("air temperature", "degC", "air_temperature"),
-    "relative_humidity": Variable("relative humidity", "%", "relative_humidity"),
-    "pressure": Variable("station pressure", "Pa", "surface_air_pressure"),
+    "dni": _radiometer(
+        "measured direct normal irradiance",
+        "surface_direct_along_beam_shortwave_flux_in_air",
+        plausible=(-100, 1500),
+    ),
+    "gri": _radiometer("measured upwelling shortwave", _SW_UP, plausible=(-100, 1800)),
+    "lwd": _radiometer(
+        "measured downwelling longwave",
+        _LW_DOWN,
+        plausible=(40, 700),
+        limits=Limits(40.0, 60.0, 500.0, 700.0),
+    ),
+    "lwu": _radiometer(
+        "measured upwelling longwave",
+        _LW_UP,
+        plausible=(40, 900),
+        limits=Limits(40.0, 60.0, 700.0, 900.0),
+    ),
+    "temp_air": Input(
+        "air temperature",
+        "degC",
+        "air_temperature",
+        plausible=(-90, 58),
+        limits=Limits(-103.15, -103.15, 76.85, 76.85),  # 170 to 350 K
+    ),
+    "relative_humidity": Input(
+        "relative humidity",
+        "%",
+        "relative_humidity",
+        plausible=(1.2, 115),
+        limits=Limits(0.0, 0.0, 105.0, 110.0),
+    ),
+    "pressure": Input(
+        "station pressure",
+        "Pa",
+        "surface_air_pressure",
+        plausible=(4e4, 1.1e5),
+        limits=Limits(4e4, 4e4, 1.1e5, 1.1e5),
+    ),
+}
+"""The inputs, under pvlib's names. A new one needs its row here, and nothing else."""
+
+INPUTS = tuple(MEASURED)
+RADIOMETERS = tuple(name for name, row in MEASURED.items() if row.units == "W m-2")
+
+VARIABLES: dict[str, Variable] = {
+    **MEASURED,
     "interval": Variable("averaging interval of the sample that starts at this minute", "min"),
     "conflicting_samples": _daily("values on which overlapping rows or files disagree"),
     # Sun

@@ -7,9 +7,9 @@ import xarray as xr
 
 from radflux_xr.air import add_air, dew_point, standard_pressure
 from radflux_xr.clouds import meyers_dale
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Days, Floats, Gridded, Mask
 from radflux_xr.core.windows import daily_mean, first_known, missing_unless, running, running_at
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.quality import ZERO_CELSIUS
 from radflux_xr.settings import DEFAULTS, CloudTypeSettings, Settings
 from radflux_xr.variables import CloudType, Quality
@@ -38,20 +38,20 @@ def cloud_type(checked: xr.Dataset, settings: Settings | None = None) -> xr.Data
 
 
 class Typed(NamedTuple):
-    cloud_type: Fluxes
-    cloud_type_ratio: Fluxes
-    cloud_type_sd: Fluxes
+    cloud_type: Gridded
+    cloud_type_ratio: Gridded
+    cloud_type_sd: Gridded
 
 
 def _cloud_type(
-    total: Fluxes,
-    clear_total: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    vapour_pressure: Fluxes,
-    pressure: Fluxes,
-    qc_pressure: Fluxes,
-    distance: Fluxes,
+    total: Gridded,
+    clear_total: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    vapour_pressure: Gridded,
+    pressure: Gridded,
+    qc_pressure: Gridded,
+    distance: Gridded,
     day: Days,
     latitude: float,
     elevation: float,
@@ -82,21 +82,21 @@ def _cloud_type(
 
 
 def _precipitable_water(
-    vapour: Fluxes, day: Days, latitude: float, rules: CloudTypeSettings
+    vapour: Gridded, day: Days, latitude: float, rules: CloudTypeSettings
 ) -> Floats:
     """Each day's, in cm."""
     dew = daily_mean(dew_point(vapour), np.ones_like(vapour)) - ZERO_CELSIUS
     return first_known(meyers_dale.precipitable_water(dew, day, latitude), rules.precipitable_water)
 
 
-def _kilopascals(pressure: Fluxes, flag: Fluxes, elevation: float) -> Floats:
+def _kilopascals(pressure: Gridded, flag: Gridded, elevation: float) -> Floats:
     """Each day's mean pressure, or without a barometer that of the standard atmosphere."""
     measured = missing_unless(flag < int(Quality.FAILED_PHYSICALLY_POSSIBLE), pressure)
     mean = daily_mean(measured, np.ones_like(measured))
     return first_known(mean.astype(float), standard_pressure(elevation)) / 1000
 
 
-def classify(ratio: Fluxes, sd: Fluxes, overshoots: Mask, rules: CloudTypeSettings) -> Fluxes:
+def classify(ratio: Gridded, sd: Gridded, overshoots: Mask, rules: CloudTypeSettings) -> Gridded:
     """The boxes of the paper's figure 5. `overshoots` says that a sample exceeds the clear sky."""
     dull = (ratio <= rules.stratus_max) & (sd <= rules.stratus_sd)
     broken = (ratio > rules.cumulus_min) & (ratio <= rules.cumulus_max)

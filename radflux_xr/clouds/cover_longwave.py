@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Fluxes
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Gridded
 from radflux_xr.core.jit import lean_kernel
 from radflux_xr.core.windows import running
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.longwave.brutsaert import black_body
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
@@ -35,16 +35,16 @@ def longwave_cover(cleared: xr.Dataset, settings: Settings | None = None) -> xr.
 
 
 def _cover(
-    longwave: Fluxes,
-    cloud_effect_longwave: Fluxes,
-    emissivity: Fluxes,
-    kelvin: Fluxes,
-    longwave_flag_sd: Fluxes,
-    clearsky_status: Fluxes,
-    longwave_interval: Fluxes,
+    longwave: Gridded,
+    cloud_effect_longwave: Gridded,
+    emissivity: Gridded,
+    kelvin: Gridded,
+    longwave_flag_sd: Gridded,
+    clearsky_status: Gridded,
+    longwave_interval: Gridded,
     *,
     rules: CloudSettings,
-) -> Annotated[Fluxes, "cloudfraction_longwave"]:
+) -> Annotated[Gridded, "cloudfraction_longwave"]:
     index = longwave / (emissivity * black_body(kelvin))
     cover = np.empty_like(index)
     _look_up(index.ravel(), longwave_flag_sd.ravel(), emissivity.ravel(), cover.ravel())
@@ -69,7 +69,7 @@ def oktas(index: float, sd: float, emissivity: float) -> int:
 
 
 @lean_kernel
-def _look_up(index: Fluxes, sd: Fluxes, emissivity: Fluxes, cover: Fluxes) -> None:
+def _look_up(index: Gridded, sd: Gridded, emissivity: Gridded, cover: Gridded) -> None:
     for t in range(index.size):
         known = not np.isnan(index[t] + sd[t])
         cover[t] = oktas(index[t], sd[t], emissivity[t]) / 8 if known else np.nan

@@ -5,11 +5,11 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Fluxes, Mask, Record
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import lad_line
 from radflux_xr.core.windows import half_window, missing_unless, running
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 from radflux_xr.shortwave.fluxes import clear_global
 from radflux_xr.shortwave.four_tests import diffuse_ratio
@@ -38,33 +38,33 @@ def shortwave_cover(cleared: xr.Dataset, settings: Settings | None = None) -> xr
     return each_day(_cover, cleared, halo=True, settings=settings)
 
 
-def partial_cover(x: Fluxes, rules: CloudSettings) -> Fluxes:
+def partial_cover(x: Gridded, rules: CloudSettings) -> Gridded:
     """2.255 x^0.9381, for a diffuse cloud effect x as a share of the clear-sky total."""
     return np.minimum(rules.cover_a * power(x, rules.cover_b), 1)
 
 
-def is_uniform(ratio: Fluxes, interval: Fluxes, rules: CloudSettings) -> Mask:
+def is_uniform(ratio: Gridded, interval: Gridded, rules: CloudSettings) -> Mask:
     """Under an overcast the diffuse ratio stays close to 1."""
     mean, sd = running(ratio, interval, rules.overcast_window, 0.5)
     return (mean > rules.overcast_ratio) & (sd < rules.overcast_sd)
 
 
 def _cover(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    cloud_effect_diffuse: Fluxes,
-    clear_total: Fluxes,
-    detected: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    total_a: Fluxes,
-    total_b: Fluxes,
-    global_a: Fluxes,
-    global_b: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    cloud_effect_diffuse: Gridded,
+    clear_total: Gridded,
+    detected: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    total_a: Gridded,
+    total_b: Gridded,
+    global_a: Gridded,
+    global_b: Gridded,
     *,
     settings: Settings,
-) -> Annotated[Fluxes, "cloudfraction_shortwave"]:
+) -> Annotated[Gridded, "cloudfraction_shortwave"]:
     rules = settings.clouds
     x = missing_unless(mu >= rules.cover_mu, cloud_effect_diffuse / clear_total)
     ratio = np.minimum(diffuse_ratio(global_, diffuse, direct, of_sum=True), 1)
@@ -94,7 +94,7 @@ def _cover(
 
 @kernel
 def _smooth(
-    rules: Record, raw: Fluxes, overcast: Mask, cloudless: Mask, interval: Fluxes, cover: Fluxes
+    rules: Record, raw: Gridded, overcast: Mask, cloudless: Mask, interval: Gridded, cover: Gridded
 ) -> None:
     """Smooth forward in place, so a window holds its earlier samples as already smoothed.
 

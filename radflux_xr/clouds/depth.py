@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Fluxes, Mask
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Days, Gridded, Mask
 from radflux_xr.core.windows import first_known, missing_unless, running_at
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.longwave.brutsaert import black_body, temperature_of
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
@@ -36,20 +36,20 @@ def optical_depth(covered: xr.Dataset, settings: Settings | None = None) -> xr.D
 
 
 def barnard_depth(
-    total: Fluxes, clear_total: Fluxes, mu: Fluxes, albedo: Fluxes, asymmetry: Fluxes
-) -> Fluxes:
+    total: Gridded, clear_total: Gridded, mu: Gridded, albedo: Gridded, asymmetry: Gridded
+) -> Gridded:
     """τ = (1.16 / r - 1) / ((1 - albedo) (1 - g)), with r = total / (clear total μ^0.25)."""
     r = missing_unless(total > 0, total / (clear_total * np.sqrt(np.sqrt(mu))))
     return (1.16 / r - 1) / ((1 - albedo) * (1 - asymmetry))
 
 
 def is_ice(
-    cover: Fluxes,
-    longwave_cover: Fluxes,
-    brightness: Fluxes,
-    clear_longwave: Fluxes,
-    emissivity: Fluxes,
-    kelvin: Fluxes,
+    cover: Gridded,
+    longwave_cover: Gridded,
+    brightness: Gridded,
+    clear_longwave: Gridded,
+    emissivity: Gridded,
+    kelvin: Gridded,
     rules: CloudSettings,
 ) -> Mask:
     """Whether the sky is as cold as it would be under this much cloud at -40 °C."""
@@ -60,23 +60,23 @@ def is_ice(
 
 
 def _depth(
-    total: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    reflected: Fluxes,
-    clear_total: Fluxes,
-    clear_direct: Fluxes,
-    cloudfraction_shortwave: Fluxes,
-    cloudfraction_longwave: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    brightness_temperature: Fluxes,
-    clearsky_downwelling_longwave: Fluxes,
-    emissivity: Fluxes,
-    kelvin: Fluxes,
+    total: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    reflected: Gridded,
+    clear_total: Gridded,
+    clear_direct: Gridded,
+    cloudfraction_shortwave: Gridded,
+    cloudfraction_longwave: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    brightness_temperature: Gridded,
+    clearsky_downwelling_longwave: Gridded,
+    emissivity: Gridded,
+    kelvin: Gridded,
     *,
     rules: CloudSettings,
-) -> Annotated[Fluxes, "visible_cloud_optical_depth"]:
+) -> Annotated[Gridded, "visible_cloud_optical_depth"]:
     cover = cloudfraction_shortwave
     by_longwave = np.isnan(cover) & (cloudfraction_longwave >= rules.depth_cover)
     full = (cover > rules.depth_full_cover) | (by_longwave & (mu > rules.cover_mu))
@@ -111,8 +111,8 @@ def _depth(
 
 
 def _steadied_beam(
-    index: Days, direct: Fluxes, clear_direct: Fluxes, interval: Fluxes, rules: CloudSettings
-) -> Fluxes:
+    index: Days, direct: Gridded, clear_direct: Gridded, interval: Gridded, rules: CloudSettings
+) -> Gridded:
     """Through gaps in a nearly closed sky the beam flickers, so its share is averaged."""
     beam = running_at(index, direct, interval, rules.depth_window, 0.0).mean
     paired = missing_unless(~np.isnan(direct), clear_direct)

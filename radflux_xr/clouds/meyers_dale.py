@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.core.arrays import Days, Fluxes
+from radflux_xr.core.arrays import Days, Gridded
 
 # Smith's (1966) λ by ten degrees of latitude, for winter, spring, summer and autumn.
 _LAMBDA = np.array(
@@ -31,7 +31,7 @@ def precipitable_water(dew_point: NDArray[Any], day: Days, latitude: float) -> N
     return np.exp(0.1133 - np.log(smith + 1) + 0.0393 * (dew_point * 1.8 + 32))
 
 
-def clear_sky(mu: Fluxes, top: Any, pressure: Any, water: Any, aerosol: float) -> Fluxes:
+def clear_sky(mu: Gridded, top: Any, pressure: Any, water: Any, aerosol: float) -> Gridded:
     """Global irradiance in W m-2, from `top` in W m-2, `pressure` in kPa and `water` in cm."""
     mass = 35 / np.sqrt(1224 * mu**2 + 1)  # equation 3
     gases = 1.021 - 0.084 * np.sqrt(mass * (949e-5 * pressure + 0.051))  # equation 2

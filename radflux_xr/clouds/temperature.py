@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Fluxes
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Gridded
 from radflux_xr.core.windows import missing_unless
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.longwave.brutsaert import temperature_of
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
@@ -33,14 +33,14 @@ def radiating_temperature(covered: xr.Dataset, settings: Settings | None = None)
 
 
 def _temperature(
-    cloud_effect_longwave: Fluxes,
-    emissivity: Fluxes,
-    cloudfraction_longwave: Fluxes,
-    brightness_temperature: Fluxes,
-    kelvin: Fluxes,
+    cloud_effect_longwave: Gridded,
+    emissivity: Gridded,
+    cloudfraction_longwave: Gridded,
+    brightness_temperature: Gridded,
+    kelvin: Gridded,
     *,
     rules: CloudSettings,
-) -> Annotated[Fluxes, "cloud_radiating_temperature"]:
+) -> Annotated[Gridded, "cloud_radiating_temperature"]:
     emitted = cloud_effect_longwave / ((1 - emissivity) * cloudfraction_longwave)
     cloud = np.where(cloud_effect_longwave > 0, temperature_of(emitted), brightness_temperature)
     warmest = np.minimum(kelvin, brightness_temperature)

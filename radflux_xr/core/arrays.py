@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Fluxes = NDArray[Any]
-"""float32, as on the grid: (day, minute) or (day,)."""
+Gridded = NDArray[Any]
+"""A variable of one site in float32, as on the grid: (day, minute) or (day,)."""
 Floats = NDArray[Any]
 """float64."""
 Days = NDArray[np.int64]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
+from radflux_xr.core.arrays import Days, Floats, Gridded, Mask
 from radflux_xr.core.jit import at, kernel, lean_kernel
 
 
@@ -20,11 +20,11 @@ def half_window(minutes: float, step: float) -> int:
 
 
 class Moments(NamedTuple):
-    mean: Fluxes
-    sd: Fluxes
+    mean: Gridded
+    sd: Gridded
 
 
-def running(values: Fluxes, interval: Fluxes, minutes: int, least_share: float) -> Moments:
+def running(values: Gridded, interval: Gridded, minutes: int, least_share: float) -> Moments:
     """Mean and standard deviation (over n) about each sample that has a value.
 
     They are missing where less than `least_share` of the window has a value.
@@ -36,7 +36,7 @@ def running(values: Fluxes, interval: Fluxes, minutes: int, least_share: float) 
 
 @kernel
 def _running(
-    values: Fluxes, interval: Fluxes, minutes: int, least_share: float, mean: Fluxes, sd: Fluxes
+    values: Gridded, interval: Gridded, minutes: int, least_share: float, mean: Gridded, sd: Gridded
 ) -> None:
     # The sums start afresh each day and after each gap, so that their rounding is the same
     # wherever a chunk begins.
@@ -73,7 +73,7 @@ def _running(
 
 
 def running_at(
-    index: Days, values: Fluxes, interval: Fluxes, minutes: int, least_share: float
+    index: Days, values: Gridded, interval: Gridded, minutes: int, least_share: float
 ) -> Moments:
     """As `running`, about a few samples only. `index` counts through the flattened arrays."""
     mean, sd = np.empty((2, index.size), np.float32)
@@ -84,12 +84,12 @@ def running_at(
 @lean_kernel
 def _running_at(
     index: Days,
-    values: Fluxes,
-    interval: Fluxes,
+    values: Gridded,
+    interval: Gridded,
     minutes: int,
     least_share: float,
-    mean: Fluxes,
-    sd: Fluxes,
+    mean: Gridded,
+    sd: Gridded,
 ) -> None:
     for i in range(index.size):
         t = index[i]
@@ -105,7 +105,7 @@ def _running_at(
         sd[i] = np.sqrt(abs(squares * share - (total * share) ** 2))
 
 
-def bridge(values: Fluxes, minutes: int) -> Fluxes:
+def bridge(values: Gridded, minutes: int) -> Gridded:
     """Fill linearly between readings that are at most `minutes` apart."""
     bridged = values.copy()
     _bridge(bridged.ravel(), minutes)
@@ -113,7 +113,7 @@ def bridge(values: Fluxes, minutes: int) -> Fluxes:
 
 
 @kernel
-def _bridge(values: Fluxes, minutes: int) -> None:
+def _bridge(values: Gridded, minutes: int) -> None:
     last = -minutes - 1
     for t in range(values.size):
         if not np.isnan(values[t]):
@@ -141,7 +141,7 @@ def distances(day: Days, known: Mask) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 @kernel
-def daily_sum(values: Fluxes, chosen: Mask) -> Floats:
+def daily_sum(values: Gridded, chosen: Mask) -> Floats:
     """Each day's sum of the chosen values."""
     sums = np.empty(len(values))
     for d in range(len(values)):
@@ -153,15 +153,15 @@ def daily_sum(values: Fluxes, chosen: Mask) -> Floats:
     return sums
 
 
-def daily_mean(values: Fluxes, weight: Fluxes) -> NDArray[np.float32]:
+def daily_mean(values: Gridded, weight: Gridded) -> NDArray[np.float32]:
     """The weighted mean of each day's known values."""
     weight = np.where(np.isnan(values), np.float32(0), weight)
     return np.where(weight > 0, values * weight, np.float32(0)).sum(axis=1) / weight.sum(axis=1)
 
 
-def missing_unless(condition: Mask, values: Any) -> Fluxes:
+def missing_unless(condition: Mask, values: Any) -> Gridded:
     return np.where(condition, values, np.float32(np.nan))
 
 
-def first_known(values: Fluxes, otherwise: Any) -> Fluxes:
+def first_known(values: Gridded, otherwise: Any) -> Gridded:
     return np.where(np.isnan(values), otherwise, values)

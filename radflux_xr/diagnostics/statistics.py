@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from radflux_xr.core.arrays import Fluxes, Record
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.windows import daily_sum
 from radflux_xr.diagnostics.measures.beam import BEAM, measure_beam
 from radflux_xr.diagnostics.measures.haze import hazy_minutes
@@ -23,6 +22,7 @@ from radflux_xr.diagnostics.measures.timing import (
     measure_timing,
     solar_noon,
 )
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.trends.levels import LEVELS, LOW_SUN, measure_levels
 from radflux_xr.variables import INPUTS, FailedTest, Variable
 
@@ -89,7 +89,7 @@ class Tables:
         )
 
 
-def levels_of(statistics: Fluxes) -> dict[str, Fluxes]:
+def levels_of(statistics: Gridded) -> dict[str, Gridded]:
     """The daily values of `LEVELS` in one site's `statistics`."""
     levels = _named(np.ascontiguousarray(statistics, np.float32))["levels"]
     return {name: levels[name] for name in LEVELS}
@@ -100,39 +100,39 @@ def add_statistics(results: xr.Dataset) -> xr.Dataset:
     return each_day(_statistics, results)
 
 
-def _named(packed: Fluxes) -> Record:
+def _named(packed: Gridded) -> Record:
     """A view of a (day, part) array with a record for each day."""
     return packed.view(LAYOUT)[:, 0]
 
 
 def _statistics(
-    ghi: Fluxes,
-    dhi: Fluxes,
-    dni: Fluxes,
-    gri: Fluxes,
-    lwd: Fluxes,
-    lwu: Fluxes,
-    temp_air: Fluxes,
-    relative_humidity: Fluxes,
-    pressure: Fluxes,
-    qc_ghi: Fluxes,
-    qc_dhi: Fluxes,
-    qc_dni: Fluxes,
-    qc_gri: Fluxes,
-    total: Fluxes,
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    reflected: Fluxes,
-    clear_total: Fluxes,
-    cloud_effect_diffuse: Fluxes,
-    detected: Fluxes,
-    failed_tests: Fluxes,
-    emissivity: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    distance: Fluxes,
-) -> Annotated[Fluxes, "statistics", _PACKED]:
+    ghi: Gridded,
+    dhi: Gridded,
+    dni: Gridded,
+    gri: Gridded,
+    lwd: Gridded,
+    lwu: Gridded,
+    temp_air: Gridded,
+    relative_humidity: Gridded,
+    pressure: Gridded,
+    qc_ghi: Gridded,
+    qc_dhi: Gridded,
+    qc_dni: Gridded,
+    qc_gri: Gridded,
+    total: Gridded,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    reflected: Gridded,
+    clear_total: Gridded,
+    cloud_effect_diffuse: Gridded,
+    detected: Gridded,
+    failed_tests: Gridded,
+    emissivity: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    distance: Gridded,
+) -> Annotated[Gridded, "statistics", _PACKED]:
     packed = np.full((len(mu), _PACKED.parts), np.nan, np.float32)
     found = _named(packed)
     _measure_sun(mu, out=found["counts"])
@@ -190,22 +190,22 @@ def _statistics(
     return packed
 
 
-def _measure_sun(mu: Fluxes, out: Record) -> None:
+def _measure_sun(mu: Gridded, out: Record) -> None:
     up = mu > 0
     out["noon_cosine"], out["midnight_cosine"] = mu.max(axis=1), mu.min(axis=1)
     out["sunrise"], out["sunset"] = up.argmax(axis=1), up.shape[1] - 1 - up[:, ::-1].argmax(axis=1)
 
 
 def _count_minutes(
-    total: Fluxes,
-    diffuse: Fluxes,
-    clear_total: Fluxes,
-    diffuse_effect: Fluxes,
-    detected: Fluxes,
-    failed_tests: Fluxes,
-    emissivity: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
+    total: Gridded,
+    diffuse: Gridded,
+    clear_total: Gridded,
+    diffuse_effect: Gridded,
+    detected: Gridded,
+    failed_tests: Gridded,
+    emissivity: Gridded,
+    mu: Gridded,
+    interval: Gridded,
     out: Record,
 ) -> None:
     sampled, up = interval >= 1, mu > 0

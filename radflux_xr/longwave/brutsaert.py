@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.air import add_air
-from radflux_xr.core.arrays import Fluxes
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Gridded
 from radflux_xr.core.windows import missing_unless, running
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.quality import SIGMA
 from radflux_xr.settings import LongwaveSettings, Settings
 from radflux_xr.solar import power, sampling_step
@@ -22,40 +22,40 @@ def add_terms(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
     return each_day(_terms, add_air(checked, settings), halo=True, rules=settings.longwave)
 
 
-def black_body(kelvin: Fluxes) -> Fluxes:
+def black_body(kelvin: Gridded) -> Gridded:
     """σT⁴ in W m-2."""
     return SIGMA * np.square(np.square(kelvin))
 
 
-def temperature_of(flux: Fluxes) -> Fluxes:
+def temperature_of(flux: Gridded) -> Gridded:
     """The inverse of `black_body`."""
     return np.sqrt(np.sqrt(flux / SIGMA))
 
 
-def humidity_term(humidity: Fluxes, flux: Fluxes, a: Fluxes, b: Fluxes, cap: float) -> Fluxes:
+def humidity_term(humidity: Gridded, flux: Gridded, a: Gridded, b: Gridded, cap: float) -> Gridded:
     """h = a RH^b, adding at most `cap` W m-2. `flux` is the clear sky for k + h = 1."""
     scale = (a.astype(float) * 100.0 ** b.astype(float)).astype(np.float32)  # RH^b can overflow
     return np.minimum(scale[:, None] * power(humidity / 100, b), cap / flux)
 
 
-def brutsaert_flux(kelvin: Fluxes, vapour: Fluxes) -> Fluxes:
+def brutsaert_flux(kelvin: Gridded, vapour: Gridded) -> Gridded:
     """σT⁴ (e / T)^(1/7) in W m-2, for e in hPa: the clear sky for a coefficient of 1."""
     return black_body(kelvin) * power(vapour / kelvin, 1 / 7)
 
 
 class Terms(NamedTuple):
-    brightness_temperature: Fluxes
-    sky_deficit: Fluxes
-    brutsaert_flux: Fluxes
-    longwave_sd: Fluxes
-    longwave_interval: Fluxes
+    brightness_temperature: Gridded
+    sky_deficit: Gridded
+    brutsaert_flux: Gridded
+    longwave_sd: Gridded
+    longwave_interval: Gridded
 
 
 def _terms(
-    longwave: Fluxes,
-    kelvin: Fluxes,
-    vapour_pressure: Fluxes,
-    interval: Fluxes,
+    longwave: Gridded,
+    kelvin: Gridded,
+    vapour_pressure: Gridded,
+    interval: Gridded,
     *,
     rules: LongwaveSettings,
 ) -> Terms:

@@ -5,12 +5,12 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask, Record
-from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import EVEN_TRIM, trimmed_mean
-from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days, missing_unless
+from radflux_xr.execution.kernels import each_day, whole_record
+from radflux_xr.execution.signature import new_record
 from radflux_xr.longwave.brutsaert import add_terms, humidity_term
 from radflux_xr.longwave.humidity import add_humidity_term
 from radflux_xr.longwave.limits import add_limits, is_dark, is_longwave_clear
@@ -49,28 +49,28 @@ def fit(detected: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
 
 
 def _implied(
-    longwave: Fluxes,
-    brutsaert_flux: Fluxes,
-    humidity: Fluxes,
-    humidity_a: Fluxes,
-    humidity_b: Fluxes,
+    longwave: Gridded,
+    brutsaert_flux: Gridded,
+    humidity: Gridded,
+    humidity_a: Gridded,
+    humidity_b: Gridded,
     *,
     rules: LongwaveSettings,
-) -> Annotated[Fluxes, "k_implied"]:
+) -> Annotated[Gridded, "k_implied"]:
     """The k for which Brutsaert's clear sky would equal each measurement."""
     term = humidity_term(humidity, brutsaert_flux, humidity_a, humidity_b, rules.humidity_cap)
     return missing_unless(longwave <= rules.longwave_limit, longwave / brutsaert_flux - term)
 
 
 def _first_round(
-    k_implied: Fluxes,
-    longwave_sd: Fluxes,
-    sky_deficit: Fluxes,
-    longwave_sd_limit: Fluxes,
-    longwave_deficit_limit: Fluxes,
-    detected: Fluxes,
-    mu: Fluxes,
-    longwave_interval: Fluxes,
+    k_implied: Gridded,
+    longwave_sd: Gridded,
+    sky_deficit: Gridded,
+    longwave_sd_limit: Gridded,
+    longwave_deficit_limit: Gridded,
+    detected: Gridded,
+    mu: Gridded,
+    longwave_interval: Gridded,
     *,
     rules: LongwaveSettings,
 ) -> Annotated[Record, "k_fit"]:
@@ -82,17 +82,17 @@ def _first_round(
 
 
 def _second_round(
-    k_implied: Fluxes,
-    longwave_sd: Fluxes,
-    sky_deficit: Fluxes,
-    longwave_sd_limit: Fluxes,
-    longwave_deficit_limit: Fluxes,
-    detected: Fluxes,
-    mu: Fluxes,
-    longwave_interval: Fluxes,
-    k_morning: Fluxes,
-    k_day: Fluxes,
-    k_evening: Fluxes,
+    k_implied: Gridded,
+    longwave_sd: Gridded,
+    sky_deficit: Gridded,
+    longwave_sd_limit: Gridded,
+    longwave_deficit_limit: Gridded,
+    detected: Gridded,
+    mu: Gridded,
+    longwave_interval: Gridded,
+    k_morning: Gridded,
+    k_day: Gridded,
+    k_evening: Gridded,
     *,
     rules: LongwaveSettings,
 ) -> Annotated[Record, "k_fit"]:
@@ -101,18 +101,18 @@ def _second_round(
     return _fit(k_implied, detected == 1, steady, mu, longwave_interval, estimate, rules)
 
 
-def _by_part(**coefficients: Fluxes) -> Fluxes:
+def _by_part(**coefficients: Gridded) -> Gridded:
     """As (day, part of the day), which in flat order is the order of time."""
     return np.stack([coefficients[part] for part in _PARTS], axis=1)
 
 
 def _fit(
-    implied: Fluxes,
+    implied: Gridded,
     shortwave_clear: Mask,
     longwave_clear: Mask,
-    mu: Fluxes,
-    interval: Fluxes,
-    estimate: Fluxes,
+    mu: Gridded,
+    interval: Gridded,
+    estimate: Gridded,
     rules: LongwaveSettings,
 ) -> Record:
     fits = new_record("k_fit", len(mu))
@@ -126,12 +126,12 @@ def _fit(
 
 @kernel
 def _fit_days(
-    implied: Fluxes,
+    implied: Gridded,
     shortwave_clear: Mask,
     longwave_clear: Mask,
-    mu: Fluxes,
-    interval: Fluxes,
-    estimate: Fluxes,
+    mu: Gridded,
+    interval: Gridded,
+    estimate: Gridded,
     rules: Record,
 ) -> Floats:
     """The trimmed mean k of the samples that are clear, or below an earlier `estimate`."""
@@ -177,7 +177,7 @@ class Coefficients(NamedTuple):
     k_nearby: Record
 
 
-def _fill(day: Days, k_fit: Record, noon: Fluxes, *, rules: LongwaveSettings) -> Coefficients:
+def _fill(day: Days, k_fit: Record, noon: Gridded, *, rules: LongwaveSettings) -> Coefficients:
     """Interpolate daylight across days, then the nights between their neighbours of any kind."""
     # Polar night is all night: the sunlit months on either side say nothing of its inversions.
     dark = is_dark(noon)
@@ -196,7 +196,7 @@ def _fill(day: Days, k_fit: Record, noon: Fluxes, *, rules: LongwaveSettings) ->
     return Coefficients(k_morning=morning, k_day=daylight, k_evening=evening, k_nearby=nearby)
 
 
-def _within_the_usual(filled: Floats, fits: Fluxes, dark: Mask, rules: LongwaveSettings) -> Floats:
+def _within_the_usual(filled: Floats, fits: Gridded, dark: Mask, rules: LongwaveSettings) -> Floats:
     """Hold the filled nights within `fill_sd` standard deviations of the fitted ones."""
     fitted = ~np.isnan(fits)
     own = filled[fitted]

@@ -5,10 +5,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Fluxes, Record
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.windows import missing_unless, running
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.longwave.brutsaert import WINDOW_SHARE, black_body, humidity_term
 from radflux_xr.longwave.limits import is_longwave_clear
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
@@ -39,19 +39,19 @@ def clear_sky(fitted: xr.Dataset, settings: Settings | None = None) -> xr.Datase
 
 
 def _emissivity(
-    brutsaert_flux: Fluxes,
-    kelvin: Fluxes,
-    humidity: Fluxes,
-    mu: Fluxes,
-    humidity_a: Fluxes,
-    humidity_b: Fluxes,
-    k_morning: Fluxes,
-    k_day: Fluxes,
-    k_evening: Fluxes,
+    brutsaert_flux: Gridded,
+    kelvin: Gridded,
+    humidity: Gridded,
+    mu: Gridded,
+    humidity_a: Gridded,
+    humidity_b: Gridded,
+    k_morning: Gridded,
+    k_day: Gridded,
+    k_evening: Gridded,
     k_nearby: Record,
     *,
     rules: LongwaveSettings,
-) -> Annotated[Fluxes, "emissivity"]:
+) -> Annotated[Gridded, "emissivity"]:
     k = np.empty_like(mu)
     _blend(mu, k_morning, k_day, k_evening, np.asarray(k_nearby), rules.record, k)
     k += humidity_term(humidity, brutsaert_flux, humidity_a, humidity_b, rules.humidity_cap)
@@ -60,13 +60,13 @@ def _emissivity(
 
 @kernel
 def _blend(
-    mu: Fluxes,
-    morning: Fluxes,
-    daylight: Fluxes,
-    evening: Fluxes,
+    mu: Gridded,
+    morning: Gridded,
+    daylight: Gridded,
+    evening: Gridded,
     nearby: Record,
     rules: Record,
-    k: Fluxes,
+    k: Gridded,
 ) -> None:
     """The coefficient at each minute: straight lines through the day's turning points."""
     for d in range(mu.shape[0]):
@@ -102,24 +102,24 @@ def _blend(
 
 
 class ClearSky(NamedTuple):
-    clearsky_downwelling_longwave: Fluxes
-    clearsky_upwelling_longwave: Fluxes
-    cloud_effect_longwave: Fluxes
-    clearsky_status: Fluxes
-    longwave_flag_sd: Fluxes
+    clearsky_downwelling_longwave: Gridded
+    clearsky_upwelling_longwave: Gridded
+    cloud_effect_longwave: Gridded
+    clearsky_status: Gridded
+    longwave_flag_sd: Gridded
 
 
 def _clear_sky(
-    longwave: Fluxes,
-    upwelling_longwave: Fluxes,
-    emissivity: Fluxes,
-    kelvin: Fluxes,
-    sky_deficit: Fluxes,
-    detected: Fluxes,
-    mu: Fluxes,
-    longwave_interval: Fluxes,
-    longwave_sd_limit: Fluxes,
-    longwave_deficit_limit: Fluxes,
+    longwave: Gridded,
+    upwelling_longwave: Gridded,
+    emissivity: Gridded,
+    kelvin: Gridded,
+    sky_deficit: Gridded,
+    detected: Gridded,
+    mu: Gridded,
+    longwave_interval: Gridded,
+    longwave_sd_limit: Gridded,
+    longwave_deficit_limit: Gridded,
     *,
     rules: LongwaveSettings,
 ) -> ClearSky:

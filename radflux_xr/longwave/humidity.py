@@ -5,11 +5,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Record
-from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.arrays import Days, Floats, Gridded, Record
 from radflux_xr.core.robust import EVEN_TRIM, lad_line, trimmed_mean, weighted_quantile
-from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days
+from radflux_xr.execution.kernels import each_day, whole_record
+from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import LongwaveSettings
 from radflux_xr.variables import HUMIDITY_BINS, MINUTES_PER_DAY
 
@@ -36,7 +36,7 @@ class ClearSamples(NamedTuple):
 
 
 def _clear_samples(
-    longwave: Fluxes, flux: Fluxes, humidity: Fluxes, detected: Fluxes, interval: Fluxes
+    longwave: Gridded, flux: Gridded, humidity: Gridded, detected: Gridded, interval: Gridded
 ) -> ClearSamples:
     index = np.flatnonzero(detected == 1)
     index = index[~np.isnan(longwave.take(index) + flux.take(index))]
@@ -51,11 +51,11 @@ def _clear_samples(
 
 
 def _dry_coefficient(
-    longwave: Fluxes,
-    brutsaert_flux: Fluxes,
-    humidity: Fluxes,
-    detected: Fluxes,
-    longwave_interval: Fluxes,
+    longwave: Gridded,
+    brutsaert_flux: Gridded,
+    humidity: Gridded,
+    detected: Gridded,
+    longwave_interval: Gridded,
     *,
     rules: LongwaveSettings,
 ) -> Annotated[Floats, "k_dry"]:
@@ -69,17 +69,17 @@ def _dry_coefficient(
     return result
 
 
-def _every_day(day: Days, k_dry: Fluxes) -> Annotated[Floats, "k_dry"]:
+def _every_day(day: Days, k_dry: Gridded) -> Annotated[Floats, "k_dry"]:
     return across_days(day, k_dry)
 
 
 def _humid_points(
-    longwave: Fluxes,
-    brutsaert_flux: Fluxes,
-    humidity: Fluxes,
-    detected: Fluxes,
-    longwave_interval: Fluxes,
-    k_dry: Fluxes,
+    longwave: Gridded,
+    brutsaert_flux: Gridded,
+    humidity: Gridded,
+    detected: Gridded,
+    longwave_interval: Gridded,
+    k_dry: Gridded,
     *,
     rules: LongwaveSettings,
 ) -> Annotated[Record, "humid_points"]:

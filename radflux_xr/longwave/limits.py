@@ -10,10 +10,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
-from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
 from radflux_xr.core.robust import weighted_quantile
-from radflux_xr.core.signature import new_record
+from radflux_xr.execution.kernels import each_day, whole_record
+from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import LongwaveSettings
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -25,22 +25,24 @@ def add_limits(ds: xr.Dataset, rules: LongwaveSettings) -> xr.Dataset:
     return whole_record(_limits, each_day(_statistics, ds, rules=rules), rules=rules)
 
 
-def is_longwave_clear(sd: Fluxes, deficit: Fluxes, sd_limit: Fluxes, deficit_limit: Fluxes) -> Mask:
+def is_longwave_clear(
+    sd: Gridded, deficit: Gridded, sd_limit: Gridded, deficit_limit: Gridded
+) -> Mask:
     """A clear sky is steady, and much colder than the air. The limits are daily."""
     return (sd <= sd_limit[:, None]) & (deficit > deficit_limit[:, None])
 
 
-def is_dark(noon: Fluxes) -> Mask:
+def is_dark(noon: Gridded) -> Mask:
     """Days with too little sun for the shortwave detector."""
     return noon < 0.1
 
 
 def _statistics(
-    longwave_sd: Fluxes,
-    sky_deficit: Fluxes,
-    detected: Fluxes,
-    longwave_interval: Fluxes,
-    noon: Fluxes,
+    longwave_sd: Gridded,
+    sky_deficit: Gridded,
+    detected: Gridded,
+    longwave_interval: Gridded,
+    noon: Gridded,
     *,
     rules: LongwaveSettings,
 ) -> Annotated[Record, "clear_longwave"]:
@@ -51,7 +53,7 @@ def _statistics(
     found = new_record("clear_longwave", noon.size)
     found.minutes = np.bincount(day, weight, noon.size)
 
-    def mean_and_spread(values: Fluxes) -> tuple[Floats, Floats]:
+    def mean_and_spread(values: Gridded) -> tuple[Floats, Floats]:
         values = values.take(index).astype(float)
         mean = np.bincount(day, weight * values, noon.size) / found.minutes
         square = np.bincount(day, weight * values**2, noon.size) / found.minutes
@@ -73,7 +75,7 @@ class Limits(NamedTuple):
     longwave_deficit_limit: Floats
 
 
-def _limits(clear_longwave: Record, noon: Fluxes, *, rules: LongwaveSettings) -> Limits:
+def _limits(clear_longwave: Record, noon: Gridded, *, rules: LongwaveSettings) -> Limits:
     minutes, dark = clear_longwave.minutes.astype(float), is_dark(noon)
     sd = partial(_quantile, mean=clear_longwave.sd_mean, spread=clear_longwave.sd_spread)
     deficit = partial(

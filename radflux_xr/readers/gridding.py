@@ -27,7 +27,7 @@ from radflux_xr.core.grid import (
     lazy_array,
     solar_offset,
 )
-from radflux_xr.core.layers import Unfused
+from radflux_xr.execution.graphs import Unfused
 from radflux_xr.readers.placing import STEP_SETTERS, Piece
 from radflux_xr.readers.protocol import MAX_INTERVAL
 from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, VARIABLES

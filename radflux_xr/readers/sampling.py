@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
 from radflux_xr.readers.protocol import FIRST_YEAR, LAST_YEAR, Samples, caution
-from radflux_xr.readers.steps import at_own_steps, infer_intervals, without_empty_rows
+from radflux_xr.readers.sampling_interval import at_own_steps, infer_intervals, without_empty_rows
 from radflux_xr.variables import MINUTES_PER_DAY
 
 MAX_FILE_YEARS = 40

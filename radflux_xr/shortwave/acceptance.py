@@ -7,7 +7,7 @@ ratio's exponent.
 
 import numpy as np
 
-from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
+from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
 from radflux_xr.settings import FitSettings
 
 TOTALS = ("total_a", "total_b", "global_a", "global_b")
@@ -19,7 +19,7 @@ def has_enough_minutes(minutes: Floats, rules: FitSettings) -> Mask:
     return minutes >= rules.least_minutes
 
 
-def reaches_noon(highest_mu: Floats, noon: Fluxes, rules: FitSettings) -> Mask:
+def reaches_noon(highest_mu: Floats, noon: Gridded, rules: FitSettings) -> Mask:
     """Before the last pass, the total needs a clear sample at 80 % of the noon μ or more."""
     return highest_mu >= rules.noon_reach * noon
 

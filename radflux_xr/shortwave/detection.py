@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Fluxes, Mask
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Days, Gridded, Mask
 from radflux_xr.core.windows import first_known, missing_unless, running_at
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.settings import DetectionSettings, Settings
 from radflux_xr.shortwave import four_tests
 from radflux_xr.solar import power
@@ -29,12 +29,12 @@ def detect(checked: xr.Dataset, settings: Settings, step: Pass) -> xr.Dataset:
 
 def passes_tests_2_to_4(
     *,
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
     rules: DetectionSettings,
 ) -> Mask:
     """The tests that need no fit, as in a middle pass with the first guess of the exponent."""
@@ -58,44 +58,44 @@ def limits_of(step: Pass, rules: DetectionSettings) -> four_tests.Limits:
 class Sky(NamedTuple):
     """What tests 2 to 4 look at."""
 
-    global_: Fluxes
-    diffuse: Fluxes
-    direct: Fluxes
-    mu: Fluxes
-    interval: Fluxes
-    noon: Fluxes
-    may_be_clear: Fluxes
+    global_: Gridded
+    diffuse: Gridded
+    direct: Gridded
+    mu: Gridded
+    interval: Gridded
+    noon: Gridded
+    may_be_clear: Gridded
 
 
 class Findings(NamedTuple):
     """What they find: the failures, and on the way the diffuse ratio D and D_N."""
 
-    failures: Fluxes
-    ratio: Fluxes
-    normalised_ratio: Fluxes
+    failures: Gridded
+    ratio: Gridded
+    normalised_ratio: Gridded
 
 
 class EarlyPass(NamedTuple):
-    failed_tests: Fluxes
-    detected: Fluxes
-    flags_changed: Fluxes
+    failed_tests: Gridded
+    detected: Gridded
+    flags_changed: Gridded
 
 
 class FinalPass(NamedTuple):
-    failed_tests: Fluxes
-    detected: Fluxes
-    near_clear: Fluxes
+    failed_tests: Gridded
+    detected: Gridded
+    near_clear: Gridded
 
 
 def _initial_pass(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
-    distance: Fluxes,
-    may_be_clear: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
+    distance: Gridded,
+    may_be_clear: Gridded,
     *,
     settings: Settings,
 ) -> EarlyPass:
@@ -117,17 +117,17 @@ def _initial_pass(
 
 
 def _middle_pass(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
-    distance: Fluxes,
-    may_be_clear: Fluxes,
-    global_a: Fluxes,
-    global_b: Fluxes,
-    ratio_b: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
+    distance: Gridded,
+    may_be_clear: Gridded,
+    global_a: Gridded,
+    global_b: Gridded,
+    ratio_b: Gridded,
     *,
     settings: Settings,
 ) -> EarlyPass:
@@ -141,13 +141,13 @@ def _middle_pass(
 
 
 def _reapply_test_1(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    mu: Fluxes,
-    distance: Fluxes,
-    global_a: Fluxes,
-    global_b: Fluxes,
-    failed_tests: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    mu: Gridded,
+    distance: Gridded,
+    global_a: Gridded,
+    global_b: Gridded,
+    failed_tests: Gridded,
     *,
     settings: Settings,
 ) -> EarlyPass:
@@ -166,18 +166,18 @@ def _reapply_test_1(
 
 
 def _final_pass(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
-    distance: Fluxes,
-    may_be_clear: Fluxes,
-    global_a: Fluxes,
-    global_b: Fluxes,
-    ratio_a: Fluxes,
-    ratio_b: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
+    distance: Gridded,
+    may_be_clear: Gridded,
+    global_a: Gridded,
+    global_b: Gridded,
+    ratio_a: Gridded,
+    ratio_b: Gridded,
     *,
     settings: Settings,
 ) -> FinalPass:
@@ -204,12 +204,12 @@ def _final_pass(
     )
 
 
-def _detected(failures: Fluxes, global_: Fluxes, diffuse: Fluxes) -> Fluxes:
+def _detected(failures: Gridded, global_: Gridded, diffuse: Gridded) -> Gridded:
     return missing_unless(~np.isnan(global_ + diffuse), failures == 0)
 
 
 def _apply_tests_2_to_4(
-    sky: Sky, ratio_b: Fluxes, step: Pass, rules: DetectionSettings
+    sky: Sky, ratio_b: Gridded, step: Pass, rules: DetectionSettings
 ) -> Findings:
     """Tests 2 to 4, and the user's own."""
     usable = sky.mu > (rules.initial_mu if step == "initial" else rules.middle_mu)
@@ -234,17 +234,17 @@ def _apply_tests_2_to_4(
 
 
 class Magnitude(NamedTuple):
-    normalised: Fluxes
-    failure: Fluxes
+    normalised: Gridded
+    failure: Gridded
 
 
 def _test_1(
     index: Days,
-    global_: Fluxes,
-    mu: Fluxes,
-    distance: Fluxes,
-    a: Fluxes,
-    b: Fluxes,
+    global_: Gridded,
+    mu: Gridded,
+    distance: Gridded,
+    a: Gridded,
+    b: Gridded,
     tolerance: float,
     settings: Settings,
 ) -> Magnitude:
@@ -260,8 +260,8 @@ def _test_1(
 
 
 def first_guess(
-    mu: Fluxes, b: Fluxes, distance: Fluxes, settings: Settings
-) -> tuple[Fluxes, Fluxes]:
+    mu: Gridded, b: Gridded, distance: Gridded, settings: Settings
+) -> tuple[Gridded, Gridded]:
     """Test 1's lower and upper limit on F_N before there is any fit, in W m-2."""
     rules = settings.detection
     low_sun = mu <= rules.low_sun_mu
@@ -279,8 +279,8 @@ def _with_a_near_clear_ratio(
     index: Days,
     found: Findings,
     sky: Sky,
-    ratio_a: Fluxes,
-    ratio_b: Fluxes,
+    ratio_a: Gridded,
+    ratio_b: Gridded,
     rules: DetectionSettings,
 ) -> Days:
     """Those of some samples about which the diffuse ratio stays close to the day's fit."""

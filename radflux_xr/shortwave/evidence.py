@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask, Record
+from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import lean_kernel
-from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import distances
+from radflux_xr.execution.signature import new_record
 from radflux_xr.variables import POOL_POINTS, FitSource
 
 
@@ -18,14 +18,14 @@ class Samples(NamedTuple):
     position: Days  # in the flattened (day, minute) arrays
     day: Days  # counted from the chunk's first
     bounds: Days  # day d has the samples from bounds[d] up to bounds[d + 1]
-    minutes: Fluxes  # that each sample lasts
-    mu: Fluxes
+    minutes: Gridded  # that each sample lasts
+    mu: Gridded
     log_mu: Floats
     log_total: Floats
     log_global: Floats
     log_ratio: Floats
 
-    def daily_sum(self, values: Fluxes) -> Floats:
+    def daily_sum(self, values: Gridded) -> Floats:
         return np.bincount(self.day, values, self.bounds.size - 1)
 
     def range_of_mu(self) -> tuple[Floats, Floats]:
@@ -37,7 +37,7 @@ class Samples(NamedTuple):
         return np.exp(lowest), np.exp(highest)
 
 
-def condense(samples: Samples, minutes: Fluxes) -> Record:
+def condense(samples: Samples, minutes: Gridded) -> Record:
     """`pool_points`: the minutes and the mean logs of a few runs of each day's samples.
 
     Means of points on a line lie on that line, so the minutes never have to leave their chunk.
@@ -50,7 +50,7 @@ def condense(samples: Samples, minutes: Fluxes) -> Record:
 
 
 @lean_kernel
-def _add_runs(samples: Samples, minutes: Fluxes, points: Record) -> None:
+def _add_runs(samples: Samples, minutes: Gridded, points: Record) -> None:
     for d in range(points.size):
         sums, n = points[d], samples.bounds[d + 1] - samples.bounds[d]
         for i in range(n):
@@ -73,7 +73,7 @@ class Evidence:
     to_1_au: Floats  # what was added to the logs of the fluxes
 
     @classmethod
-    def of(cls, points: Record, noon: Fluxes, distance: Fluxes, least_minutes: int) -> "Evidence":
+    def of(cls, points: Record, noon: Gridded, distance: Gridded, least_minutes: int) -> "Evidence":
         minutes = points.minutes.astype(float)
         minutes *= minutes.sum(axis=1, keepdims=True) >= least_minutes
         to_1_au = 2 * np.log(distance.astype(float))

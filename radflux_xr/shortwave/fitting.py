@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask, Record
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import lad_line
-from radflux_xr.core.signature import new_record
+from radflux_xr.execution.kernels import each_day
+from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import Settings
 from radflux_xr.shortwave import acceptance
 from radflux_xr.shortwave.detection import Pass
@@ -39,14 +39,14 @@ class Fitted(NamedTuple):
 
 
 def _early_fit(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    detected: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
-    midnight: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    detected: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
+    midnight: Gridded,
     *,
     settings: Settings,
     initial: bool,
@@ -72,19 +72,19 @@ def _early_fit(
 
 
 def _repeated_fit(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    detected: Fluxes,
-    failed_tests: Fluxes,
-    flags_changed: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
-    midnight: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    detected: Gridded,
+    failed_tests: Gridded,
+    flags_changed: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
+    midnight: Gridded,
     daily_fit: Record,
     pool_points: Record,
-    clear_minutes: Fluxes,
+    clear_minutes: Gridded,
     *,
     settings: Settings,
 ) -> Fitted:
@@ -115,16 +115,16 @@ def _repeated_fit(
 
 
 def _final_fit(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    detected: Fluxes,
-    failed_tests: Fluxes,
-    near_clear: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
-    midnight: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    detected: Gridded,
+    failed_tests: Gridded,
+    near_clear: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
+    midnight: Gridded,
     *,
     settings: Settings,
 ) -> Fitted:
@@ -157,11 +157,11 @@ def _final_fit(
 
 def _samples(
     index: Days,
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    mu: Gridded,
+    interval: Gridded,
     settings: Settings,
 ) -> Samples:
     """The samples at a flat `index`, less any without a logarithm, which only an edit can flag."""
@@ -184,7 +184,7 @@ def _samples(
     )
 
 
-def _can_be_fitted(minutes: Floats, noon: Fluxes, midnight: Fluxes, settings: Settings) -> Mask:
+def _can_be_fitted(minutes: Floats, noon: Gridded, midnight: Gridded, settings: Settings) -> Mask:
     enough = acceptance.has_enough_minutes(minutes, settings.fit) & (settings.fit_mode != "pooled")
     if settings.fit_mode == "auto":  # near the poles one day cannot show the exponent
         enough &= noon >= settings.pooling.least_range * np.maximum(midnight, settings.fit.final_mu)

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.air import standard_pressure
-from radflux_xr.core.arrays import Fluxes
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Gridded
 from radflux_xr.core.windows import first_known, missing_unless
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.settings import FitSettings, Settings
 from radflux_xr.shortwave import optics
 from radflux_xr.solar import power
@@ -29,12 +29,12 @@ def add_cloud_effect(cleared: xr.Dataset, settings: Settings) -> xr.Dataset:
     return each_day(_cloud_effect, cleared, rules=settings.fit)
 
 
-def power_law(mu: Fluxes, a: Fluxes, b: Fluxes) -> Fluxes:
+def power_law(mu: Gridded, a: Gridded, b: Gridded) -> Gridded:
     """Equation 7 of Long and Ackerman (2000): Y = a μ^b, with an a and a b for each day."""
     return a[:, None] * power(mu, b)
 
 
-def clear_flux(mu: Fluxes, a: Fluxes, b: Fluxes, twilight: bool) -> Fluxes:
+def clear_flux(mu: Gridded, a: Gridded, b: Gridded, twilight: bool) -> Gridded:
     """The power law of a flux, carried into `twilight` if that is wanted, and 0 at night."""
     dark = mu <= (np.float32(_TRUE_MU[0]) if twilight else 0)
     polar_night = np.isnan(a) & (mu.max(axis=1) <= 0)
@@ -48,7 +48,7 @@ def clear_flux(mu: Fluxes, a: Fluxes, b: Fluxes, twilight: bool) -> Fluxes:
     return flux
 
 
-def clear_ratio(mu: Fluxes, a: Fluxes, b: Fluxes, twilight: bool) -> Fluxes:
+def clear_ratio(mu: Gridded, a: Gridded, b: Gridded, twilight: bool) -> Gridded:
     """The power law has no bound at the horizon, so a low sun takes its tangent through (0, 1)."""
     ratio = power_law(mu, a, b)
     if twilight:
@@ -60,21 +60,23 @@ def clear_ratio(mu: Fluxes, a: Fluxes, b: Fluxes, twilight: bool) -> Fluxes:
     return ratio
 
 
-def transmissivity(total: Fluxes, clear_total: Fluxes, mu: Fluxes, rules: FitSettings) -> Fluxes:
+def transmissivity(
+    total: Gridded, clear_total: Gridded, mu: Gridded, rules: FitSettings
+) -> Gridded:
     """Measured over clear, where the clear sky is bright enough to divide by."""
     bright = (mu > rules.transmissivity_mu) & (clear_total > rules.transmissivity_flux)
     return missing_unless(bright, total / clear_total)
 
 
 def clear_global(
-    mu: Fluxes,
-    clear_total: Fluxes,
-    total_a: Fluxes,
-    total_b: Fluxes,
-    global_a: Fluxes,
-    global_b: Fluxes,
+    mu: Gridded,
+    clear_total: Gridded,
+    total_a: Gridded,
+    total_b: Gridded,
+    global_a: Gridded,
+    global_b: Gridded,
     settings: Settings,
-) -> Fluxes:
+) -> Gridded:
     """What the global sensor would read under the clear sky."""
     if settings.method != "continuous":
         return clear_flux(mu, global_a, global_b, settings.fit.twilight)
@@ -83,19 +85,19 @@ def clear_global(
 
 
 class ClearSky(NamedTuple):
-    clear_total: Fluxes
-    clear_diffuse: Fluxes
-    clear_direct: Fluxes
+    clear_total: Gridded
+    clear_diffuse: Gridded
+    clear_direct: Gridded
 
 
 def _clear_sky(
-    mu: Fluxes,
-    total_a: Fluxes,
-    total_b: Fluxes,
-    global_a: Fluxes,
-    global_b: Fluxes,
-    ratio_a: Fluxes,
-    ratio_b: Fluxes,
+    mu: Gridded,
+    total_a: Gridded,
+    total_b: Gridded,
+    global_a: Gridded,
+    global_b: Gridded,
+    ratio_a: Gridded,
+    ratio_b: Gridded,
     *,
     twilight: bool,
 ) -> ClearSky:
@@ -107,22 +109,22 @@ def _clear_sky(
 
 
 class CloudEffect(NamedTuple):
-    cloud_effect_shortwave: Fluxes
-    cloud_effect_diffuse: Fluxes
-    cloud_effect_direct: Fluxes
-    cloud_transmissivity_shortwave: Fluxes
-    linke_turbidity: Fluxes
+    cloud_effect_shortwave: Gridded
+    cloud_effect_diffuse: Gridded
+    cloud_effect_direct: Gridded
+    cloud_transmissivity_shortwave: Gridded
+    linke_turbidity: Gridded
 
 
 def _cloud_effect(
-    total: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    clear_total: Fluxes,
-    clear_diffuse: Fluxes,
-    clear_direct: Fluxes,
-    mu: Fluxes,
-    distance: Fluxes,
+    total: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    clear_total: Gridded,
+    clear_diffuse: Gridded,
+    clear_direct: Gridded,
+    mu: Gridded,
+    distance: Gridded,
     elevation: float,
     *,
     rules: FitSettings,
@@ -137,8 +139,8 @@ def _cloud_effect(
 
 
 def _turbidity(
-    clear_direct: Fluxes, mu: Fluxes, distance: Fluxes, elevation: float, rules: FitSettings
-) -> Fluxes:
+    clear_direct: Gridded, mu: Gridded, distance: Gridded, elevation: float, rules: FitSettings
+) -> Gridded:
     """At the standard pressure for the site's height, wherever there is a clear-sky beam."""
     index = np.flatnonzero((mu > rules.transmissivity_mu) & (clear_direct > 0))
     cosine, top = mu.take(index), optics.top_irradiance(distance)[index // MINUTES_PER_DAY]

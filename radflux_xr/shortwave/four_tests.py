@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radflux_xr.core.arrays import Fluxes, Mask
+from radflux_xr.core.arrays import Gridded, Mask
 from radflux_xr.core.jit import lean_kernel
 from radflux_xr.core.windows import half_window
 from radflux_xr.solar import power
@@ -42,12 +42,12 @@ class Limits(NamedTuple):
 # Test 1: normalized total shortwave magnitude (section 3.1)
 
 
-def normalised_total(total: Fluxes, mu: Fluxes, b: Fluxes) -> Fluxes:
+def normalised_total(total: Gridded, mu: Gridded, b: Gridded) -> Gridded:
     """Equation 1: F_N = F / μ^b."""
     return total / mu**b
 
 
-def total_is_in_range(normalised: Fluxes, low: Fluxes, high: Fluxes) -> Mask:
+def total_is_in_range(normalised: Gridded, low: Gridded, high: Gridded) -> Mask:
     """Test 1: cloud takes F_N out of the narrow range that it keeps under a clear sky."""
     return (normalised > low) & (normalised < high)
 
@@ -108,18 +108,18 @@ def change_is_smooth(
 # Test 4: normalized diffuse ratio variability (section 3.4)
 
 
-def diffuse_ratio(global_: Fluxes, diffuse: Fluxes, direct: Fluxes, of_sum: bool) -> Fluxes:
+def diffuse_ratio(global_: Gridded, diffuse: Gridded, direct: Gridded, of_sum: bool) -> Gridded:
     """D: diffuse over the global or, with `of_sum`, over the components' sum while there is sun."""
     return diffuse / (np.where(direct > 1, diffuse + direct, global_) if of_sum else global_)
 
 
-def normalised_ratio(ratio: Fluxes, mu: Fluxes, b: Fluxes | float) -> Fluxes:
+def normalised_ratio(ratio: Gridded, mu: Gridded, b: Gridded | float) -> Gridded:
     """Equation 6: D_N = D / μ^b."""
     return ratio * power(mu, -b)
 
 
 @lean_kernel
-def window_variance(values: Fluxes, centre: int, half: int, step: int) -> float:
+def window_variance(values: Gridded, centre: int, half: int, step: int) -> float:
     """Of the `half` samples on each side of `centre` and itself. NaN if one is missing."""
     n, total, squares = 2 * half + 1, 0.0, 0.0
     for i in range(n):
@@ -146,14 +146,14 @@ def ratio_is_steady(variance: float, most_variance: float) -> bool:
 
 @lean_kernel
 def apply_tests_2_to_4(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    normalised: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    normalised: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
     limits: Limits,
-    failures: Fluxes,
+    failures: Gridded,
 ) -> None:
     """Fill `failures` with the bits of `FailedTest`. `normalised` is D_N, and `noon` is daily.
 

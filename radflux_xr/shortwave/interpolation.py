@@ -11,10 +11,10 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.air import add_air
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask, Record
-from radflux_xr.core.blocks import whole_record
-from radflux_xr.core.signature import new_record
+from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.windows import across_days, distances
+from radflux_xr.execution.kernels import whole_record
+from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import PoolingSettings, Settings
 from radflux_xr.shortwave import kriging
 from radflux_xr.shortwave.detection import Pass
@@ -65,8 +65,8 @@ def _early_coefficients(
     day: Days,
     daily_fit: Record,
     pool_points: Record,
-    noon: Fluxes,
-    distance: Fluxes,
+    noon: Gridded,
+    distance: Gridded,
     *,
     settings: Settings,
 ) -> Coefficients:
@@ -82,9 +82,9 @@ def _final_coefficients(
     day: Days,
     daily_fit: Record,
     pool_points: Record,
-    noon: Fluxes,
-    distance: Fluxes,
-    daytime_vapour: Fluxes,
+    noon: Gridded,
+    distance: Gridded,
+    daytime_vapour: Gridded,
     *,
     settings: Settings,
 ) -> FinalCoefficients:
@@ -155,7 +155,7 @@ def _blend_in_pools(
     return shares, pooled
 
 
-def _pooled_share(day: Days, values: Fluxes, rules: PoolingSettings) -> Floats:
+def _pooled_share(day: Days, values: Gridded, rules: PoolingSettings) -> Floats:
     """0 in short gaps between fits. In long ones it rises to 1 with the distance from a fit."""
     since, until = distances(day, ~np.isnan(values))
     gap = since + until

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
+from radflux_xr.core.arrays import Days, Floats, Gridded, Mask
 from radflux_xr.core.windows import across_days
 from radflux_xr.settings import UncertaintySettings
 from radflux_xr.shortwave.evidence import Evidence
@@ -89,7 +89,7 @@ def _calibrated(errors: Floats, variance: Floats, shape: UncertaintySettings) ->
 
 
 def linear_error(
-    day: Days, a: Fluxes, b: Fluxes, evidence: Evidence, shape: UncertaintySettings
+    day: Days, a: Gridded, b: Gridded, evidence: Evidence, shape: UncertaintySettings
 ) -> Floats:
     """The relative error of each day's total under linear interpolation between its fits."""
     fitted = ~np.isnan(a)

@@ -9,9 +9,9 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes
-from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.arrays import Days, Floats, Gridded
 from radflux_xr.core.windows import across_days, distances
+from radflux_xr.execution.kernels import each_day, whole_record
 from radflux_xr.settings import PoolingSettings, Settings
 from radflux_xr.shortwave.four_tests import diffuse_ratio
 from radflux_xr.solar import power
@@ -24,14 +24,14 @@ def follow_haze(pooled: xr.Dataset, settings: Settings) -> xr.Dataset:
 
 
 def _lowest_ratio(
-    global_: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    total_a: Fluxes,
-    total_b: Fluxes,
-    ratio_b: Fluxes,
-    pooled_weight: Fluxes,
+    global_: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    mu: Gridded,
+    total_a: Gridded,
+    total_b: Gridded,
+    ratio_b: Gridded,
+    pooled_weight: Gridded,
     *,
     settings: Settings,
 ) -> Annotated[Floats, "lowest_ratio"]:
@@ -54,9 +54,9 @@ def _lowest_ratio(
 
 def _follow(
     day: Days,
-    lowest_ratio: Fluxes,
-    ratio_a: Fluxes,
-    pooled_weight: Fluxes,
+    lowest_ratio: Gridded,
+    ratio_a: Gridded,
+    pooled_weight: Gridded,
     *,
     rules: PoolingSettings,
 ) -> Annotated[Floats, "ratio_a"]:

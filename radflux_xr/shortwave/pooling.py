@@ -7,8 +7,8 @@ import numpy as np
 
 from radflux_xr.core.arrays import Days, Floats, Mask, Record
 from radflux_xr.core.robust import lad_line, weighted_quantile
-from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days, distances
+from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import FitSettings, PoolingSettings, Settings
 from radflux_xr.shortwave.evidence import Evidence
 from radflux_xr.shortwave.kriging import spread

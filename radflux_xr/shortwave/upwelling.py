@@ -5,11 +5,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Record
-from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.arrays import Days, Floats, Gridded, Record
 from radflux_xr.core.jit import kernel, lean_kernel
-from radflux_xr.core.signature import new_record
 from radflux_xr.core.windows import across_days, distances, missing_unless
+from radflux_xr.execution.kernels import each_day, whole_record
+from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import DEFAULTS, Settings, UpwellingSettings
 from radflux_xr.shortwave.fluxes import clear_global
 from radflux_xr.variables import MINUTES_PER_DAY
@@ -43,16 +43,16 @@ def clear_sky_upwelling(fitted: xr.Dataset, settings: Settings | None = None) ->
 
 class OwnAlbedo(NamedTuple):
     albedo_fit: Record
-    snow_changed: Fluxes
+    snow_changed: Gridded
 
 
 def _own_albedo(
-    reflected: Fluxes,
-    global_: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
+    reflected: Gridded,
+    global_: Gridded,
+    direct: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
     *,
     rules: UpwellingSettings,
 ) -> OwnAlbedo:
@@ -95,15 +95,15 @@ def _least_squares(sums: Sums) -> tuple[float, float, float]:
 
 @kernel
 def _fit_days(
-    reflected: Fluxes,
-    global_: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
+    reflected: Gridded,
+    global_: Gridded,
+    direct: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
     rules: Record,
     fits: Record,
-    snow: Fluxes,
+    snow: Gridded,
 ) -> None:
     for d in range(noon.size):
         totals, minutes = np.zeros(3), np.zeros(3)  # for each part of the day
@@ -151,7 +151,7 @@ class Albedo(NamedTuple):
 
 
 def _every_day(
-    day: Days, albedo_fit: Record, snow_changed: Fluxes, *, rules: UpwellingSettings
+    day: Days, albedo_fit: Record, snow_changed: Gridded, *, rules: UpwellingSettings
 ) -> Albedo:
     """The ground changes with the season, so nothing is carried far beyond the sensor's record.
 
@@ -168,21 +168,21 @@ def _every_day(
 
 
 def _upwelling(
-    reflected: Fluxes,
-    global_: Fluxes,
-    mu: Fluxes,
-    noon_albedo: Fluxes,
-    albedo_p: Fluxes,
-    albedo_s: Fluxes,
-    snow_changed: Fluxes,
-    clear_total: Fluxes,
-    total_a: Fluxes,
-    total_b: Fluxes,
-    global_a: Fluxes,
-    global_b: Fluxes,
+    reflected: Gridded,
+    global_: Gridded,
+    mu: Gridded,
+    noon_albedo: Gridded,
+    albedo_p: Gridded,
+    albedo_s: Gridded,
+    snow_changed: Gridded,
+    clear_total: Gridded,
+    total_a: Gridded,
+    total_b: Gridded,
+    global_a: Gridded,
+    global_b: Gridded,
     *,
     settings: Settings,
-) -> Annotated[Fluxes, "clearsky_upwelling_shortwave"]:
+) -> Annotated[Gridded, "clearsky_upwelling_shortwave"]:
     rules = settings.upwelling
     if np.isnan(noon_albedo).all() and np.isnan(reflected).all():
         return reflected

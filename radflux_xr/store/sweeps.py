@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
-from radflux_xr.core.layers import Unfused
+from radflux_xr.execution.graphs import Unfused
 
 Key = Any
 

@@ -30,8 +30,8 @@ from radflux_xr.core.grid import (
     site_values,
     within_record,
 )
-from radflux_xr.core.layers import Unfused
 from radflux_xr.errors import RadfluxError
+from radflux_xr.execution.graphs import Unfused
 from radflux_xr.store import provenance
 from radflux_xr.store.checks import check_storable
 from radflux_xr.store.encoding import Encoding, jsonable

@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from radflux_xr.air import saturation_pressure
-from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
+from radflux_xr.core.changepoints import Fit, Rules, Series, Step, significant_steps, tamed
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.core.jit import kernel
-from radflux_xr.core.signature import new_record
-from radflux_xr.core.steps import Fit, Rules, Series, Step, significant_steps, tamed
+from radflux_xr.execution.kernels import each_day
+from radflux_xr.execution.signature import new_record
 from radflux_xr.quality import ZERO_CELSIUS
 from radflux_xr.variables import Variable
 
@@ -57,25 +57,25 @@ def daily_levels(results: xr.Dataset) -> xr.Dataset:
 
 
 def measure_levels(
-    ghi: Fluxes,
-    dhi: Fluxes,
-    dni: Fluxes,
-    temp_air: Fluxes,
-    relative_humidity: Fluxes,
-    total: Fluxes,
-    global_: Fluxes,
-    diffuse: Fluxes,
-    reflected: Fluxes,
-    detected: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    distance: Fluxes,
+    ghi: Gridded,
+    dhi: Gridded,
+    dni: Gridded,
+    temp_air: Gridded,
+    relative_humidity: Gridded,
+    total: Gridded,
+    global_: Gridded,
+    diffuse: Gridded,
+    reflected: Gridded,
+    detected: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    distance: Gridded,
 ) -> Annotated[Record, "levels", PACKED]:
     """The levels rest on the measured clear minutes, and on no fit."""
     levels, high = new_record(PACKED, len(mu)), mu > LOW_SUN
     one = np.ones_like(mu)
 
-    def ratio(above: Fluxes, below: Fluxes, chosen: Mask, least_minutes: int = 1) -> Floats:
+    def ratio(above: Gridded, below: Gridded, chosen: Mask, least_minutes: int = 1) -> Floats:
         return _ratio_of_sums(above, below, chosen, interval, least_minutes)
 
     summed = dhi + dni * mu
@@ -98,7 +98,7 @@ def measure_levels(
 
 @kernel
 def _ratio_of_sums(
-    above: Fluxes, below: Fluxes, chosen: Mask, interval: Fluxes, least_minutes: int
+    above: Gridded, below: Gridded, chosen: Mask, interval: Gridded, least_minutes: int
 ) -> Floats:
     """Over each day's chosen samples that have both values, if they last `least_minutes`."""
     ratio = np.empty(len(chosen))

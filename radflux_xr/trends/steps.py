@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.steps import Indices, Rules, Series, likeliest_step
+from radflux_xr.core.changepoints import Indices, Rules, Series, likeliest_step
 from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.kernels import Results, each_series
 from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import radflux_xr as rx
-from radflux_xr.core.signature import new_record
+from radflux_xr.execution.signature import new_record
 from radflux_xr.shortwave import acceptance, four_tests
 from radflux_xr.shortwave.detection import limits_of
 from radflux_xr.shortwave.fluxes import power_law

@@ -3,7 +3,7 @@
 from dask.local import get_sync
 from dask.task_spec import Task, TaskRef
 
-from radflux_xr.core.layers import Unfused
+from radflux_xr.execution.graphs import Unfused
 from radflux_xr.store.sweeps import InSweeps
 
 CHUNKS = range(4)

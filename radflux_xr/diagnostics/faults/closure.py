@@ -11,8 +11,8 @@ from itertools import groupby, pairwise
 import numpy as np
 import pandas as pd
 
+from radflux_xr.core.changepoints import Fit, Rules, Series, significant_steps, tamed
 from radflux_xr.core.grid import day_numbers
-from radflux_xr.core.steps import Fit, Rules, Series, significant_steps, tamed
 from radflux_xr.diagnostics.faults import culprit
 from radflux_xr.diagnostics.faults.culprit import Cause, Sides
 from radflux_xr.diagnostics.faults.spells import DAY, LAST_MINUTE, at, sure_spells, votes

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from radflux_xr.core.steps import Fit, Step
+from radflux_xr.core.changepoints import Fit, Step
 from radflux_xr.diagnostics.faults.spells import DAY
 from radflux_xr.diagnostics.findings import Finding
 from radflux_xr.trends.levels import ClearLevel, spans_the_seasons

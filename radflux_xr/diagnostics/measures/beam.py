@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radflux_xr.core.arrays import Fluxes, Record
+from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.trends.levels import LOW_SUN
 from radflux_xr.variables import MINUTES_PER_DAY
@@ -25,12 +25,12 @@ _SURE_BEAM = 400.0  # The sun gives nearly this much as it passes a pyrheliomete
 
 @kernel
 def measure_beam(
-    ghi: Fluxes,
-    dhi: Fluxes,
-    dni: Fluxes,
-    clear_total: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
+    ghi: Gridded,
+    dhi: Gridded,
+    dni: Gridded,
+    clear_total: Gridded,
+    mu: Gridded,
+    interval: Gridded,
     out: Record,
 ) -> None:
     """Fill each day's `BEAM`. Without a pyrheliometer, the diffuse tells of the beam."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radflux_xr.core.arrays import Floats, Fluxes
+from radflux_xr.core.arrays import Floats, Gridded
 from radflux_xr.core.windows import missing_unless
 from radflux_xr.settings import DEFAULTS
 from radflux_xr.shortwave.continuous.steadiness import steadiness
@@ -15,13 +15,13 @@ _INNER = np.abs(np.arange(MINUTES_PER_DAY) - MINUTES_PER_DAY / 2) < MINUTES_PER_
 
 
 def hazy_minutes(
-    total: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    failed_tests: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    distance: Fluxes,
+    total: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    failed_tests: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    distance: Gridded,
 ) -> Floats:
     """Each day's minutes that fail the diffuse limit under a sky as steady as a clear one."""
     rules, bits = DEFAULTS.continuous, np.fmax(failed_tests, 0).astype(np.uint8)

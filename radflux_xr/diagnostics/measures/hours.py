@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radflux_xr.core.arrays import Fluxes, Record
+from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.trends.levels import LOW_SUN
 
@@ -20,7 +20,7 @@ _LEAST_MINUTES = 30
 
 @kernel
 def measure_hours(
-    ghi: Fluxes, dhi: Fluxes, dni: Fluxes, mu: Fluxes, interval: Fluxes, out: Record
+    ghi: Gridded, dhi: Gridded, dni: Gridded, mu: Gridded, interval: Gridded, out: Record
 ) -> None:
     """Fill the `HOUR`s, shaped (day, 24), in which the sun is high for half of the time."""
     for d in range(mu.shape[0]):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radflux_xr.core.arrays import Fluxes, Record
+from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.variables import MINUTES_PER_DAY, Quality
 
@@ -37,7 +37,9 @@ _IMPOSSIBLE = float(Quality.FAILED_PHYSICALLY_POSSIBLE)
 
 
 @kernel
-def measure_range(values: Fluxes, flags: Fluxes, floor: float, ceiling: float, out: Record) -> None:
+def measure_range(
+    values: Gridded, flags: Gridded, floor: float, ceiling: float, out: Record
+) -> None:
     """Fill the `RANGE` of each day that has a value."""
     for d in range(values.shape[0]):
         low, high, previous = np.inf, -np.inf, np.nan

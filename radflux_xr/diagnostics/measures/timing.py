@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from radflux_xr.core.arrays import Floats, Fluxes, Mask, Record
+from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -33,7 +33,7 @@ _wrapped = kernel(wrapped)
 
 
 @kernel
-def _centre(values: Fluxes) -> float:
+def _centre(values: Gridded) -> float:
     """The minute about which a day's positive values balance, on a circle."""
     cosine = sine = 0.0
     for m in range(MINUTES_PER_DAY):
@@ -44,7 +44,7 @@ def _centre(values: Fluxes) -> float:
 
 
 @kernel
-def solar_noon(mu: Fluxes) -> Floats:
+def solar_noon(mu: Gridded) -> Floats:
     """The minute about which each day's sun balances."""
     noon = np.empty(len(mu))
     for d in range(len(mu)):
@@ -53,7 +53,7 @@ def solar_noon(mu: Fluxes) -> Floats:
 
 
 @kernel
-def _middles(flux: Fluxes, centre: float, levels: Fluxes) -> Fluxes:
+def _middles(flux: Gridded, centre: float, levels: Gridded) -> Gridded:
     """Midway between the first and the last minute in which the flux passes each rising level."""
     middles = np.zeros(levels.size)
     for direction in (1, -1):
@@ -70,7 +70,7 @@ def _middles(flux: Fluxes, centre: float, levels: Fluxes) -> Fluxes:
 
 @kernel
 def measure_timing(
-    flux: Fluxes, noon: Floats, interval: Fluxes, has_noon: Mask, out: Record
+    flux: Gridded, noon: Floats, interval: Gridded, has_noon: Mask, out: Record
 ) -> None:
     """Fill the `TIMING` of each day that is nearly whole.
 
@@ -98,7 +98,7 @@ def measure_timing(
 
 
 @kernel
-def measure_cycle(values: Fluxes, has_noon: Mask, out: Record) -> None:
+def measure_cycle(values: Gridded, has_noon: Mask, out: Record) -> None:
     """Fill the cosine and sine amplitudes of each day that has readings all round the clock."""
     for d in range(values.shape[0]):
         n = total = cosine = sine = bias_cosine = bias_sine = 0.0

@@ -14,8 +14,8 @@ from radflux_xr.readers.protocol import (
     Samples,
     caution,
 )
+from radflux_xr.readers.sampling_interval import at_own_steps, infer_intervals
 from radflux_xr.readers.source import HEAD_BYTES, Source
-from radflux_xr.readers.steps import at_own_steps, infer_intervals
 from radflux_xr.readers.units import convert, known_unit
 from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
 

@@ -20,7 +20,7 @@ from radflux_xr.readers.protocol import (
     assumed_label_note,
 )
 from radflux_xr.readers.sampling import Slots, find_slots
-from radflux_xr.readers.steps import stacked, without_empty_rows
+from radflux_xr.readers.sampling_interval import stacked, without_empty_rows
 from radflux_xr.readers.table.cells import Table
 from radflux_xr.readers.table.columns import (
     Choice,

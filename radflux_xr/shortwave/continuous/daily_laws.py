@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Record
+from radflux_xr.core.arrays import Days, Floats, Gridded, Record
 from radflux_xr.core.windows import across_days
 from radflux_xr.settings import DetectionSettings
 from radflux_xr.shortwave import optics
@@ -16,7 +16,7 @@ _SENSOR_DAYS = 7  # over which the global sensor is compared with the sum
 def daily_laws(
     day: Days,
     half_hours: Record,
-    distance: Fluxes,
+    distance: Gridded,
     dimming: Floats,
     scattering: Floats,
     rules: DetectionSettings,

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.air import add_air
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Mask
-from radflux_xr.core.blocks import each_day, whole_record
+from radflux_xr.core.arrays import Days, Floats, Gridded, Mask
 from radflux_xr.core.windows import across_days, missing_unless
+from radflux_xr.execution.kernels import each_day, whole_record
 from radflux_xr.settings import ContinuousSettings, Settings
 from radflux_xr.shortwave import optics
 from radflux_xr.shortwave.continuous.steadiness import (
@@ -33,23 +33,23 @@ def detect(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
     return each_day(_detect, ds, halo=True, settings=settings)
 
 
-def _is_lone(global_: Fluxes, qc_dhi: Fluxes, qc_dni: Fluxes) -> Mask:
+def _is_lone(global_: Gridded, qc_dhi: Gridded, qc_dni: Gridded) -> Mask:
     """Components that were measured and failed their checks cast doubt on the global too."""
     return np.isnan(qc_dhi) & np.isnan(qc_dni) & ~np.isnan(global_)
 
 
 class LoneGlobal(NamedTuple):
-    global_roughness: Fluxes
+    global_roughness: Gridded
     steady_depth: Floats
 
 
 def _lone_global(
-    global_: Fluxes,
-    qc_dhi: Fluxes,
-    qc_dni: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    distance: Fluxes,
+    global_: Gridded,
+    qc_dhi: Gridded,
+    qc_dni: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    distance: Gridded,
     *,
     rules: ContinuousSettings,
 ) -> LoneGlobal:
@@ -78,7 +78,7 @@ def _lone_global(
 
 
 def _envelope(
-    day: Days, steady_depth: Fluxes, *, rules: ContinuousSettings
+    day: Days, steady_depth: Gridded, *, rules: ContinuousSettings
 ) -> Annotated[Floats, "envelope_depth"]:
     """The lower quartile of those depths among the nearest days that have one."""
     known = np.flatnonzero(~np.isnan(steady_depth))
@@ -92,31 +92,31 @@ def _envelope(
 
 
 class Detected(NamedTuple):
-    failed_tests: Fluxes
-    detected: Fluxes
-    strictly_clear: Fluxes
+    failed_tests: Gridded
+    detected: Gridded
+    strictly_clear: Gridded
 
 
 class Verdict(NamedTuple):
-    failures: Fluxes  # missing where there is nothing to test
+    failures: Gridded  # missing where there is nothing to test
     strict: Mask
 
 
 def _detect(
-    total: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    qc_dhi: Fluxes,
-    qc_dni: Fluxes,
-    global_roughness: Fluxes,
-    envelope_depth: Fluxes,
-    longwave: Fluxes,
-    kelvin: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    noon: Fluxes,
-    distance: Fluxes,
-    may_be_clear: Fluxes,
+    total: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    qc_dhi: Gridded,
+    qc_dni: Gridded,
+    global_roughness: Gridded,
+    envelope_depth: Gridded,
+    longwave: Gridded,
+    kelvin: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    noon: Gridded,
+    distance: Gridded,
+    may_be_clear: Gridded,
     *,
     settings: Settings,
 ) -> Detected:
@@ -169,7 +169,7 @@ def _by_components(sky: Steadiness, passes_tests: Mask) -> Verdict:
 
 
 def _by_global(
-    level: Fluxes, rough: Fluxes, warm: Mask, interval: Fluxes, rules: ContinuousSettings
+    level: Gridded, rough: Gridded, warm: Mask, interval: Gridded, rules: ContinuousSettings
 ) -> Verdict:
     """`level` is the global over its envelope. A dim sky must stay steady for longer to be haze."""
     bright = (level > rules.bright_level) & (level < rules.brightest_level)
@@ -188,7 +188,7 @@ def _by_global(
     return Verdict(failures, strict)
 
 
-def _bits(out_of_range: Mask, changing: Mask, variable: Mask, incomplete: Mask) -> Fluxes:
+def _bits(out_of_range: Mask, changing: Mask, variable: Mask, incomplete: Mask) -> Gridded:
     """`clearsky_tests`, with each failure in the bit of the paper's test that is most like it."""
     unsteady = changing * np.uint8(FailedTest.TOTAL_CHANGE)
     unsteady += variable * np.uint8(FailedTest.DIFFUSE_RATIO_VARIABILITY)

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes, Record
-from radflux_xr.core.blocks import whole_record
-from radflux_xr.core.signature import new_record
+from radflux_xr.core.arrays import Days, Floats, Gridded, Record
 from radflux_xr.core.windows import across_days
+from radflux_xr.execution.kernels import whole_record
+from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import Settings
 from radflux_xr.shortwave import optics
 from radflux_xr.shortwave.continuous import uncertainty, wander
@@ -80,7 +80,7 @@ class Followed(NamedTuple):
 
 
 def _estimate(
-    day: Days, half_hours: Record, distance: Fluxes, noon: Fluxes, *, settings: Settings
+    day: Days, half_hours: Record, distance: Gridded, noon: Gridded, *, settings: Settings
 ) -> Estimated:
     time = (day[:, None] + (np.arange(SLOTS) + 0.5) / SLOTS).ravel()
     mass = optics.air_mass(half_hours.mu.astype(float))
@@ -149,7 +149,7 @@ def _dimming_of_the_sum(day: Days, half_hours: Record, mass: Floats) -> Floats:
     return np.log(np.exp(half_hours.dimming) + excess).ravel()
 
 
-def _dampness(time: Floats, vapour: Fluxes) -> Floats:
+def _dampness(time: Floats, vapour: Gridded) -> Floats:
     """The root of the vapour pressure over three hours, about its mean. Without any it is 0."""
     root = np.sqrt(
         uniform_filter1d(np.nan_to_num(across_days(time, vapour)), SLOTS // 8 + 1).clip(0)

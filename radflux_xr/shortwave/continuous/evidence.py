@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Floats, Fluxes, Record
-from radflux_xr.core.blocks import each_day
-from radflux_xr.core.signature import new_record
+from radflux_xr.core.arrays import Floats, Gridded, Record
 from radflux_xr.core.windows import missing_unless
+from radflux_xr.execution.kernels import each_day
+from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import ContinuousSettings, Settings
 from radflux_xr.shortwave import optics
 from radflux_xr.variables import MINUTES_PER_DAY, SLOTS, Quality
@@ -28,16 +28,16 @@ class Gathered(NamedTuple):
 
 
 def _gather(
-    total: Fluxes,
-    global_: Fluxes,
-    direct: Fluxes,
-    qc_ghi: Fluxes,
-    detected: Fluxes,
-    strictly_clear: Fluxes,
-    vapour_pressure: Fluxes,
-    mu: Fluxes,
-    interval: Fluxes,
-    distance: Fluxes,
+    total: Gridded,
+    global_: Gridded,
+    direct: Gridded,
+    qc_ghi: Gridded,
+    detected: Gridded,
+    strictly_clear: Gridded,
+    vapour_pressure: Gridded,
+    mu: Gridded,
+    interval: Gridded,
+    distance: Gridded,
     *,
     rules: ContinuousSettings,
 ) -> Gathered:
@@ -45,10 +45,10 @@ def _gather(
     index = np.flatnonzero((detected == 1) & (mu > rules.least_mu) & (total > 0) & (interval > 0))
     slot, minutes = index // SLOT_MINUTES, interval.take(index)
 
-    def summed(values: Fluxes) -> Floats:
+    def summed(values: Gridded) -> Floats:
         return np.bincount(slot, values, days * SLOTS).reshape(days, SLOTS)
 
-    def mean(values: Fluxes) -> Floats:
+    def mean(values: Gridded) -> Floats:
         weight = minutes * np.isfinite(values)
         return summed(np.where(weight > 0, weight * values, 0)) / summed(weight)
 

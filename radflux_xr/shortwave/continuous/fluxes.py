@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.arrays import Floats, Fluxes, Record
-from radflux_xr.core.blocks import each_day
+from radflux_xr.core.arrays import Floats, Gridded, Record
 from radflux_xr.core.jit import lean_kernel
+from radflux_xr.execution.kernels import each_day
 from radflux_xr.shortwave import optics
 from radflux_xr.shortwave.continuous.evidence import SLOT_MINUTES
 from radflux_xr.shortwave.fluxes import ClearSky
@@ -25,7 +25,7 @@ def depth_of(curve: Record, slant: Floats) -> Floats:
 
 
 def _clear_sky(
-    dimming_curve: Record, scattering_curve: Record, mu: Fluxes, distance: Fluxes
+    dimming_curve: Record, scattering_curve: Record, mu: Gridded, distance: Gridded
 ) -> ClearSky:
     top, mass = optics.top_irradiance(distance)[:, None], optics.air_mass(mu)
     slant = optics.slant(mass)
@@ -39,14 +39,14 @@ def _clear_sky(
     return ClearSky(clear_total=total, clear_diffuse=total - direct, clear_direct=direct)
 
 
-def _every_minute(curve: Record, slant: Fluxes) -> Fluxes:
+def _every_minute(curve: Record, slant: Gridded) -> Gridded:
     logarithm = np.empty_like(slant)
     _between_half_hours(np.asarray(curve), slant, logarithm)
     return np.exp(logarithm, out=logarithm)
 
 
 @lean_kernel
-def _between_half_hours(curves: Record, slant: Fluxes, logarithm: Fluxes) -> None:
+def _between_half_hours(curves: Record, slant: Gridded, logarithm: Gridded) -> None:
     """As `depth_of` before its exponential, with coefficients that run straight between middles."""
     for d in range(slant.shape[0]):
         curve = curves[d]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radflux_xr.core.arrays import Fluxes, Mask
+from radflux_xr.core.arrays import Gridded, Mask
 from radflux_xr.core.windows import missing_unless, running
 from radflux_xr.quality import SIGMA
 from radflux_xr.settings import ContinuousSettings
@@ -18,24 +18,24 @@ ROUNDING = 0.3  # W m-2: the noise of values that are logged as whole numbers
 _BEAM_EXPONENT, _DIFFUSE_EXPONENT = 0.8, -0.5
 
 
-def roughness(values: Fluxes, interval: Fluxes, rules: ContinuousSettings) -> Fluxes:
+def roughness(values: Gridded, interval: Gridded, rules: ContinuousSettings) -> Gridded:
     """The running standard deviation of a series' departure from its own running mean."""
     trend = running(values, interval, rules.trend_window, _WINDOW_SHARE).mean
     return running(values - trend, interval, rules.window, _WINDOW_SHARE).sd
 
 
-def share_of_spell(steady: Mask, interval: Fluxes, rules: ContinuousSettings) -> Fluxes:
+def share_of_spell(steady: Mask, interval: Gridded, rules: ContinuousSettings) -> Gridded:
     """The steady share of the `spell_window` about each sample. Gaps and night count against it."""
     lasting = np.where(steady, interval, np.float32(0))
     return running(lasting, np.ones_like(lasting), rules.spell_window, 0.0).mean
 
 
-def is_possible(beam: Fluxes, total: Fluxes, top: Fluxes, mass: Fluxes) -> Mask:
+def is_possible(beam: Gridded, total: Gridded, top: Gridded, mass: Gridded) -> Mask:
     """No clear sky passes more than pure air on a high mountain does. A faulty logger can."""
     return (optics.linke_turbidity(beam, top, _THINNEST_AIR * mass) > 1) & (total * mass < top)
 
 
-def sky_is_warm(longwave: Fluxes, kelvin: Fluxes, deficit: float) -> Mask:
+def sky_is_warm(longwave: Gridded, kelvin: Gridded, deficit: float) -> Mask:
     """Fog and low cloud radiate at less than `deficit` K below the temperature of the air."""
     return longwave > SIGMA * np.square(np.square(kelvin - deficit))
 
@@ -51,12 +51,12 @@ class Steadiness(NamedTuple):
 
 def steadiness(
     *,
-    total: Fluxes,
-    diffuse: Fluxes,
-    direct: Fluxes,
-    mu: Fluxes,
-    top: Fluxes,
-    interval: Fluxes,
+    total: Gridded,
+    diffuse: Gridded,
+    direct: Gridded,
+    mu: Gridded,
+    top: Gridded,
+    interval: Gridded,
     rules: ContinuousSettings,
 ) -> Steadiness:
     """Of the beam's optical depth and of the diffuse, with the sun above `least_mu`."""

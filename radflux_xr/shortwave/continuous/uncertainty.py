@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radflux_xr.core.arrays import Days, Floats, Fluxes
+from radflux_xr.core.arrays import Days, Floats, Gridded
 from radflux_xr.settings import Settings
 from radflux_xr.shortwave.continuous import wander
 from radflux_xr.variables import SLOTS
@@ -18,7 +18,7 @@ def daily_error(
     fitted: wander.Fit,
     variance: Floats,
     sensitivity: Floats,
-    mu: Fluxes,
+    mu: Gridded,
     settings: Settings,
 ) -> Floats:
     """One standard deviation, as a fraction of the total. Arrays are shaped (day, half hour).

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from radflux_xr.readers.protocol import Header, ReadOptions, Samples, caution
+from radflux_xr.readers.sampling_interval import at_own_steps, infer_intervals, stacked
 from radflux_xr.readers.source import HEAD_BYTES, Source
-from radflux_xr.readers.steps import at_own_steps, infer_intervals, stacked
 from radflux_xr.variables import MINUTES_PER_DAY
 
 # The numbers that the World Radiation Monitoring Center has given its stations.

@@ -15,8 +15,8 @@ from radflux_xr.readers.formats.surfrad.layouts import (
 )
 from radflux_xr.readers.formats.surfrad.longitude import fitting_longitudes
 from radflux_xr.readers.protocol import LAST_YEAR, MAX_INTERVAL, Header, ReadOptions, Samples
+from radflux_xr.readers.sampling_interval import at_own_steps, infer_intervals
 from radflux_xr.readers.source import HEAD_BYTES, Source
-from radflux_xr.readers.steps import at_own_steps, infer_intervals
 from radflux_xr.variables import MINUTES_PER_DAY
 
 # After the elevation, SURFRAD has its unit and SOLRAD the hours from UTC to local standard time.

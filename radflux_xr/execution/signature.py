@@ -5,7 +5,7 @@ in `SYMBOLS`, or else ``day``, ``latitude``, ``longitude`` or ``elevation``. The
 are constants. The result is a NamedTuple whose fields name variables in the same way, or one array
 annotated with its name::
 
-    def _closure(global_: Fluxes, total: Fluxes, *, limit: float) -> Annotated[Fluxes, "closure"]:
+    def _closure(ghi: Gridded, total: Gridded, *, limit: float) -> Annotated[Gridded, "closure"]:
 
 A `Variable` after that name declares a result that is not in the table. A variable with `fields`
 comes and goes as a record array, so its columns have names too.

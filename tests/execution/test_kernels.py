@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from dask.optimization import cull
 
-from radflux_xr.core.arrays import Fluxes, Record
-from radflux_xr.core.blocks import each_day, whole_record
-from radflux_xr.core.signature import new_record
+from radflux_xr.core.arrays import Gridded, Record
+from radflux_xr.execution.kernels import each_day, whole_record
+from radflux_xr.execution.signature import new_record
 from radflux_xr.quality import check
 from tests.support import nothing_computes, power_law_sky
 
@@ -20,8 +20,8 @@ def sky():
 
 
 class Parts(NamedTuple):
-    cloud_effect_direct: Fluxes
-    cloud_effect_diffuse: Fluxes
+    cloud_effect_direct: Gridded
+    cloud_effect_diffuse: Gridded
 
 
 def test_arguments_and_results_go_by_name(sky):
@@ -39,7 +39,7 @@ def test_packed_columns_have_names(sky):
         fits.s = noon
         return fits
 
-    def unpack(albedo_fit) -> Annotated[Fluxes, "albedo_s"]:
+    def unpack(albedo_fit) -> Annotated[Gridded, "albedo_s"]:
         return albedo_fit.s
 
     np.testing.assert_array_equal(
@@ -47,10 +47,10 @@ def test_packed_columns_have_names(sky):
     )
 
 
-def misspelt(difuse) -> Annotated[Fluxes, "albedo_s"]: ...
-def undeclared(diffuse) -> Annotated[Fluxes, "news"]: ...
+def misspelt(difuse) -> Annotated[Gridded, "albedo_s"]: ...
+def undeclared(diffuse) -> Annotated[Gridded, "news"]: ...
 def silent(diffuse): ...
-def needy(diffuse, *, limit) -> Annotated[Fluxes, "albedo_s"]: ...
+def needy(diffuse, *, limit) -> Annotated[Gridded, "albedo_s"]: ...
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_a_wrong_result_is_refused(sky):
     def bare(direct, diffuse) -> Parts:
         return diffuse, direct
 
-    def by_minute(mu) -> Annotated[Fluxes, "albedo_s"]:
+    def by_minute(mu) -> Annotated[Gridded, "albedo_s"]:
         return mu
 
     for kernel, message in ((bare, "must return a Parts"), (by_minute, "shape")):

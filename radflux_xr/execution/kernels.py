@@ -1,6 +1,6 @@
 """Running plain-array kernels over the grid, eagerly or lazily, through `xr.apply_ufunc`.
 
-A kernel's signature says what it reads and adds: see `radflux_xr.core.signature`. It sees one
+A kernel's signature says what it reads and adds: see `radflux_xr.execution.signature`. It sees one
 site. Its variables are float32 arrays shaped (day, minute) or (day,), `day` counts from 1970, and
 the place is three numbers. A variable that the Dataset lacks is all missing. It never sees the
 days that only pad a site to the period of the others, and those cost no work.
@@ -17,10 +17,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from radflux_xr.core import layers
 from radflux_xr.core.grid import blank, day_numbers, site_values, within_record
-from radflux_xr.core.signature import PLACE, TABLE, Kernel, signature_of, unpacked
 from radflux_xr.errors import RadfluxError
+from radflux_xr.execution import graphs
+from radflux_xr.execution.signature import PLACE, TABLE, Kernel, signature_of, unpacked
 
 Array = NDArray[Any]
 
@@ -33,12 +33,12 @@ def each_day(kernel: Kernel, ds: xr.Dataset, *, halo: bool = False, **constants:
     """
     if halo and np.any(np.diff(day_numbers(ds.variables["day"].values)) != 1):
         raise RadfluxError("the day axis has holes: reindex it to every day of its period")
-    return _apply(Call(kernel, constants), ds, (), partial(layers.by_chunk, halo=halo))
+    return _apply(Call(kernel, constants), ds, (), partial(graphs.by_chunk, halo=halo))
 
 
 def whole_record(kernel: Kernel, ds: xr.Dataset, **constants: Any) -> xr.Dataset:
     """Add the daily values that a kernel makes of a whole site, with `day` as a core dimension."""
-    return _apply(Call(kernel, constants), ds, ("day",), layers.by_site)
+    return _apply(Call(kernel, constants), ds, ("day",), graphs.by_site)
 
 
 _parameters = cache(inspect.signature)

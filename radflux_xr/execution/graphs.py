@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from radflux_xr.core.grid import blank, day_slices, lazy_array
 
 if TYPE_CHECKING:
-    from radflux_xr.core.blocks import Call
+    from radflux_xr.execution.kernels import Call
 
 Array = NDArray[Any]
 Blocks = tuple[Array, ...]
