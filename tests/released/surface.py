@@ -4,7 +4,8 @@ To pin a release, run this file with that release on the path:
 
     python tests/released/surface.py tests/released/VERSION
 
-It writes `surface.json`, and `run.zip` with a simulated station's file and its store.
+It writes `surface.json`, and a `run-METHOD.zip` for each method, with a simulated station's file
+and its store.
 """
 
 import dataclasses
@@ -103,7 +104,7 @@ def surface():
     }
 
 
-def write_run(target):
+def write_run(target, method):
     """Three simulated days, analysed by the command."""
     from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
 
@@ -111,8 +112,8 @@ def write_run(target):
     with tempfile.TemporaryDirectory() as folder:
         write_bsrn(simulate(site, "2021-06-10", "2021-06-12"), site, Path(folder, "archive"))
         command = [sys.executable, "-m", "radflux_xr", "run", "archive", "--out", "out"]
-        subprocess.run(command, cwd=folder, check=True)
-        shutil.make_archive(str(target / "run"), "zip", folder)
+        subprocess.run([*command, "--method", method], cwd=folder, check=True)
+        shutil.make_archive(str(target / f"run-{method}"), "zip", folder)
 
 
 if __name__ == "__main__":
@@ -124,4 +125,5 @@ if __name__ == "__main__":
         for part, found in surface().items()
     )
     (release / "surface.json").write_text("{\n" + "\n},\n".join(lines) + "\n}\n}\n")
-    write_run(release)
+    for method in ("operational", "continuous"):
+        write_run(release, method)

@@ -13,7 +13,7 @@ import xarray as xr
 import radflux_xr as rx
 from tests.support import radflux
 
-RUNS = sorted(Path(__file__).parent.glob("*/run.zip"))
+RUNS = sorted(Path(__file__).parent.glob("*/run*.zip"))
 
 # Each key that a recipe of 0.1.0 could hold, but for `scheduler`, which excludes `workers`.
 RECIPE = """
@@ -61,7 +61,7 @@ corrections = [
 """
 
 
-@pytest.fixture(params=RUNS, ids=lambda run: run.parent.name)
+@pytest.fixture(params=RUNS, ids=lambda run: f"{run.parent.name}-{run.stem}")
 def folder(request, tmp_path):
     """Holds `archive`, and `out` as the release wrote it."""
     shutil.unpack_archive(request.param, tmp_path)
@@ -111,7 +111,8 @@ def test_it_serves_status_export_trends_and_report_unchanged(folder):
 @pytest.mark.parametrize("flags", [(), ("--overwrite",)], ids=["rerun", "overwrite"])
 def test_a_rerun_gives_its_numbers(folder, flags):
     before = xr.open_zarr(folder / "out/old.zarr").compute()
-    succeeds(folder, "run", "archive", "--out", "out", *flags)
+    method = json.loads(before.attrs["settings"])["method"]
+    succeeds(folder, "run", "archive", "--out", "out", "--method", method, *flags)
     after = xr.open_zarr(folder / "out/old.zarr")
     for name, array in before.data_vars.items():
         # Processors round differently, which a cloud effect near zero shows most.

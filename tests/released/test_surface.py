@@ -33,8 +33,8 @@ def assert_accepts(now, then, name):
         assert default != "required" or kind.startswith("VAR_"), f"{name} now needs {parameter}"
 
 
-def test_there_is_a_release():
-    assert "0.1.0" in [release.name for release in RELEASES]
+def test_each_release_is_pinned():
+    assert {"0.1.0", "0.2.0"} <= {release.name for release in RELEASES}
 
 
 def test_names_arguments_and_settings_remain(released):
