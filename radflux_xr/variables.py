@@ -1,7 +1,7 @@
 """The one table of variables. Datasets, stores, exports and the manual take theirs from here."""
 
 from dataclasses import dataclass, field
-from enum import IntEnum, IntFlag
+from enum import Enum, IntEnum, IntFlag, auto
 from typing import Any, NamedTuple
 
 MINUTES_PER_DAY = 1440
@@ -62,9 +62,22 @@ class CloudType(IntEnum):
     OTHER = 6
 
 
+class Due(Enum):
+    """When a variable is expected to have a value. A mean's coverage counts only those minutes."""
+
+    ALWAYS = auto()
+    SUN_UP_ELSE_ZERO = auto()  # a shortwave flux: a night without values counts as zero
+    SUN_UP_ONLY = auto()  # values at night mean nothing, and are ignored
+    SUN_HIGH = auto()  # values under a lower sun count where they exist
+
+
 @dataclass(frozen=True)
 class Variable:
     """What a variable means. `flags` names its codes, and `daily` says it has no minutes.
+
+    `due` and `conditional` are the rule for its means. A conditional variable exists only under
+    some skies, or is observed only now and then. A missing value is then no gap, so its mean is
+    the plain mean of the values that it has, with no minimum coverage.
 
     A working variable may hold several numbers for each day: `points` for each of its `fields`.
     """
@@ -75,6 +88,8 @@ class Variable:
     flags: type[IntEnum] | type[IntFlag] | None = None
     comment: str | None = None
     daily: bool = field(default=False, kw_only=True)
+    due: Due = field(default=Due.ALWAYS, kw_only=True)
+    conditional: bool = field(default=False, kw_only=True)
     parts: int = field(default=0, kw_only=True)  # how many that makes
     fields: tuple[str, ...] = field(default=(), kw_only=True)
     points: int = field(default=1, kw_only=True)
@@ -121,10 +136,21 @@ class Input(Variable):
     plausible: tuple[float, float]  # beyond these, at any place and by any clock, a file is faulty
 
 
-def _radiometer(
-    long_name: str, standard_name: str, plausible: tuple[float, float], limits: Limits | None = None
+def _pyrgeometer(
+    long_name: str, standard_name: str, plausible: tuple[float, float], limits: Limits
 ) -> Input:
     return Input(long_name, "W m-2", standard_name, limits=limits, plausible=plausible)
+
+
+def _pyranometer(long_name: str, standard_name: str, plausible: tuple[float, float]) -> Input:
+    """Also a pyrheliometer."""
+    return Input(long_name, "W m-2", standard_name, plausible=plausible, due=Due.SUN_UP_ELSE_ZERO)
+
+
+def _shortwave(
+    long_name: str, standard_name: str | None = None, comment: str | None = None
+) -> Variable:
+    return Variable(long_name, "W m-2", standard_name, comment=comment, due=Due.SUN_UP_ELSE_ZERO)
 
 
 def _flux(long_name: str, standard_name: str | None = None, comment: str | None = None) -> Variable:
@@ -158,23 +184,23 @@ COORDINATES = {
 }
 
 MEASURED = {
-    "ghi": _radiometer("measured global horizontal irradiance", _SW_DOWN, plausible=(-100, 2200)),
-    "dhi": _radiometer(
+    "ghi": _pyranometer("measured global horizontal irradiance", _SW_DOWN, plausible=(-100, 2200)),
+    "dhi": _pyranometer(
         "measured diffuse horizontal irradiance", _SW_DIFFUSE, plausible=(-100, 1800)
     ),
-    "dni": _radiometer(
+    "dni": _pyranometer(
         "measured direct normal irradiance",
         "surface_direct_along_beam_shortwave_flux_in_air",
         plausible=(-100, 1500),
     ),
-    "gri": _radiometer("measured upwelling shortwave", _SW_UP, plausible=(-100, 1800)),
-    "lwd": _radiometer(
+    "gri": _pyranometer("measured upwelling shortwave", _SW_UP, plausible=(-100, 1800)),
+    "lwd": _pyrgeometer(
         "measured downwelling longwave",
         _LW_DOWN,
         plausible=(40, 700),
         limits=Limits(40.0, 60.0, 500.0, 700.0),
     ),
-    "lwu": _radiometer(
+    "lwu": _pyrgeometer(
         "measured upwelling longwave",
         _LW_UP,
         plausible=(40, 900),
@@ -215,21 +241,26 @@ VARIABLES: dict[str, Variable] = {
     "cosine_zenith": Variable("cosine of the unrefracted solar zenith angle at mid-interval"),
     "earth_sun_distance": _daily("Earth-Sun distance at noon", "au"),
     # Quality and best estimates
-    **{f"qc_{name}": Variable(f"quality of {name}", flags=Quality) for name in INPUTS},
-    "downwelling_shortwave": _flux(
+    **{
+        f"qc_{name}": Variable(f"quality of {name}", flags=Quality, conditional=row.conditional)
+        for name, row in MEASURED.items()
+    },
+    "downwelling_shortwave": _shortwave(
         "downwelling shortwave", _SW_DOWN, "Diffuse plus direct; the global sensor fills gaps."
     ),
-    "global_downwelling_shortwave": _flux(
+    "global_downwelling_shortwave": _shortwave(
         "global shortwave", _SW_DOWN, "The global sensor; diffuse plus direct fills gaps."
     ),
-    "diffuse_downwelling_shortwave": _flux("diffuse shortwave", _SW_DIFFUSE),
-    "direct_downwelling_shortwave": _flux("direct shortwave on the horizontal", _SW_DIRECT),
-    "upwelling_shortwave": _flux("upwelling shortwave", _SW_UP),
+    "diffuse_downwelling_shortwave": _shortwave("diffuse shortwave", _SW_DIFFUSE),
+    "direct_downwelling_shortwave": _shortwave("direct shortwave on the horizontal", _SW_DIRECT),
+    "upwelling_shortwave": _shortwave("upwelling shortwave", _SW_UP),
     "downwelling_longwave": _flux("downwelling longwave", _LW_DOWN),
     "upwelling_longwave": _flux("upwelling longwave", _LW_UP),
     # Clear-sky shortwave
-    "clearsky_detected": Variable("clear sky found by the shortwave detector", flags=Detected),
-    "clearsky_tests": Variable("failed clear-sky tests", flags=FailedTest),
+    "clearsky_detected": Variable(
+        "clear sky found by the shortwave detector", flags=Detected, due=Due.SUN_UP_ONLY
+    ),
+    "clearsky_tests": Variable("failed clear-sky tests", flags=FailedTest, due=Due.SUN_UP_ONLY),
     "clear_minutes": _daily("minutes detected as clear", "min"),
     "fitted_minutes": _daily("clear and near-clear minutes offered to the fit", "min"),
     "total_a": _daily("a in clear-sky total = a * cosine_zenith ** b", "W m-2"),
@@ -242,20 +273,26 @@ VARIABLES: dict[str, Variable] = {
     "clearsky_relative_uncertainty": _daily(
         "one standard deviation of the clear-sky total, as a fraction of it"
     ),
-    "clearsky_downwelling_shortwave": _flux("clear-sky downwelling shortwave", _SW_DOWN + _CLEAR),
-    "clearsky_diffuse_downwelling_shortwave": _flux(
+    "clearsky_downwelling_shortwave": _shortwave(
+        "clear-sky downwelling shortwave", _SW_DOWN + _CLEAR
+    ),
+    "clearsky_diffuse_downwelling_shortwave": _shortwave(
         "clear-sky diffuse shortwave", _SW_DIFFUSE + _CLEAR
     ),
-    "clearsky_direct_downwelling_shortwave": _flux("clear-sky direct shortwave on the horizontal"),
-    "cloud_effect_shortwave": _flux("shortwave cloud effect, measured minus clear"),
-    "cloud_effect_diffuse": _flux("diffuse cloud effect, measured minus clear"),
-    "cloud_effect_direct": _flux("direct cloud effect, measured minus clear"),
-    "cloud_transmissivity_shortwave": Variable("shortwave transmissivity, measured over clear"),
-    "linke_turbidity": Variable("Linke turbidity of the clear-sky beam"),
+    "clearsky_direct_downwelling_shortwave": _shortwave(
+        "clear-sky direct shortwave on the horizontal"
+    ),
+    "cloud_effect_shortwave": _shortwave("shortwave cloud effect, measured minus clear"),
+    "cloud_effect_diffuse": _shortwave("diffuse cloud effect, measured minus clear"),
+    "cloud_effect_direct": _shortwave("direct cloud effect, measured minus clear"),
+    "cloud_transmissivity_shortwave": Variable(
+        "shortwave transmissivity, measured over clear", due=Due.SUN_HIGH
+    ),
+    "linke_turbidity": Variable("Linke turbidity of the clear-sky beam", due=Due.SUN_HIGH),
     "noon_albedo": _daily("mean albedo from 11:00 to 13:00"),
     "albedo_p": _daily("p in albedo = noon_albedo + p + s * cosine_zenith"),
     "albedo_s": _daily("s in albedo = noon_albedo + p + s * cosine_zenith"),
-    "clearsky_upwelling_shortwave": _flux("clear-sky upwelling shortwave", _SW_UP + _CLEAR),
+    "clearsky_upwelling_shortwave": _shortwave("clear-sky upwelling shortwave", _SW_UP + _CLEAR),
     # Clear-sky longwave
     "k_morning": _daily("Brutsaert's coefficient from midnight to sunrise"),
     "k_day": _daily("Brutsaert's coefficient in daylight"),
@@ -270,28 +307,43 @@ VARIABLES: dict[str, Variable] = {
     "clearsky_downwelling_longwave": _flux(
         "clear-sky downwelling longwave", _LW_DOWN + _CLEAR, "Capped at the measurement."
     ),
-    "clearsky_upwelling_longwave": _flux(
+    "clearsky_upwelling_longwave": Variable(
         "clear-sky upwelling longwave",
+        "W m-2",
         _LW_UP + _CLEAR,
-        "The measurement, where clearsky_status is not 0.",
+        comment="The measurement, where clearsky_status is not 0.",
+        conditional=True,
     ),
     "clearsky_status": Variable("ARM's clear-sky flag", flags=ClearskyStatus),
     "cloud_effect_longwave": _flux("longwave cloud effect, measured minus clear"),
     "brightness_temperature": Variable("sky brightness temperature", "K", "brightness_temperature"),
     # Clouds
-    "cloudfraction_shortwave": Variable("shortwave sky cover", "1", "cloud_area_fraction"),
+    "cloudfraction_shortwave": Variable(
+        "shortwave sky cover", "1", "cloud_area_fraction", due=Due.SUN_HIGH
+    ),
     "cloudfraction_longwave": Variable("effective longwave sky cover"),
     "visible_cloud_optical_depth": Variable(
-        "visible optical depth of an overcast", "1", "atmosphere_optical_thickness_due_to_cloud"
+        "visible optical depth of an overcast",
+        "1",
+        "atmosphere_optical_thickness_due_to_cloud",
+        due=Due.SUN_HIGH,
+        conditional=True,
     ),
     "cloud_radiating_temperature": Variable(
         "effective cloud radiating temperature",
         "K",
         comment="Experimental, as in ARM's product: the method is unpublished. Use with caution.",
+        conditional=True,
     ),
-    "cloud_type": Variable("cloud type after Duchon and O'Malley (1999)", flags=CloudType),
-    "cloud_type_ratio": Variable("running mean of measured over clear-sky shortwave"),
-    "cloud_type_sd": _flux("running standard deviation of the scaled shortwave"),
+    "cloud_type": Variable(
+        "cloud type after Duchon and O'Malley (1999)", flags=CloudType, due=Due.SUN_HIGH
+    ),
+    "cloud_type_ratio": Variable(
+        "running mean of measured over clear-sky shortwave", due=Due.SUN_HIGH
+    ),
+    "cloud_type_sd": Variable(
+        "running standard deviation of the scaled shortwave", "W m-2", due=Due.SUN_HIGH
+    ),
 }
 
 GLOBAL, CLOUD = "downwelling_shortwave", "cloud_fraction"

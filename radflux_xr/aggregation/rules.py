@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES
+from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES, Due, Variable
 
 Array = NDArray[Any]
 Every = Literal["15min", "hour", "day", "month", "season", "year"]
@@ -36,25 +36,12 @@ class Kind(Enum):
     DAILY = auto()
 
 
-_DETECTOR = {"clearsky_detected", "clearsky_tests"}
-_DAYTIME = {
-    "cloud_transmissivity_shortwave",
-    "cloud_type",
-    "cloud_type_ratio",
-    "cloud_type_sd",
-    "cloudfraction_shortwave",
-    "linke_turbidity",
-    "visible_cloud_optical_depth",
+_KINDS = {
+    Due.ALWAYS: Kind.ALWAYS,
+    Due.SUN_UP_ELSE_ZERO: Kind.SHORTWAVE,
+    Due.SUN_UP_ONLY: Kind.DETECTOR,
+    Due.SUN_HIGH: Kind.DAYTIME,
 }
-_SHORTWAVE = {"ghi", "dhi", "dni", "gri", "cloud_effect_diffuse", "cloud_effect_direct"} | {
-    name for name, v in VARIABLES.items() if name.endswith("_shortwave") and v.units == "W m-2"
-}
-_CONDITIONAL = {
-    "clearsky_upwelling_longwave",
-    "cloud_radiating_temperature",
-    "visible_cloud_optical_depth",
-}
-"""Defined only under some skies, so that a missing value is no gap."""
 
 
 @dataclass(frozen=True)
@@ -84,15 +71,9 @@ def attrs_of(name: str, variable: xr.Variable) -> Mapping[str, Any]:
 
 
 def rule_for(name: str, variable: xr.Variable, every: str, min_coverage: float) -> Rule:
-    if "minute" not in variable.dims:
-        kind = Kind.DAILY
-    elif name in _DETECTOR:
-        kind = Kind.DETECTOR
-    elif name in _DAYTIME:
-        kind = Kind.DAYTIME
-    else:
-        kind = Kind.SHORTWAVE if name in _SHORTWAVE else Kind.ALWAYS
-    attrs, conditional = attrs_of(name, variable), name in _CONDITIONAL
+    row = VARIABLES.get(name, Variable(name))
+    kind = _KINDS[row.due] if "minute" in variable.dims else Kind.DAILY
+    attrs, conditional = attrs_of(name, variable), row.conditional
     codes = tuple(map(int, np.ravel(attrs.get("flag_masks", attrs.get("flag_values", [])))))
     minimum = 0 if conditional else min_coverage
     return Rule(every, kind, conditional, minimum, codes, "flag_masks" in attrs)
