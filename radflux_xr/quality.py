@@ -4,18 +4,19 @@ Fluxes are in W m-2. In the limits, `top` is the irradiance at the top of the at
 top μ^0.2, and `flat` is top μ^1.2.
 """
 
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
+from radflux_xr.core.grid import blank
 from radflux_xr.core.jit import lean_kernel
 from radflux_xr.core.windows import first_known, missing_unless
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.settings import DEFAULTS, QualitySettings, Settings
 from radflux_xr.solar import add_sun, power
-from radflux_xr.variables import Quality
+from radflux_xr.variables import MEASURED, MINUTES_PER_DAY, VARIABLES, Limits, Quality
 
 SIGMA = 5.67e-8
 """The Stefan-Boltzmann constant in W m-2 K-4, to the digits that the method's constants assume."""
@@ -47,7 +48,11 @@ def check(stations: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     >>> ds = rx.quality.check(ds)
     """
     settings = settings or DEFAULTS
-    return each_day(_check, add_sun(stations), rules=settings.quality)
+    ds = add_sun(stations)
+    for name in MEASURED:
+        if f"qc_{name}" not in Checked._fields:
+            ds = _with_range_flag(ds, name)
+    return each_day(_check, ds, rules=settings.quality)
 
 
 def check_tracker(fitted: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
@@ -72,22 +77,6 @@ def check_tracker(fitted: xr.Dataset, settings: Settings | None = None) -> xr.Da
 
 
 # The limits of each input
-
-
-class Limits(NamedTuple):
-    """A value outside the inner pair is extremely rare, and outside the outer pair impossible."""
-
-    possible_min: float
-    rare_min: float
-    rare_max: float
-    possible_max: float
-
-
-_LWD = Limits(possible_min=40.0, rare_min=60.0, rare_max=500.0, possible_max=700.0)
-_LWU = Limits(possible_min=40.0, rare_min=60.0, rare_max=700.0, possible_max=900.0)
-_KELVIN = Limits(possible_min=170.0, rare_min=170.0, rare_max=350.0, possible_max=350.0)
-_HUMIDITY = Limits(possible_min=0.0, rare_min=0.0, rare_max=105.0, possible_max=110.0)
-_PRESSURE = Limits(possible_min=4e4, rare_min=4e4, rare_max=1.1e5, possible_max=1.1e5)
 
 
 @lean_kernel
@@ -163,7 +152,41 @@ def _compared(flag: float, agrees: bool) -> float:
     return flag
 
 
-# Every sample
+# Inputs that have only their limits to pass
+
+
+def _with_range_flag(ds: xr.Dataset, name: str) -> xr.Dataset:
+    """Add the `qc_` flag of an input by the `limits` of its row, or else by its plausible range."""
+    low, high = MEASURED[name].plausible
+    limits = Limits(*map(float, MEASURED[name].limits or (low, low, high, high)))
+    if name in ds:
+        graded = each_day(_range_flag, ds.assign(reading=ds.variables[name]), limits=limits)
+    else:
+        graded = each_day(_no_flag, ds)
+    flag = graded.variables["qc_reading"].copy(deep=False)
+    flag.attrs = VARIABLES[f"qc_{name}"].attrs
+    return ds.assign({f"qc_{name}": flag})
+
+
+def _range_flag(reading: Gridded, *, limits: Limits) -> Annotated[Gridded, "qc_reading"]:
+    if np.isnan(reading).all():
+        return blank(reading.shape)
+    flags = np.empty_like(reading)
+    _grade_each(reading.ravel(), limits, flags.ravel())
+    return flags
+
+
+def _no_flag(distance: Gridded) -> Annotated[Gridded, "qc_reading"]:
+    return blank((distance.size, MINUTES_PER_DAY))
+
+
+@lean_kernel
+def _grade_each(values: Gridded, limits: Limits, flags: Gridded) -> None:
+    for t in range(values.size):
+        flags[t] = grade(values[t], limits)
+
+
+# The radiometers, which are also compared with each other
 
 
 class Checked(NamedTuple):
@@ -173,9 +196,6 @@ class Checked(NamedTuple):
     qc_gri: Gridded
     qc_lwd: Gridded
     qc_lwu: Gridded
-    qc_temp_air: Gridded
-    qc_relative_humidity: Gridded
-    qc_pressure: Gridded
     total: Gridded
     global_: Gridded
     diffuse: Gridded
@@ -193,8 +213,7 @@ def _check(
     lwd: Gridded,
     lwu: Gridded,
     temp_air: Gridded,
-    relative_humidity: Gridded,
-    pressure: Gridded,
+    qc_temp_air: Gridded,
     mu: Gridded,
     distance: Gridded,
     *,
@@ -203,7 +222,9 @@ def _check(
     out = Checked(*(np.empty_like(mu) for _ in Checked._fields))
     top = rules.solar_constant / distance.astype(np.float64) ** 2
     _check_shortwave(ghi, dhi, dni, gri, mu, power(mu, 0.2), top, rules.record, out)
-    _check_longwave_and_air(lwd, lwu, temp_air, relative_humidity, pressure, out)
+    _check_longwave(
+        lwd, lwu, temp_air, qc_temp_air, MEASURED["lwd"].limits, MEASURED["lwu"].limits, out
+    )
     return out
 
 
@@ -271,24 +292,22 @@ def _check_shortwave(
 
 
 @lean_kernel
-def _check_longwave_and_air(
+def _check_longwave(
     lwd: Gridded,
     lwu: Gridded,
     temp_air: Gridded,
-    relative_humidity: Gridded,
-    pressure: Gridded,
+    qc_temp_air: Gridded,
+    lwd_limits: Any,
+    lwu_limits: Any,
     out: Checked,
 ) -> None:
     for d in range(lwd.shape[0]):
         for m in range(lwd.shape[1]):
             kelvin = temp_air[d, m] + ZERO_CELSIUS
-            out.qc_temp_air[d, m] = grade(kelvin, _KELVIN)
-            out.qc_relative_humidity[d, m] = grade(relative_humidity[d, m], _HUMIDITY)
-            out.qc_pressure[d, m] = grade(pressure[d, m], _PRESSURE)
-            lwd_flag, lwu_flag = grade(lwd[d, m], _LWD), grade(lwu[d, m], _LWU)
+            lwd_flag, lwu_flag = grade(lwd[d, m], lwd_limits), grade(lwu[d, m], lwu_limits)
             sky = lwd[d, m] if lwd_flag < _IMPOSSIBLE else np.nan
             ground = lwu[d, m] if lwu_flag < _IMPOSSIBLE else np.nan
-            if out.qc_temp_air[d, m] < _IMPOSSIBLE:
+            if qc_temp_air[d, m] < _IMPOSSIBLE:
                 lwd_flag = _compared(lwd_flag, sky_matches_air(sky, kelvin))
                 lwu_flag = _compared(lwu_flag, ground_matches_air(ground, kelvin))
             if not np.isnan(sky + ground):

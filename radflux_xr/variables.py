@@ -375,6 +375,8 @@ STATISTICS = (
 )
 
 WORKING = {
+    "reading": Variable("any one input, while quality control tests its range"),
+    "qc_reading": Variable("the outcome of that test", flags=Quality),
     "noon_cosine": _daily("the day's highest cosine_zenith"),
     "midnight_cosine": _daily("the day's lowest cosine_zenith"),
     "may_be_clear": Variable("0 where a test of the user's rules out a clear sky"),

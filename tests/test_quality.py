@@ -3,7 +3,7 @@ import pytest
 
 import radflux_xr as rx
 from radflux_xr.quality import check
-from radflux_xr.variables import Quality
+from radflux_xr.variables import MEASURED, Quality
 from tests.support import empty_days, minutes, power_law_sky, summary, with_sky
 
 DAY = empty_days(days=1)
@@ -99,3 +99,13 @@ def test_thin_cloud_over_snow_is_no_stopped_tracker():
     results = rx.analyze(ds.where(ds.day != ds.day[1], veiled))
     assert results.qc_dni[1, NOON] == Quality.PASSED
     assert summary(results)["warnings"] == []
+
+
+@pytest.mark.parametrize("name", [n for n, row in MEASURED.items() if row.limits])
+def test_an_input_is_flagged_by_the_limits_of_its_row(name):
+    limits = MEASURED[name].limits
+    values = ((limits.rare_min + limits.rare_max) / 2, limits.possible_max + 1, np.inf, np.nan)
+    flags = [float(checked(NOON, **{name: value})[f"qc_{name}"]) for value in values]
+    impossible = Quality.FAILED_PHYSICALLY_POSSIBLE
+    np.testing.assert_array_equal(flags, [Quality.UNTESTABLE, impossible, impossible, np.nan])
+    assert np.isnan(checked(NOON, ghi=500)[f"qc_{name}"])
