@@ -5,6 +5,10 @@ from enum import Enum, IntEnum, IntFlag, auto
 from typing import Any, NamedTuple
 
 MINUTES_PER_DAY = 1440
+MAX_INTERVAL = 60
+"""The longest averaging interval of a radiometer's samples, in minutes."""
+MAX_FINE_INTERVAL = 5
+"""The longest interval of a *fine* sample, which resolves passing clouds. Others are *coarse*."""
 FLAG_FILL = -1
 """A missing flag on disk. In memory, flags are float32 and missing is NaN, as xarray reads them."""
 
@@ -128,23 +132,79 @@ class Limits(NamedTuple):
     possible_max: float
 
 
+@dataclass(frozen=True)
+class Unit:
+    """A unit that measurements may come in: ``value * scale + offset`` is in the input's own.
+
+    For a `summed` unit that gives J m-2, which is still to be divided by the interval's seconds.
+    A `guessable` unit is taken where a file states none and the values fit it. `spellings` are
+    further names, with blanks between them. Letter case and punctuation do not matter.
+    """
+
+    name: str
+    scale: float = 1.0
+    offset: float = 0.0
+    spellings: str = field(default="", kw_only=True)
+    summed: bool = field(default=False, kw_only=True)
+    guessable: bool = field(default=False, kw_only=True)
+    codes: tuple[tuple[float, float], ...] = field(default=(), kw_only=True)  # code, its value
+
+    def converted(self, values: Any, seconds: Any = 1) -> Any:
+        """Numbers or arrays in the input's own unit. `seconds` is the interval of a sum."""
+        for code, meaning in self.codes:
+            values = values + (meaning - code) * (values == code)
+        return values * (self.scale / seconds if self.summed else self.scale) + self.offset
+
+
 @dataclass(frozen=True, kw_only=True)
 class Input(Variable):
-    """A measured variable: all that readers, quality control and diagnostics need to know of it."""
+    """A measured variable: all that readers, quality control and diagnostics need to know of it.
+
+    `aliases` are other names of its column, with blanks between them. `vague_aliases` count only
+    where no column has a plainer name. An `optional` input is one that no method needs: a column
+    whose name or unit is in doubt is then left out, and is no reason to refuse its file.
+    """
 
     limits: Limits | None = None  # of quality control; the shortwave's go by the sun instead
     plausible: tuple[float, float]  # beyond these, at any place and by any clock, a file is faulty
+    file_units: tuple[Unit, ...] = ()  # its own first, and then from the commonest
+    aliases: str = ""
+    vague_aliases: str = ""
+    optional: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "file_units", self.file_units or (Unit(self.units or "1"),))
 
 
-def _pyrgeometer(
-    long_name: str, standard_name: str, plausible: tuple[float, float], limits: Limits
-) -> Input:
-    return Input(long_name, "W m-2", standard_name, limits=limits, plausible=plausible)
+FLUX_UNITS = (
+    Unit("W m-2", spellings="w/m watt/m2 watts/m2 w/meter2 watts/meter2 watt/meter2 w/sqm"),
+    Unit("kW m-2", 1e3, spellings="kw/m"),
+    Unit("J cm-2", 1e4, summed=True),
+    Unit("kJ m-2", 1e3, summed=True, spellings="kj/m"),
+    Unit("0.1 W m-2", 0.1),
+    Unit("J m-2", 1.0, summed=True, spellings="j/m ws/m2"),
+    Unit("MJ m-2", 1e6, summed=True, spellings="mj/m"),
+    Unit("Wh m-2", 3600.0, summed=True, spellings="wh/m whr/m2"),
+    Unit("kWh m-2", 3.6e6, summed=True, spellings="kwh/m kwhr/m2"),
+    Unit("cal cm-2", 41840.0, summed=True, spellings="langley langleys"),
+)
+CLOUD_UNITS = (
+    Unit("fraction", spellings="1 0-1 frac"),
+    # WMO's code 9 is a sky hidden by fog or snow, which counts as overcast.
+    Unit("oktas", 1 / 8, spellings="okta octa octas octants eighths 1/8", codes=((9, 8),)),
+    Unit("tenths", 1 / 10, spellings="tenth 1/10"),
+    Unit("percent", 1 / 100, spellings="% pct"),
+)
 
 
-def _pyranometer(long_name: str, standard_name: str, plausible: tuple[float, float]) -> Input:
+def _radiometer(long_name: str, standard_name: str, **row: Any) -> Input:
+    return Input(long_name, "W m-2", standard_name, file_units=FLUX_UNITS, **row)
+
+
+def _pyranometer(long_name: str, standard_name: str, **row: Any) -> Input:
     """Also a pyrheliometer."""
-    return Input(long_name, "W m-2", standard_name, plausible=plausible, due=Due.SUN_UP_ELSE_ZERO)
+    return _radiometer(long_name, standard_name, due=Due.SUN_UP_ELSE_ZERO, **row)
 
 
 def _shortwave(
@@ -184,27 +244,53 @@ COORDINATES = {
 }
 
 MEASURED = {
-    "ghi": _pyranometer("measured global horizontal irradiance", _SW_DOWN, plausible=(-100, 2200)),
+    "ghi": _pyranometer(
+        "measured global horizontal irradiance",
+        _SW_DOWN,
+        plausible=(-100, 2200),
+        aliases="global_horizontal global_horiz swd swdn sw_down sw_in sdown rsds dw_solar dw_psp "
+        "down_short_hemisp downwelling_global downwelling_shortwave shortwave_down "
+        "shortwave_downward_global globalstrahlung radiacao_global radiação_global",
+        vague_aliases="global glob glo solar slr",
+    ),
     "dhi": _pyranometer(
-        "measured diffuse horizontal irradiance", _SW_DIFFUSE, plausible=(-100, 1800)
+        "measured diffuse horizontal irradiance",
+        _SW_DIFFUSE,
+        plausible=(-100, 1800),
+        aliases="diffuse_horizontal diffuse_horiz sw_dif down_short_diffuse_hemisp "
+        "downwelling_diffuse diffusstrahlung",
+        vague_aliases="diffuse dif diff",
     ),
     "dni": _pyranometer(
         "measured direct normal irradiance",
         "surface_direct_along_beam_shortwave_flux_in_air",
         plausible=(-100, 1500),
+        aliases="direct_normal direct_n bni beam_normal short_direct_normal",
+        vague_aliases="direct beam dir",
     ),
-    "gri": _pyranometer("measured upwelling shortwave", _SW_UP, plausible=(-100, 1800)),
-    "lwd": _pyrgeometer(
+    "gri": _pyranometer(
+        "measured upwelling shortwave",
+        _SW_UP,
+        plausible=(-100, 1800),
+        aliases="swu sw_up sw_out sup rsus uw_solar up_short_hemisp upwelling_shortwave "
+        "upwelling_global shortwave_up shortwave_upward_reflex ground_reflected",
+        vague_aliases="reflected",
+    ),
+    "lwd": _radiometer(
         "measured downwelling longwave",
         _LW_DOWN,
         plausible=(40, 700),
         limits=Limits(40.0, 60.0, 500.0, 700.0),
+        aliases="lwdn lw_down lw_in ldown rlds dw_ir dpir down_long_hemisp downwelling_longwave "
+        "downwelling_ir longwave_down longwave_downward",
     ),
-    "lwu": _pyrgeometer(
+    "lwu": _radiometer(
         "measured upwelling longwave",
         _LW_UP,
         plausible=(40, 900),
         limits=Limits(40.0, 60.0, 700.0, 900.0),
+        aliases="lw_up lw_out lup rlus uw_ir up_long_hemisp upwelling_longwave upwelling_ir "
+        "longwave_up longwave_upward",
     ),
     "temp_air": Input(
         "air temperature",
@@ -212,6 +298,16 @@ MEASURED = {
         "air_temperature",
         plausible=(-90, 58),
         limits=Limits(-103.15, -103.15, 76.85, 76.85),  # 170 to 350 K
+        file_units=(
+            Unit("degC", spellings="c celsius degcelsius oc", guessable=True),
+            Unit("K", 1, -273.15, spellings="degk kelvin", guessable=True),
+            Unit("degF", 5 / 9, -160 / 9, spellings="f fahrenheit degfahrenheit of"),
+            Unit("0.1 degC", 0.1, spellings="0.1c"),
+        ),
+        aliases="air_temperature air_temp temperature_air tair airt airtc t2m ambient_temperature "
+        "air_temperature_at_2m_height dry_bulb_temperature dry_bulb_temp lufttemperatur tamb "
+        "tp_sfc",
+        vague_aliases="temperature temperatur temp ta t2",
     ),
     "relative_humidity": Input(
         "relative humidity",
@@ -219,6 +315,13 @@ MEASURED = {
         "relative_humidity",
         plausible=(1.2, 115),
         limits=Limits(0.0, 0.0, 105.0, 110.0),
+        file_units=(
+            Unit("%", spellings="percent pct %rh rh% %rf", guessable=True),
+            Unit("fraction", 100, spellings="1 0-1 ratio", guessable=True),
+            Unit("0.1 %", 0.1),
+        ),
+        aliases="rh rel_hum rel_humidity humidity_relative relative_feuchte",
+        vague_aliases="humidity humid hum",
     ),
     "pressure": Input(
         "station pressure",
@@ -226,6 +329,19 @@ MEASURED = {
         "surface_air_pressure",
         plausible=(4e4, 1.1e5),
         limits=Limits(4e4, 4e4, 1.1e5, 1.1e5),
+        file_units=(
+            Unit("Pa", spellings="pascal", guessable=True),
+            Unit("hPa", 100, spellings="mb mbar millibar millibars hectopascal", guessable=True),
+            Unit("kPa", 1000, guessable=True),
+            Unit("0.1 hPa", 10),
+            Unit("0.1 Pa", 0.1),
+            Unit("bar", 1e5),
+            Unit("mmHg", 133.322, spellings="torr"),
+            Unit("inHg", 3386.39),
+        ),
+        aliases="air_pressure station_pressure atmospheric_pressure atmos_pressure "
+        "surface_pressure barometric_pressure popopopo luftdruck",
+        vague_aliases="press pres baro bp pa",
     ),
 }
 """The inputs, under pvlib's names. A new one needs its row here, and nothing else."""
