@@ -17,8 +17,8 @@ import pandas as pd
 import radflux_xr as rx
 from radflux_xr.core.grid import single_site
 from radflux_xr.diagnostics import add_statistics, summarise
-from radflux_xr.diagnostics.faults.shared import find_shared_steps
-from radflux_xr.diagnostics.statistics import Tables
+from radflux_xr.diagnostics.shared_steps import find_shared_steps
+from radflux_xr.diagnostics.statistics import statistics_of
 from radflux_xr.simulate import SimulatedSite, simulate
 from radflux_xr.variables import INPUTS, RADIOMETERS
 
@@ -105,9 +105,12 @@ def planted(values, date, size):
 
     The step is put into the daily levels, so the detector sees the record as it was.
     """
-    days = Tables.of(values).days
+    days = statistics_of(values).days
     days.loc[date:, ["clear_level", "global_level"]] += np.log1p(size)
-    errors = [((f.start - date).days, 100 * (f.size - size)) for f in find_shared_steps(days)]
+    errors = [
+        ((pd.Timestamp(f.start) - date).days, 100 * (f.size - size))
+        for f in find_shared_steps(days)
+    ]
     return min(errors, key=lambda error: abs(error[0]), default=(np.nan, np.nan))
 
 

@@ -44,6 +44,7 @@ class Message:
     text: str
     site: str = ""
     files: tuple[str, ...] = ()
+    subject: str = ""  # of what is not computed: its `variables` in words, as the text is the cause
     variables: tuple[str, ...] = ()
     start: str | None = None  # the first and the last local solar day, as YYYY-MM-DD
     end: str | None = None
@@ -53,13 +54,17 @@ class Message:
 
     @property
     def statement(self) -> str:
-        """The text, after the files that it is about."""
+        """The text, after the files or the subject that it is about."""
         if len(self.files) > 1:
             return f"{self.files[0]} and {len(self.files) - 1} more: {self.text}"
-        return ": ".join([*self.files, self.text])
+        return ": ".join(filter(None, [*self.files, self.subject, self.text]))
 
     def __str__(self) -> str:
         return f"{self.site}: {self.statement}" if self.site else self.statement
+
+    def in_full(self) -> str:
+        """With its site and its advice, as whole sentences."""
+        return f"{self}. {self.advice}".rstrip()
 
     def as_record(self) -> dict[str, Any]:
         """The fields that are set, for JSON."""
@@ -68,7 +73,8 @@ class Message:
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "Message":
         """The inverse of `as_record`."""
-        fields = dict(record) | {
+        fields: dict[str, Any] = {
+            **record,
             "level": Level(record["level"]),
             "files": tuple(record.get("files", ())),
             "variables": tuple(record.get("variables", ())),

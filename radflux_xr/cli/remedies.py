@@ -2,12 +2,13 @@
 
 import datetime as dt
 import json
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from radflux_xr.core.recipe_text import comment, correction_line, site_lines
+from radflux_xr.core.summaries import messages_of, warnings_touching
 from radflux_xr.core.validation import validated
-from radflux_xr.diagnostics.toml_text import assignment, comment, literal, site_heading
+from radflux_xr.messages import Message
 from radflux_xr.readers.corrections import Correction
 from radflux_xr.store.format import Folder, Json
 
@@ -16,10 +17,11 @@ _HEAD = (
     "radflux run INPUTS --recipe FILE. Give the inputs, the options for tables, the coordinates "
     "and the settings of that run again, since they are not repeated here. Times are in UTC."
 )
+_NO_CHANGE = {"shift": "0h", "scale": 1, "offset": 0, "drop": False}
 
 
 def recipe_text(folder: Folder, states: Sequence[Json]) -> str:
-    """`states` are those of `site_states`, with their warnings as `warnings_of` gives them."""
+    """`states` are those of `site_states`."""
     stores = {store.site: store for store in folder.stores()}
     lines = comment(_HEAD)
     for state in states:
@@ -29,70 +31,60 @@ def recipe_text(folder: Folder, states: Sequence[Json]) -> str:
             continue
         attributes = (stores[site].root() or {}).get("attributes", {})
         records = json.loads(attributes.get("corrections", "[]"))
-        lines += ["", *site_table(site, state.get("warnings", []), records)]
+        lines += ["", *site_table(site, warnings_touching(messages_of(state)), records)]
     return "\n".join(lines)
 
 
-def site_table(site: str, warnings: Sequence[Json], records: Sequence[Json] = ()) -> list[str]:
+def site_table(site: str, warnings: Sequence[Message], records: Sequence[Json] = ()) -> list[str]:
     """The lines for one site. `records` are the corrections that its results already have."""
-    earlier = [
+    applied = [
         validated(Correction, record, f"{site}: the store's corrections: ")
         for record in records
         if not _changes_nothing(record)
     ]
-    if not warnings and not earlier:
+    if not warnings and not applied:
         return comment(f"{site} has no warnings.")
-    notes: list[str] = []
+    remarks: list[str] = []
     keys: Json = {}
-    entries = comment("Already applied to these results:") * bool(earlier)
-    entries += [f"{literal(_fields(fix))}," for fix in earlier]
+    entries = comment("Already applied to these results:") if applied else []
+    entries += [correction_line(_stated_fields(correction)) for correction in applied]
     for warning in warnings:
-        remedy = tomllib.loads(warning["remedy"])
-        (table,) = remedy.get("sites", {site: {}}).values()
-        said = comment(f"Warning ({warning['kind']}): {warning['evidence']}.")
-        said += [line for line in warning["remedy"].splitlines() if line.startswith("#")]
-        if corrections := table.pop("corrections", []):
-            entries += said
-            entries += [
-                f"{literal(own)}," for new in corrections for own in _as_in_files(new, earlier)
-            ]
-        else:
-            notes += said
-        for key, value in table.items():
+        evidence = comment(f"Warning ({warning.code}): {warning.statement}.")
+        corrections = [r.value for r in warning.remedies if r.key == "corrections"]
+        (entries if corrections else remarks).extend(evidence + comment(warning.advice))
+        for correction in corrections:
+            entries += map(correction_line, _in_the_files_stamps(correction, applied))
+        for key, value in ((r.key, r.value) for r in warning.remedies if r.key != "corrections"):
             keys[key] = keys.get(key, {}) | value if isinstance(value, dict) else value
-    lines = [site_heading(site), *notes, *(assignment(*pair) for pair in keys.items())]
-    if entries:
-        lines += ["corrections = [", *(f"    {entry}" for entry in entries), "]"]
-    return lines
+    heading, *rest = site_lines(site, keys, entries)
+    return [heading, *remarks, *rest]
 
 
 def _changes_nothing(record: Mapping[str, Any]) -> bool:
-    """The shorthand `shift` may be 0, but a correction may not."""
-    change = [record.get(key) for key in ("shift", "scale", "offset", "drop")]
-    return change == ["0h", 1, 0, False]
+    """A recipe's shorthand `shift` may be 0, which `Correction` would refuse."""
+    return all(record.get(key) == value for key, value in _NO_CHANGE.items())
 
 
-def _fields(fix: Correction) -> Json:
+def _stated_fields(correction: Correction) -> Json:
     """Those that are not at their defaults, as a recipe has them."""
-    defaults = Correction.model_fields
-    fields = {name: value for name, value in fix if value != defaults[name].default}
-    return fields | {"shift": fix.as_record()["shift"]} if fix.shift else fields
+    fields, record = Correction.model_fields, correction.as_record()
+    return {name: record[name] for name, value in correction if value != fields[name].default}
 
 
-def _as_in_files(new: Json, earlier: Sequence[Correction]) -> Iterator[Json]:
+def _in_the_files_stamps(new: Json, applied: Sequence[Correction]) -> Iterator[Json]:
     """A warning's times are those of the results, and a correction's are those of the files.
 
-    They differ by the earlier shifts, so variables that were shifted apart get a correction each.
+    They differ by the applied shifts, so variables that were shifted apart get a correction each.
     """
-    by_period: dict[tuple[dt.datetime, dt.datetime], list[str]] = {}
+    by_period: dict[tuple[dt.datetime, ...], list[str]] = {}
     for name in Correction(**new).variables:
-        shifts = [fix for fix in earlier if fix.shift and name in fix.variables]
-        period = _unshifted(new["start"], shifts), _unshifted(new["end"], shifts)
-        by_period.setdefault(period, []).append(name)
+        shifts = [each for each in applied if each.shift and name in each.variables]
+        moments = (dt.datetime.fromisoformat(new[key]) for key in ("start", "end"))
+        by_period.setdefault(tuple(_unshifted(m, shifts) for m in moments), []).append(name)
     for (start, end), names in by_period.items():
         own = {"variables": names} if len(by_period) > 1 else {}
         if start <= end:
-            yield new | own | {"start": start, "end": end}
+            yield new | own | {"start": start.isoformat(), "end": end.isoformat()}
 
 
 def _unshifted(moment: dt.datetime, shifts: Sequence[Correction]) -> dt.datetime:

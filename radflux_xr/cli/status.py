@@ -1,15 +1,15 @@
 """`radflux status`, and the way that a site's summary is printed."""
 
 import json
-import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any
 
 import typer
 
 from radflux_xr.cli import terminal
-from radflux_xr.core.summaries import warnings_of
+from radflux_xr.core.summaries import messages_of, with_messages
 from radflux_xr.errors import RadfluxError
+from radflux_xr.messages import Level
 
 _FIGURES = {
     "from": ("first_day", "{}"),
@@ -38,8 +38,8 @@ def status(
     if as_json and recipe:
         raise RadfluxError("give --json or --recipe, not both")
     out = Folder(folder)
-    states: list[dict[str, Any]] = [
-        state | {"warnings": warnings_of(state)} if "warnings" in state else state
+    states = [
+        with_messages(state, messages_of(state), state["site"]) if "days" in state else state
         for state in site_states(out)
     ]
     if not states:
@@ -54,9 +54,9 @@ def status(
         print_sites((s["site"], s["state"], s) for s in states)
         for state in states:
             print_findings(state["site"], state)
-            lines = [f"skipped {problem}" for problem in state.get("skipped_files", [])]
+            lines = [f"skipped {m.statement}" for m in messages_of(state) if m.level is Level.ERROR]
             if state["cause"]:
-                earlier = "; the earlier result is still there" * ("days" in state)
+                earlier = "; the earlier result is still there" if "days" in state else ""
                 lines.append(f"failed: {state['cause']}{earlier}")
             if state["updating"]:
                 lines.append("a run is writing this site, or was stopped while it did")
@@ -78,10 +78,5 @@ def print_sites(sites: Iterable[tuple[str, str, Mapping[str, Any]]]) -> None:
 
 
 def print_findings(site: str, summary: Mapping[str, Any]) -> None:
-    lines = [f"{site}: not computed: {reason}" for reason in summary.get("missing", [])]
-    lines += [f"{site}: note: {note}" for note in summary.get("notes", [])]
-    for warning in warnings_of(summary):
-        lines.append(f"{site}: warning ({warning['kind']}): {warning['evidence']}. In a recipe:")
-        lines.append(textwrap.indent(warning["remedy"], "    "))
-    for line in lines:
-        print(terminal.plain(line))
+    """What a site's summary says, but for its bad files, which a run has named already."""
+    terminal.print_messages(m for m in messages_of(summary, site) if m.level is not Level.ERROR)

@@ -2,8 +2,12 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+from radflux_xr.core.recipe_text import recipe_of
+from radflux_xr.messages import Level, Message
 
 DONE, PARTLY_DONE, UNUSABLE, INTERRUPTED = 0, 1, 2, 130
 
@@ -19,6 +23,25 @@ def tell(message: object) -> None:
 
 def complain(problem: object) -> None:
     tell(f"error: {problem}")
+
+
+def show(message: Message) -> None:
+    """Tell of something that happens while a command works."""
+    tell(f"{message.level}: {message}{_what_to_do(message)}")
+
+
+def print_messages(messages: Iterable[Message]) -> None:
+    """The messages of sites' summaries, as part of a command's result."""
+    for message in messages:
+        code = f" ({message.code})" if message.level is Level.WARNING else ""
+        line = f"{message.site}: {message.level}{code}: {message.statement}"
+        print(plain(line + _what_to_do(message)))
+
+
+def _what_to_do(message: Message) -> str:
+    if message.remedies:
+        return f". In a recipe:\n{textwrap.indent(recipe_of(message), '    ')}"
+    return f". {message.advice}" if message.advice else ""
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,7 +1,6 @@
 """Each day's minutes reduced to the numbers that the summary and the warnings need."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,20 +10,16 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.windows import daily_sum
-from radflux_xr.diagnostics.measures.beam import BEAM, measure_beam
-from radflux_xr.diagnostics.measures.haze import hazy_minutes
-from radflux_xr.diagnostics.measures.hours import HOUR, measure_hours
-from radflux_xr.diagnostics.measures.ranges import LIMITS, RANGE, measure_range
-from radflux_xr.diagnostics.measures.timing import (
-    CYCLE,
-    TIMING,
-    measure_cycle,
-    measure_timing,
-    solar_noon,
-)
+from radflux_xr.diagnostics.clock import TIMING, measure_timing, solar_noon
+from radflux_xr.diagnostics.closure import HOUR, measure_hours
+from radflux_xr.diagnostics.findings import Statistics
+from radflux_xr.diagnostics.haze import hazy_minutes
+from radflux_xr.diagnostics.phase import CYCLE, measure_cycle
+from radflux_xr.diagnostics.ranges import RANGE, measure_range
+from radflux_xr.diagnostics.tracker import BEAM, measure_beam
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.trends.levels import LEVELS, LOW_SUN, measure_levels
-from radflux_xr.variables import INPUTS, FailedTest, Variable
+from radflux_xr.variables import INPUTS, MEASURED, FailedTest, Variable
 
 _COUNTS = (
     "noon_cosine",
@@ -55,38 +50,28 @@ LAYOUT = np.dtype(
 )
 """The names of the numbers in a day's `statistics`."""
 _PACKED = Variable("what the summary needs to know of a day", parts=LAYOUT.itemsize // 4)
-_LEAST_SWING = 0.2  # of μ over a day, for it to have a noon at all
+_LEAST_SWING = 0.2  # Where μ varies less over a day, as near a pole, noon cannot be timed.
 
 
-@dataclass(frozen=True)
-class Tables:
-    """One site's `statistics`, by local solar day. `hours` has a row for each sunlit hour."""
+def statistics_of(values: Mapping[str, Any]) -> Statistics:
+    """From one site's arrays `day`, `longitude`, `statistics` and `earth_sun_distance`."""
+    dates = pd.DatetimeIndex(values["day"])
+    record = _named(np.ascontiguousarray(values["statistics"], np.float32))
 
-    days: pd.DataFrame  # the counts, the levels, the beam and the sun's distance
-    timing: dict[str, pd.DataFrame]
-    cycles: dict[str, pd.DataFrame]
-    ranges: dict[str, pd.DataFrame]
-    hours: pd.DataFrame
+    def table(part: Record, index: pd.Index = dates) -> pd.DataFrame:
+        columns = structured_to_unstructured(part, dtype=float).reshape(len(index), -1)
+        return pd.DataFrame(columns, index, part.dtype.names)
 
-    @classmethod
-    def of(cls, values: Mapping[str, Any]) -> "Tables":
-        """From the arrays `day`, `statistics` and `earth_sun_distance`."""
-        dates = pd.DatetimeIndex(values["day"])
-        record = _named(np.ascontiguousarray(values["statistics"], np.float32))
-
-        def table(part: Record, index: pd.Index = dates) -> pd.DataFrame:
-            values = structured_to_unstructured(part, dtype=float).reshape(len(index), -1)
-            return pd.DataFrame(values, index, part.dtype.names)
-
-        starts = dates.repeat(24) + pd.to_timedelta(np.tile(np.arange(24), len(dates)), "h")
-        days = pd.concat([table(record[part]) for part in ("counts", "levels", "beam")], axis=1)
-        return cls(
-            days=days.assign(distance=values["earth_sun_distance"].astype(float)),
-            timing={name: table(record["timing"][name]) for name in _TIMED},
-            cycles={name: table(record["cycles"][name]) for name in _CYCLING},
-            ranges={name: table(record["ranges"][name]) for name in INPUTS},
-            hours=table(record["hours"], starts).dropna(),
-        )
+    starts = dates.repeat(24) + pd.to_timedelta(np.tile(np.arange(24), len(dates)), "h")
+    days = pd.concat([table(record[part]) for part in ("counts", "levels", "beam")], axis=1)
+    return Statistics(
+        longitude=float(values["longitude"].item()),
+        days=days.assign(distance=values["earth_sun_distance"].astype(float)),
+        timing={name: table(record["timing"][name]) for name in _TIMED},
+        cycles={name: table(record["cycles"][name]) for name in _CYCLING},
+        ranges={name: table(record["ranges"][name]) for name in INPUTS},
+        hours=table(record["hours"], starts).dropna(),
+    )
 
 
 def levels_of(statistics: Gridded) -> dict[str, Gridded]:
@@ -178,13 +163,16 @@ def _statistics(
         measure_cycle(values, has_noon=has_noon, out=found["cycles"][name])
 
     # Only the shortwave has limits that go by the sun, which its flags tell of.
-    flags, unflagged = {"ghi": qc_ghi, "dhi": qc_dhi, "dni": qc_dni, "gri": qc_gri}, 0 * mu
+    flags, unflagged = (
+        {"ghi": qc_ghi, "dhi": qc_dhi, "dni": qc_dni, "gri": qc_gri},
+        np.zeros_like(mu),
+    )
     found["counts"]["hazy_minutes"] = hazy_minutes(
         total, diffuse, direct, failed_tests, mu, interval, distance
     )
     inputs = sensors | air | {"gri": gri, "lwd": lwd, "lwu": lwu, "pressure": pressure}
     for name, values in inputs.items():
-        floor, ceiling = LIMITS[name]
+        floor, ceiling = MEASURED[name].plausible
         own = flags.get(name, unflagged)
         measure_range(values, flags=own, floor=floor, ceiling=ceiling, out=found["ranges"][name])
     return packed

@@ -12,11 +12,13 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from radflux_xr._version import __version__
+from radflux_xr.core.summaries import messages_of, with_messages
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import Location, StorageOptions, explain
 from radflux_xr.jobs.engine import Engine, current_engine, start_engine
 from radflux_xr.jobs.progress import Progress, showing
 from radflux_xr.jobs.recipe import Recipe
+from radflux_xr.messages import Level, Message
 from radflux_xr.readers.catalog import Catalog, Station, build_catalog
 from radflux_xr.settings import Settings
 from radflux_xr.store.format import Folder, Json, OutputUnusableError, Store
@@ -65,10 +67,12 @@ class SiteJob:
                 summary = self.work(draft, self.key, pause, skipped)
             old = json.loads(draft.previous["attributes"]["summary"]) if draft.previous else summary
             if old["first_day"] < summary["first_day"] or old["last_day"] > summary["last_day"]:
-                summary["notes"].append(
+                text = (
                     f"this replaces a result for {old['first_day']} to {old['last_day']}: a store "
                     "holds only the files of its last run, so always give all of a site's files"
                 )
+                messages = [*messages_of(summary), Message("shorter_record", Level.NOTE, text)]
+                summary = with_messages(summary, messages, self.store.site)
             return Outcome(self.store.site, "computed", summary, skipped=skipped)
         except Exception as error:  # whatever befalls one site, the others go on
             return Outcome(self.store.site, "failed", error=error, skipped=skipped)
@@ -87,7 +91,9 @@ class SiteJob:
             return None
         summary = json.loads(root["attributes"]["summary"])
         # A file that could not be read may be readable now.
-        return None if summary["skipped_files"] else Outcome(self.store.site, "unchanged", summary)
+        if any(message.level is Level.ERROR for message in messages_of(summary)):
+            return None
+        return Outcome(self.store.site, "unchanged", summary)
 
 
 def _run(jobs: Iterable[SiteJob], engine: Engine) -> Iterator[Outcome]:

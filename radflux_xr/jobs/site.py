@@ -13,6 +13,7 @@ from radflux_xr.diagnostics.statistics import levels_of
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.jobs.allocator import release_freed_memory
 from radflux_xr.jobs.scratch import scratch_space
+from radflux_xr.messages import Level, Message
 from radflux_xr.readers import loading
 from radflux_xr.readers.catalog import Station, StationFile
 from radflux_xr.readers.protocol import collect_cautions
@@ -124,9 +125,10 @@ def _write(
     values = daily | helpers | {name: stored[name] for name in ("site", "day", "longitude")}
     if "statistics" not in helpers:
         values.pop("statistics", None)  # a user's own
-    summary = summarise(values, Settings(**json.loads(plan.attrs.get("settings", "{}"))))
-    summary["notes"] += notes
-    summary["skipped_files"] = list(skipped)
+    of_reading = [Message("note", Level.NOTE, note) for note in notes]  # TRANSITIONAL
+    of_reading += [Message("bad_file", Level.ERROR, text) for text in skipped]  # TRANSITIONAL
+    settings = Settings(**json.loads(plan.attrs.get("settings", "{}")))
+    summary = summarise(values, settings, of_reading)
 
     shown = overview.arrays(levels_of(values["statistics"]) if "statistics" in values else {})
     parts = means.files(stored, helpers.get(VAPOUR)) | {Part.OVERVIEW: Content({}, shown)}

@@ -11,7 +11,14 @@ import xarray as xr
 
 from radflux_xr.air import saturation_pressure
 from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
-from radflux_xr.core.changepoints import Fit, Rules, Series, Step, significant_steps, tamed
+from radflux_xr.core.changepoints import (
+    Regression,
+    Step,
+    StepCriteria,
+    StepFit,
+    significant_steps,
+    winsorized,
+)
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.core.jit import kernel
 from radflux_xr.execution.kernels import each_day
@@ -36,11 +43,11 @@ LOW_SUN = 0.2
 """Below this μ, cosine errors and the horizon spoil every comparison."""
 LEAST_SPAN, LEAST_DAYS = 1.5 * YEAR, 80
 """A shorter record, or one with fewer clear days, cannot tell a step from a season."""
-SHARED_STEP = Rules(least_score=4.5, least_values=20, least_time=120, least_size=0.03)
+SHARED_STEP = StepCriteria(least_t_value=4.5, least_values=20, least_time=120, least_size=0.03)
 
 _SOLAR_CONSTANT = 1361.0
 _LEAST_CLEAR_MINUTES, _LEAST_CLOSURE_MINUTES = 30, 120
-_TREND_RESTRAINT = 25.0  # A trend of 0.5 % a year weighs as much as 2.5 % of noise.
+_TREND_RIDGE = 25.0  # The ridge penalty for a prior trend of 0.5 % a year, in noise of 2.5 %.
 
 
 def daily_levels(results: xr.Dataset) -> xr.Dataset:
@@ -71,12 +78,14 @@ def measure_levels(
     interval: Gridded,
     distance: Gridded,
 ) -> Annotated[Record, "levels", PACKED]:
-    """The levels rest on the measured clear minutes, and on no fit."""
+    """The daily `LEVELS`. They use the measured clear samples, and no fitted clear sky."""
     levels, high = new_record(PACKED, len(mu)), mu > LOW_SUN
     one = np.ones_like(mu)
 
-    def ratio(above: Gridded, below: Gridded, chosen: Mask, least_minutes: int = 1) -> Floats:
-        return _ratio_of_sums(above, below, chosen, interval, least_minutes)
+    def ratio(
+        numerator: Gridded, denominator: Gridded, chosen: Mask, least_minutes: int = 1
+    ) -> Floats:
+        return _ratio_of_sums(numerator, denominator, chosen, interval, least_minutes)
 
     summed = dhi + dni * mu
     bright = high & (ghi > 100) & (summed > 100)
@@ -98,15 +107,15 @@ def measure_levels(
 
 @kernel
 def _ratio_of_sums(
-    above: Gridded, below: Gridded, chosen: Mask, interval: Gridded, least_minutes: int
+    numerator: Gridded, denominator: Gridded, chosen: Mask, interval: Gridded, least_minutes: int
 ) -> Floats:
     """Over each day's chosen samples that have both values, if they last `least_minutes`."""
     ratio = np.empty(len(chosen))
     for d in range(len(chosen)):
         top = bottom = minutes = 0.0
         for m in range(chosen.shape[1]):
-            if chosen[d, m] and np.isfinite(above[d, m] + below[d, m]):
-                top, bottom = top + above[d, m], bottom + below[d, m]
+            if chosen[d, m] and np.isfinite(numerator[d, m] + denominator[d, m]):
+                top, bottom = top + numerator[d, m], bottom + denominator[d, m]
                 minutes += interval[d, m] if interval[d, m] > 1 else 1
         ratio[d] = top / bottom if minutes >= least_minutes else np.nan
     return ratio
@@ -132,7 +141,8 @@ class ClearLevel:
     """The clear days of a table of `LEVELS`, against what the sun and the weather explain.
 
     The level is regressed on air mass, vapour, snow, passing haze, the annual cycle and a trend.
-    Days count by how little their season scatters, since snow may lie where no albedo shows it.
+    Each day's weight is the inverse variance of its season, since winters scatter more where no
+    albedo shows the snow.
     """
 
     def __init__(self, days: pd.DataFrame, column: str = "clear_level") -> None:
@@ -141,48 +151,49 @@ class ClearLevel:
         day, level = day_numbers(self.dates).astype(float), days[column].to_numpy(float)
         self._years = (day - day.mean()) / YEAR
         weather = _weather_terms(days, day)
-        course = np.column_stack([self._years, np.ones(day.size), weather])
-        restraint = np.array([_TREND_RESTRAINT, 0, *[0.01] * weather.shape[1]])
-        residual = Fit(Series(day, level, course, restraint=restraint)).residual
-        self.series = Series(
+        design_matrix = np.column_stack([self._years, np.ones(day.size), weather])
+        ridge = np.array([_TREND_RIDGE, 0, *[0.01] * weather.shape[1]])
+        residual = StepFit(Regression(day, level, design_matrix, ridge=ridge)).residual
+        self.series = Regression(
             time=day,
-            values=level - residual + tamed(residual, window=15),
-            course=course,
+            values=level - residual + winsorized(residual, window=15),
+            design_matrix=design_matrix,
             weight=_seasonal_weights(residual, self.dates),
-            restraint=restraint,
+            ridge=ridge,
             block=15,
         )
-        self._outlying = level - self.series.values
+        self._clipped_off = level - self.series.values
 
     def steps(self) -> list[Step]:
-        """None in a record that is too short."""
+        """The significant steps. A record that is too short has none."""
         return significant_steps(self.series, SHARED_STEP) if spans_the_seasons(self.dates) else []
 
     def anomaly(self) -> pd.Series:
         """The level's steps, trend and scatter, as a logarithm about its median."""
-        fit = Fit(self.series, [step.index for step in self.steps()])
-        explained = self.series.course[:, 1:] @ fit.coefficients[1:]
-        anomaly = self.series.values + self._outlying - explained
+        fit = StepFit(self.series, [step.index for step in self.steps()])
+        explained = self.series.design_matrix[:, 1:] @ fit.coefficients[1:]
+        anomaly = self.series.values + self._clipped_off - explained
         return pd.Series(anomaly - np.median(anomaly), self.dates)
 
 
 def _weather_terms(days: pd.DataFrame, day: Floats) -> Floats:
     """Columns for all that moves the clear level without any change in the instruments."""
-    path = np.log(days["air_mass"].to_numpy(float))
-    terms = np.column_stack([path, path**2])
+    log_air_mass = np.log(days["air_mass"].to_numpy(float))
+    terms = np.column_stack([log_air_mass, log_air_mass**2])
     if spans_the_seasons(days.index):
         terms = np.column_stack([terms, annual_terms(day)])
     cold = ((3 - days["temperature"]) / 8).clip(0, 1)
     for measured in (np.log(days["vapour"]), snow_cover(days["albedo"]), cold):
-        terms = np.column_stack([terms, _unexplained(measured, terms).fillna(0)])
-    # Haze raises the diffuse share. Only its passing part explains, so that dimming still shows.
-    haze = _unexplained(days["diffuse_share"], terms)
+        terms = np.column_stack([terms, _residual_of(measured, terms).fillna(0)])
+    # Haze raises the diffuse share. Remove its running annual median, so that the term explains
+    # hazy spells, and long-term dimming stays in the level.
+    haze = _residual_of(days["diffuse_share"], terms)
     haze -= haze.rolling("365D", center=True).median()
     return np.column_stack([terms, haze.fillna(0)])
 
 
-def _unexplained(measured: pd.Series, terms: Floats) -> pd.Series:
-    """What `terms` leave of a measurement. Where that is missing, 0 is then the best guess."""
+def _residual_of(measured: pd.Series, terms: Floats) -> pd.Series:
+    """The residual of a measurement's regression on `terms`. So 0 can fill its gaps."""
     known, design = np.isfinite(measured.to_numpy()), np.column_stack([np.ones(len(terms)), terms])
     fitted = design @ np.linalg.lstsq(design[known], measured[known], rcond=None)[0]
     return (measured - fitted).where(known)
@@ -191,7 +202,7 @@ def _unexplained(measured: pd.Series, terms: Floats) -> pd.Series:
 def _seasonal_weights(residual: Floats, dates: pd.Index) -> Floats:
     """The inverse variance of each month and its two neighbours, relative to the whole year's."""
     month = pd.DatetimeIndex(dates).month.to_numpy() - 1
-    # Differences between clear days are blind to the steps that are still in the residual.
+    # Use differences between successive clear days, since the residual still holds any steps.
     squares = np.diff(residual, prepend=residual[0]) ** 2 + 1e-6
     near = np.abs((month - np.arange(12)[:, None] + 6) % 12 - 6) <= 1
     variance = (near @ squares + 5 * squares.mean()) / (near.sum(axis=1) + 5)

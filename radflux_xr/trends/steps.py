@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from radflux_xr.core.changepoints import Indices, Rules, Series, likeliest_step
+from radflux_xr.core.changepoints import Indices, Regression, StepCriteria, likeliest_step
 from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.kernels import Results, each_series
 from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio
@@ -80,18 +80,18 @@ def _step(
     values, toa = calendar.fold(values), calendar.fold(toa)
     monthly = mean(values, least=settings.min_day_share * count(toa))
     if record == "irradiance":
-        sun = mean(toa + 0 * values)
+        sun = mean(np.where(np.isnan(values), np.nan, toa))
         monthly = ratio(monthly, np.where(sun >= settings.min_toa, sun, 0))
     elif record == "brightest_days":
-        monthly = np.fmax.reduce(values, -1) + 0 * monthly
+        monthly = np.where(np.isnan(monthly), np.nan, np.fmax.reduce(values, -1))
     normal = mean(monthly, 0)
     anomaly = monthly - normal if record == "cloud" else ratio(monthly, normal) - 1
     anomaly = anomaly.ravel()
     month = np.flatnonzero(np.isfinite(anomaly))
     if month.size < 3 * settings.step_margin:
         return dict.fromkeys(_OUTPUTS, np.nan) | {"step_found": False}
-    rules = Rules(least_score=settings.step_score, least_values=settings.step_margin)
-    step = likeliest_step(Series(month, anomaly[month], _smooth_course(month)), rules)
+    criteria = StepCriteria(least_t_value=settings.step_score, least_values=settings.step_margin)
+    step = likeliest_step(Regression(month, anomaly[month], _trend_terms(month)), criteria)
     assert step is not None  # three margins leave room for one
     year, earliest, latest = (
         calendar.years[0] + month[[step.index, step.earliest, step.latest]] // 12
@@ -102,12 +102,12 @@ def _step(
         "step_earliest": earliest,
         "step_latest": latest,
         "step_size": step.size,
-        "step_score": step.score,
-        "step_found": step.score >= settings.step_score,
+        "step_score": step.t_value,
+        "step_found": step.t_value >= settings.step_score,
     }
 
 
-def _smooth_course(month: Indices) -> Floats:
+def _trend_terms(month: Indices) -> Floats:
     """The terms of a line, or of a parabola in a long record."""
     span = np.ptp(month)
     return np.vander((month - month.mean()) / span, 3 if span >= _CURVED_MONTHS else 2)

@@ -8,6 +8,7 @@ import pytest
 
 import radflux_xr as rx
 from radflux_xr.cli.remedies import site_table
+from radflux_xr.core.summaries import messages_of, warnings_touching
 from radflux_xr.readers.corrections import Correction, SiteOptions
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from radflux_xr.variables import INPUTS
@@ -61,8 +62,10 @@ def follow_the_recipe(files, code, fault):
         return rx.open_stations(files, sites={code: options}).compute().reindex(day=truth.day)
 
     faulty = opened(corrections=earlier)
-    found = fault_warnings(faulty)
-    recipe = "\n".join(site_table(code, found, [fix.as_record() for fix in earlier]))
+    stored = summary(rx.analyze(faulty))
+    found = [warning for warning in stored["warnings"] if warning["kind"] != "gap"]
+    messages = [m for m in warnings_touching(messages_of(stored)) if m.code != "gap"]
+    recipe = "\n".join(site_table(code, messages, [fix.as_record() for fix in earlier]))
     mended = opened(**tomllib.loads(recipe)["sites"][code])
 
     minute, (first, last) = truth.time.values.astype("datetime64[m]").astype(int), planted.period
@@ -199,6 +202,18 @@ def test_a_tilted_global_is_not_shifted(frame):
     (warning,) = changed(frame, ghi=frame.dhi + frame.dni * behind)
     assert "tilted" in warning["evidence"]
     assert remedy(warning) == {}
+
+
+def test_only_measured_days_make_a_gap(frame):
+    def gaps(frame):
+        results = rx.analyze(grid(frame, DEMO_SITES[0]), rx.Settings(fit_mode="daily"))
+        return [w for w in summary(results)["warnings"] if w["kind"] == "gap"]
+
+    between = (frame.index >= "2022-03-06") & (frame.index < "2022-04-26")
+    overcast = frame.ghi.mask(between, 0.3 * frame.clear_ghi)
+    cloudy = frame.assign(ghi=overcast, dhi=frame.dhi.mask(between, overcast))
+    assert len(gaps(cloudy.assign(dni=frame.dni.mask(between, 0)))) == 1
+    assert gaps(frame[~between]) == []
 
 
 def test_a_dull_morning_is_no_wrong_clock():

@@ -12,7 +12,8 @@ from typer.testing import CliRunner
 import radflux_xr as rx
 from radflux_xr.cli import app
 from radflux_xr.cli.remedies import site_table
-from radflux_xr.core.summaries import warnings_of, warnings_touching
+from radflux_xr.core.summaries import messages_of, warnings_touching, with_messages
+from radflux_xr.messages import Level, Message, Remedy
 from radflux_xr.readers.corrections import Correction
 from radflux_xr.simulate import DEMO_SITES, simulate
 
@@ -104,9 +105,9 @@ def test_a_recipe_keeps_the_corrections_of_the_store(released):
 
 
 def test_new_periods_are_given_in_the_stamps_of_the_files():
-    fix = '{ variables = ["ghi", "lwd"], drop = true, start = %sT12:00:00Z, end = %sT13:00:00Z }'
-    remedy = f"[sites.x]\ncorrections = [{fix % ('2020-01-05', '2020-01-20')}]"
-    warning = {"kind": "garbage", "evidence": "a\n[b]", "remedy": remedy}
+    period = {"start": "2020-01-05T12:00:00Z", "end": "2020-01-20T13:00:00Z"}
+    remedy = Remedy("corrections", {"variables": ["ghi", "lwd"], "drop": True, **period})
+    warning = Message("garbage", Level.WARNING, "a\n[b]", remedies=(remedy,))
     earlier = Correction(variables=["lwd"], start="2020-01-10", shift="8h").as_record()
     table = tomllib.loads("\n".join(site_table('a "b"', [warning], [earlier])))["sites"]['a "b"']
     found = [(c["variables"], c["start"].hour, c["end"].hour) for c in table["corrections"][1:]]
@@ -126,8 +127,49 @@ def test_new_periods_are_given_in_the_stamps_of_the_files():
     ],
 )
 def test_warnings_are_chosen_by_period_and_variable(choice, kinds):
-    for summary in (OLD, {"warnings": warnings_of(OLD)}):
-        assert [warning["kind"] for warning in warnings_touching(summary, **choice)] == kinds
+    for summary in (OLD, with_messages(OLD, messages_of(OLD), "old")):
+        chosen = warnings_touching(messages_of(summary), **choice)
+        assert [warning.code for warning in chosen] == kinds
+
+
+STORED_BY_0_2 = {
+    "days": 3,
+    "missing": ["clear-sky upwelling longwave: no upwelling longwave measurements"],
+    "notes": ["900 minutes look cloudless but fail the diffuse limit", "hazelrigg.csv: a note"],
+    "warnings": [
+        {
+            "kind": "calibration",
+            "evidence": "the global is off",
+            "remedy": '[sites.old]\nshift = { all = "1h" }\ncorrections = [\n'
+            '    { variables = ["ghi"], start = 2021-06-10T05:00:00Z, end = 2021-06-11T07:59:00Z, '
+            "scale = 1.1 },\n]\n# Look at\n# the log.",
+            "start": "2021-06-10",
+            "end": "2021-06-11",
+            "variables": ["ghi"],
+            "size": -0.1,
+        }
+    ],
+}
+
+
+def test_the_messages_of_release_0_2_keep_their_remedies(released):
+    assert [m.code for m in messages_of(STORED_BY_0_2)] == [
+        *("missing", "haze", "note", "calibration")
+    ]
+    set_attributes(released / "old.zarr", summary=STORED_BY_0_2)
+    recipe = radflux("status", released, "--recipe")
+    assert tomllib.loads(recipe) == tomllib.loads(STORED_BY_0_2["warnings"][0]["remedy"])
+    assert "# Look at the log." in recipe
+    (state,) = json.loads(radflux("status", released, "--json"))
+    assert (state["missing"], state["notes"]) == (STORED_BY_0_2["missing"], STORED_BY_0_2["notes"])
+
+
+def test_advice_without_a_remedy_is_a_sentence(released):
+    warning = Message("gap", Level.WARNING, "it is long", advice="Nothing mends it.")
+    set_attributes(released / "old.zarr", summary=with_messages({"days": 3}, [warning], "old"))
+    assert radflux("status", released).endswith(
+        "old: warning (gap): it is long. Nothing mends it.\n"
+    )
 
 
 @pytest.mark.realdata

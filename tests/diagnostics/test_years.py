@@ -7,14 +7,15 @@ import pytest
 import radflux_xr as rx
 from radflux_xr.core.grid import single_site
 from radflux_xr.diagnostics import add_statistics
-from radflux_xr.diagnostics.faults.closure import find_closure_faults
-from radflux_xr.diagnostics.faults.shared import find_shared_steps
-from radflux_xr.diagnostics.statistics import Tables
+from radflux_xr.diagnostics.closure import find_closure_faults
+from radflux_xr.diagnostics.findings import Statistics
+from radflux_xr.diagnostics.shared_steps import find_shared_steps
+from radflux_xr.diagnostics.statistics import statistics_of
 from tests.diagnostics.records import clear_days, stepped
 
 
 def days_off(finding, date):
-    return abs((finding.start - pd.Timestamp(date)).days)
+    return abs((pd.Timestamp(finding.start) - pd.Timestamp(date)).days)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -28,8 +29,8 @@ def test_two_steps_in_a_decade_are_both_found_and_get_no_factor():
     assert days_off(first, "2003-04-10") <= 30
     assert days_off(second, "2007-09-01") <= 30
     assert (first.size, second.size) == pytest.approx((0.06, -0.05), abs=0.01)
-    assert first.end + pd.Timedelta(days=1) == second.start
-    assert not any(finding.mends for finding in (first, second))
+    assert pd.Timestamp(first.end) + pd.Timedelta(days=1) == pd.Timestamp(second.start)
+    assert not any(finding.remedies for finding in (first, second))
 
 
 def test_a_bounded_period_is_found():
@@ -48,36 +49,47 @@ def test_a_step_that_the_global_lacks_is_not_shared():
     assert find_shared_steps(only_the_sum) == []
 
 
-def closure_findings(gain):
+def closure_findings(gain, **weather):
     """Of six sunny years whose global is `gain(years)` times the truth."""
-    days = clear_days(years=6).assign(distance=1.0)
+    days = clear_days(years=6).assign(distance=1.0, **weather)
     time = days.index.repeat(5) + pd.to_timedelta(np.tile(np.arange(10, 15), len(days)), "h")
     mu = np.repeat(1 / days.air_mass.to_numpy(), 5)
     noise = np.random.default_rng(1).normal(1, 0.005, time.size)
     ghi = 1000 * mu * noise * gain((time - time[0]).days.to_numpy() / 365.25)
     hours = pd.DataFrame({"ghi": ghi, "dhi": 150 * mu, "direct": 850 * mu, "mu": mu}, time)
-    tables = Tables(days, {}, {}, {}, hours.assign(least_dni=840.0))
+    tables = Statistics(0.0, days, {}, {}, {}, hours.assign(least_dni=840.0))
     return find_closure_faults(tables, usable=pd.Series(True, days.index))
 
 
 @pytest.mark.parametrize("rate", [-0.006, 0.02])
 def test_a_drift_between_the_sensors_is_told_and_not_scaled(rate):
     (finding,) = closure_findings(lambda years: 1 + rate * years)
-    assert "drift" in finding.evidence
+    assert "drift" in finding.text
     assert np.sign(finding.size) == np.sign(rate)
-    assert not finding.mends
+    assert not finding.remedies
+
+
+@pytest.mark.parametrize(("temperature", "cause"), [(-15.0, "frost"), (20.0, "dirty")])
+def test_a_short_gradual_excess_is_no_drift(temperature, cause):
+    def gain(years):
+        return 1 + 0.09 * np.exp(-(((years - 2) * 365.25 / 14) ** 2))
+
+    (finding,) = closure_findings(gain, temperature=temperature)
+    assert cause in finding.text
+    assert "drift" not in finding.text + finding.advice
+    assert not finding.remedies
 
 
 def test_each_period_of_a_wrong_global_gets_its_own_factor():
     found = closure_findings(lambda y: np.select([(y > 1) & (y < 2), y > 4.5], [0.9, 1.08], 1))
-    scales = [fix.change["scale"] for finding in found for fix in finding.fixes]
+    scales = [fix.value["scale"] for finding in found for fix in finding.remedies]
     assert scales == pytest.approx([1 / 0.9, 1 / 1.08], abs=0.005)
 
 
 @pytest.mark.parametrize(("before", "after"), [(1.025, 0.975), (1.12, 1.12)])
 def test_without_a_side_that_closes_there_is_no_factor(before, after):
     (finding,) = closure_findings(lambda years: np.where(years < 3, before, after))
-    assert not finding.mends
+    assert not finding.remedies
 
 
 @pytest.mark.realdata
@@ -85,7 +97,7 @@ def test_bondville_has_no_step_but_shows_a_planted_one(shared):
     place = {"site": "bon", "latitude": 40.05, "longitude": -88.37, "label": "start"}
     results = rx.analyze(rx.open_stations(shared / "data/long/bon-2005-2007.parquet", **place))
     ds = add_statistics(single_site(results))[["statistics", "earth_sun_distance"]].compute()
-    tables = Tables.of({name: ds[name].values for name in ds.variables})
+    tables = statistics_of({name: ds[name].values for name in ds.variables})
     assert find_shared_steps(tables.days) == []
     assert find_closure_faults(tables, pd.Series(True, tables.days.index)) == []
     (step,) = find_shared_steps(stepped(tables.days, "2006-06-15", 0.06))

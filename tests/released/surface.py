@@ -54,7 +54,7 @@ def parameters(function):
 
 def describe(value):
     if isinstance(value, enum.EnumType):
-        return {"members": {name: int(code) for name, code in value.__members__.items()}}
+        return {"members": {name: code.value for name, code in value.__members__.items()}}
     if inspect.isclass(value) and issubclass(value, pydantic.BaseModel):
         return {"defaults": flattened(json.loads(value().model_dump_json()))}
     if inspect.isclass(value) and issubclass(value, Exception):

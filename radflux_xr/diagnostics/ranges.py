@@ -6,24 +6,71 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from radflux_xr.diagnostics.faults import units
-from radflux_xr.diagnostics.faults.spells import DAY, HOUR, LAST_MINUTE, at, groups, runs
-from radflux_xr.diagnostics.faults.units import BRIGHT_DAY, Unit
-from radflux_xr.diagnostics.findings import Finding, Fix, during
-from radflux_xr.diagnostics.measures.ranges import LIMITS
-from radflux_xr.diagnostics.statistics import Tables
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY
+from radflux_xr.core.arrays import Gridded, Record
+from radflux_xr.core.jit import kernel
+from radflux_xr.diagnostics import units
+from radflux_xr.diagnostics.findings import Statistics, during, warning
+from radflux_xr.diagnostics.spells import DAY, HOUR, LAST_MINUTE, at_minute, groups, runs
+from radflux_xr.diagnostics.units import BRIGHT_DAY, Unit
+from radflux_xr.messages import Message, Remedy
+from radflux_xr.variables import MEASURED, MINUTES_PER_DAY, Quality
 
 _LEAST_SHARE = 1 / 24  # of a day's samples: the quality tests deal with fewer
 _LEAST_UNIT_DAYS = 3  # Fewer do not show that a unit has changed.
 _NEVER_DARK = 50.0  # W m-2
 _BRIGHTEST = 2600.0  # W m-2, as if the sun were overhead
-_FAINT = 110.0  # So dark an overcast does not last `_LONG_DAYS`.
+_FAINT = 110.0  # W m-2. No overcast keeps a day's peak below this for `_LONG_DAYS`.
 _VERY_FAINT = {"ghi": 17.0, "dhi": 17.0, "dni": 1.2}
 _LONG_DAYS = 10
-_SUNLIT_MINUTES = 180  # A day with fewer has no telling peak.
+_SUNLIT_MINUTES = 180  # With fewer minutes of high sun, a day's peak is not judged.
 _BOUNDS = ["first_impossible", "last_impossible"]
 _UNIT_JUMP = 8.0  # °C from one sample to the next
+
+RANGE = np.dtype(
+    [
+        ("low", "f4"),
+        ("high", "f4"),
+        ("first", "f4"),  # the day's first value
+        ("last", "f4"),  # and its last
+        ("jump", "f4"),  # the largest change from one sample to the next
+        ("roughness", "f4"),  # the mean change over the range, which is 1/3 for uniform noise
+        ("samples", "f4"),
+        ("impossible", "f4"),  # samples beyond the plausible, or too bright for the sun's height
+        ("first_impossible", "f4"),  # a minute
+        ("last_impossible", "f4"),
+    ]
+)
+_IMPOSSIBLE = float(Quality.FAILED_PHYSICALLY_POSSIBLE)
+
+
+@kernel
+def measure_range(
+    values: Gridded, flags: Gridded, floor: float, ceiling: float, out: Record
+) -> None:
+    """Fill the `RANGE` of each day that has a value."""
+    for d in range(values.shape[0]):
+        low, high, previous = np.inf, -np.inf, np.nan
+        samples = impossible = jump = variation = 0.0
+        day = out[d]
+        for m in range(MINUTES_PER_DAY):
+            value = values[d, m]
+            if np.isnan(value):
+                continue
+            if samples:
+                change = abs(value - previous)
+                variation, jump = variation + change, max(jump, change)
+            else:
+                day.first = value
+            low, high, previous, samples = min(low, value), max(high, value), value, samples + 1
+            # A pyranometer's offset at night is flagged too, but is no fault.
+            if value < floor or value > ceiling or (value > 0 and flags[d, m] == _IMPOSSIBLE):
+                if not impossible:
+                    day.first_impossible = m
+                day.last_impossible, impossible = m, impossible + 1
+        if samples:
+            day.low, day.high, day.last, day.jump = low, high, previous, jump
+            day.samples, day.impossible = samples, impossible
+            day.roughness = variation / samples / (high - low)
 
 
 @dataclass(frozen=True)
@@ -48,62 +95,70 @@ class _Spell:
         return not self.dates.intersection(other.dates).empty
 
 
-def find_impossible_values(tables: Tables) -> list[Finding]:
-    if not (suspects := [name for name in INPUTS if _is_suspect(tables, name)]):
+def find_impossible_values(statistics: Statistics) -> list[Message]:
+    if not (suspects := [name for name in statistics.ranges if _is_suspect(statistics, name)]):
         return []
-    records = {name: _record(tables, name) for name in {*suspects, "ghi"}}
+    records = {name: _daily_ranges(statistics, name) for name in {*suspects, "ghi"}}
     spells = [spell for name in suspects for spell in _beyond_limits(name, records[name])]
     for name in filter(_VERY_FAINT.__contains__, suspects):
-        spells += _faint(name, records, tables.hours)
+        spells += _faint(name, records, statistics.hours)
     spells = [replace(spell, unit=_unit(spell, spells, records[spell.name])) for spell in spells]
     # Without a unit that explains it, a faint beam is the weather's or the tracker's doing.
     spells = [spell for spell in spells if spell.unit or not (spell.faint and spell.name == "dni")]
     garbage = [spell for spell in spells if _is_garbage(spell, records[spell.name])]
-    findings = []
+    warnings = []
     for spell in spells:
         # When a logger fails, a channel that happens to fit another unit is garbage too.
         if any(spell is other or _fails_with(spell, other) for other in garbage):
-            findings.append(_dropped(spell))
-        elif spell.unit and _closes(spell, spells, tables.hours):
-            findings.append(_converted(spell, spell.unit, records[spell.name]))
+            warnings.append(_dropped(statistics, spell))
+        elif spell.unit and _closes(spell, spells, statistics.hours):
+            warnings.append(_converted(statistics, spell, spell.unit, records[spell.name]))
         else:
-            findings.append(_unexplained(spell))
+            warnings.append(_unexplained(spell))
     for name in suspects:
         if name in BRIGHT_DAY and all(spell.name != name for spell in spells):
-            findings += map(_dropped, _failing_along(name, records[name], garbage))
-    return findings
+            warnings += [
+                _dropped(statistics, s)
+                for s in _corrupt_on_the_same_days(name, records[name], garbage)
+            ]
+    return warnings
 
 
-def _is_suspect(tables: Tables, name: str) -> bool:
-    """A quick look, which spares most sound inputs the rest."""
-    ranges = tables.ranges[name]
+def _is_suspect(statistics: Statistics, name: str) -> bool:
+    """A cheap screening, so that most sound inputs skip the other tests."""
+    ranges = statistics.ranges[name]
     if (ranges["impossible"].to_numpy() > _LEAST_SHARE * ranges["samples"].to_numpy()).any():
         return True
     if name not in _VERY_FAINT:
         return False
-    sunlit = tables.days["sunlit_minutes"].to_numpy() >= _SUNLIT_MINUTES
+    sunlit = statistics.days["sunlit_minutes"].to_numpy() >= _SUNLIT_MINUTES
     high = ranges["high"].to_numpy()[sunlit]
     faint = high[~np.isnan(high)] < _FAINT
     return any(run.stop - run.start >= min(_LEAST_UNIT_DAYS, faint.size) for run in runs(faint))
 
 
-def _failing_along(name: str, record: pd.DataFrame, garbage: list[_Spell]) -> Iterator[_Spell]:
-    """A channel that shines at night just while another is garbage is garbage as long."""
-    shining = record["impossible"] > _LEAST_SHARE * record["samples"]
+def _corrupt_on_the_same_days(
+    name: str, record: pd.DataFrame, garbage: list[_Spell]
+) -> Iterator[_Spell]:
+    """The days on which another input is garbage and this shortwave channel is corrupt too.
+
+    It is, if it has impossible values on most of those days and on few others.
+    """
+    corrupt = record["impossible"] > _LEAST_SHARE * record["samples"]
     done = record.index[:0]
     for other in garbage:
         dates = other.dates.intersection(record.index).difference(done)
-        elsewhere = shining.drop(dates)
-        if not other.faint and shining[dates].mean() > 0.5 and elsewhere.mean() < 0.1:
+        elsewhere = corrupt.drop(dates)
+        if not other.faint and corrupt[dates].mean() > 0.5 and elsewhere.mean() < 0.1:
             done = done.union(dates)
             bounds = other.days.loc[dates, [*_BOUNDS, "impossible"]]
             yield _Spell(name, record.loc[dates].assign(**bounds))
 
 
-def _record(tables: Tables, name: str) -> pd.DataFrame:
+def _daily_ranges(statistics: Statistics, name: str) -> pd.DataFrame:
     """The days that have the input, with their `peak` where the sun is high enough for one."""
-    sun = tables.days[["noon_cosine", "midnight_cosine", "sunrise", "sunset", "sunlit_minutes"]]
-    days = tables.ranges[name].join(sun).dropna(subset="samples")
+    sun = statistics.days[["noon_cosine", "midnight_cosine", "sunrise", "sunset", "sunlit_minutes"]]
+    days = statistics.ranges[name].join(sun).dropna(subset="samples")
     peak = days["high"] if name == "dni" else days["high"] / days["noon_cosine"]
     # A sensor that reports only in the night has no peak.
     whole = days["samples"] >= 0.6 * days["samples"].median()
@@ -111,7 +166,7 @@ def _record(tables: Tables, name: str) -> pd.DataFrame:
 
 
 def _beyond_limits(name: str, record: pd.DataFrame) -> Iterator[_Spell]:
-    floor, ceiling = LIMITS[name]
+    floor, ceiling = MEASURED[name].plausible
     # Desert air can be drier than the floor for hours, but not for a day.
     too_low = record["high" if name == "relative_humidity" else "low"] < floor
     wrong = too_low | (record["high"] > ceiling)
@@ -121,13 +176,14 @@ def _beyond_limits(name: str, record: pd.DataFrame) -> Iterator[_Spell]:
         wrong |= (record["peak"] > _BRIGHTEST) | (lit_all_night & whole)
     share = record["impossible"] / record["samples"].median()
     if name == "temp_air":
-        # A cold day in °F would be possible in °C, but no unit changes without a jump.
+        # A cold day's °F would be possible as °C. But a change of unit makes a jump, so judge each
+        # stretch between jumps as a whole.
         mostly = wrong.groupby(_unbroken_stretches(record)).transform("mean") >= 0.2
         record = record.copy()
         record.loc[mostly & ~(record["jump"] > _UNIT_JUMP), _BOUNDS] = 0, LAST_MINUTE
         wrong |= mostly
     wrong &= record["first_impossible"].notna()
-    # A dull day in too small a unit stays within the limits.
+    # Bridge up to four days, since a dull day's shortwave stays within the limits in any unit.
     for dates in groups(record.index[wrong], 4 * DAY if name in BRIGHT_DAY else DAY):
         if share[dates].max() >= _LEAST_SHARE:
             yield _Spell(name, record.loc[dates])
@@ -136,7 +192,7 @@ def _beyond_limits(name: str, record: pd.DataFrame) -> Iterator[_Spell]:
 def _unbroken_stretches(record: pd.DataFrame) -> pd.Series:
     """A number for each day, which changes at every jump or gap in the temperature."""
     jumps = record["jump"] > _UNIT_JUMP
-    joins = (record["opening"] - record["closing"].shift()).abs() <= _UNIT_JUMP
+    joins = (record["first"] - record["last"].shift()).abs() <= _UNIT_JUMP
     joins &= record.index.to_series().diff() == DAY
     return (~joins | jumps | jumps.shift(fill_value=False)).cumsum()
 
@@ -170,7 +226,7 @@ def _unit(spell: _Spell, spells: list[_Spell], record: pd.DataFrame) -> Unit | N
     if len(spell.days) < min(_LEAST_UNIT_DAYS, len(record)):
         return None
     if spell.name in BRIGHT_DAY and not spell.faint:
-        _, ceiling = LIMITS[spell.name]
+        _, ceiling = MEASURED[spell.name].plausible
         if spell.days["high"].max() <= ceiling:
             return None  # It is only too bright for this sun, as under a wrong latitude.
     fitting = units.fitting_units(spell.name, spell.inner_days)
@@ -182,7 +238,7 @@ def _unit(spell: _Spell, spells: list[_Spell], record: pd.DataFrame) -> Unit | N
 
 
 def _is_garbage(spell: _Spell, record: pd.DataFrame) -> bool:
-    """Values that follow the weather in no known unit may still be saved, and are no garbage."""
+    """Whether the values are beyond saving. Those that vary as weather does are not."""
     if spell.unit:
         return False
     days = spell.inner_days
@@ -190,12 +246,12 @@ def _is_garbage(spell: _Spell, record: pd.DataFrame) -> bool:
         return True
     if spell.faint:
         return False
-    floor, ceiling = LIMITS[spell.name]
-    wild = (days["low"] < min(floor, 0)) & (days["high"] > ceiling)
+    floor, ceiling = MEASURED[spell.name].plausible
+    erratic = (days["low"] < min(floor, 0)) & (days["high"] > ceiling)
     if spell.name in BRIGHT_DAY:
-        wild = (days["low"].abs() > 0.1 * days["high"].abs()) & (days["midnight_cosine"] < 0)
+        erratic = (days["low"].abs() > 0.1 * days["high"].abs()) & (days["midnight_cosine"] < 0)
     brief = len(spell.days) < min(_LONG_DAYS, len(record) / 2)
-    return bool(wild.mean() > 0.5 or brief)
+    return bool(erratic.mean() > 0.5 or brief)
 
 
 def _fails_with(spell: _Spell, garbage: _Spell) -> bool:
@@ -222,20 +278,22 @@ def _daily_periods(spell: _Spell) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]
     """The part of each day that shows the fault."""
     first, last = ("sunrise", "sunset") if spell.faint else _BOUNDS
     for day, row in spell.days.iterrows():
-        yield at(day, row[first]), at(day, row[last])
+        yield at_minute(day, row[first]), at_minute(day, row[last])
 
 
-def _finding(spell: _Spell, kind: str, cause: str, fixes: list[Fix], advice: str = "") -> Finding:
+def _warning(
+    spell: _Spell, code: str, cause: str, remedies: list[Remedy], advice: str = ""
+) -> Message:
     first, last = spell.dates[[0, -1]]
     evidence = (
         f"{during(first, last)}, {spell.name} ranges from {spell.days['low'].min():.4g} to "
         f"{spell.days['high'].max():.4g}, which it cannot in its unit: {cause}"
     )
-    return Finding(kind, evidence, first, last, [spell.name], fixes, advice=advice)
+    return warning(code, evidence, first, last, [spell.name], remedies=remedies, advice=advice)
 
 
-def _dropped(spell: _Spell) -> Finding:
-    """From impossible value to impossible value, where most of those between them are so too."""
+def _dropped(statistics: Statistics, spell: _Spell) -> Message:
+    """Drop from a day's first impossible value to its last, if most between are impossible."""
     periods: list[tuple[pd.Timestamp, pd.Timestamp]] = []
     days = spell.days
     minutes = days["last_impossible"] - days["first_impossible"] + 1
@@ -245,12 +303,14 @@ def _dropped(spell: _Spell) -> Finding:
         if periods and start - periods[-1][1] <= (DAY if spell.faint else 3 * HOUR):
             start, _ = periods.pop()
         periods.append((start, end))
-    fixes = [Fix([spell.name], start, end, {"drop": True}) for start, end in periods]
+    remedies = [
+        statistics.correction([spell.name], start, end, drop=True) for start, end in periods
+    ]
     advice = "" if dense.all() else "The quality tests leave out scattered impossible values."
-    return _finding(spell, "garbage", "no other unit explains these values", fixes, advice)
+    return _warning(spell, "garbage", "no other unit explains these values", remedies, advice)
 
 
-def _converted(spell: _Spell, unit: Unit, record: pd.DataFrame) -> Finding:
+def _converted(statistics: Statistics, spell: _Spell, unit: Unit, record: pd.DataFrame) -> Message:
     if spell.faint:
         # A dull day at either end may be in our unit, and would then convert to nonsense.
         plausible = spell.dates[units.within_limits(spell.name, spell.days, unit)]
@@ -263,15 +323,15 @@ def _converted(spell: _Spell, unit: Unit, record: pd.DataFrame) -> Finding:
     if spell.faint and spell.dates[0] == record.index[0]:
         start = spell.dates[0]
     if spell.faint and spell.dates[-1] == record.index[-1]:
-        end = at(spell.dates[-1], LAST_MINUTE)
+        end = at_minute(spell.dates[-1], LAST_MINUTE)
     change = {"scale": float(np.round(unit.scale, 6)), "offset": float(np.round(unit.offset, 6))}
-    fixes = [Fix([spell.name], start, end, change)]
-    return _finding(spell, "units", f"the values may be in {unit.name}", fixes)
+    remedies = [statistics.correction([spell.name], start, end, **change)]
+    return _warning(spell, "units", f"the values may be in {unit.name}", remedies)
 
 
-def _unexplained(spell: _Spell) -> Finding:
+def _unexplained(spell: _Spell) -> Message:
     cause = "its unit or calibration may be wrong"
     if spell.name in BRIGHT_DAY:
         cause += ", or it is covered" if spell.faint else ", or the latitude or the date"
     advice = "No known unit fits, and the values may be worth saving, so nothing is changed."
-    return _finding(spell, "units", cause, [], advice)
+    return _warning(spell, "units", cause, [], advice)

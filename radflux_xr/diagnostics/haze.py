@@ -10,7 +10,7 @@ from radflux_xr.solar import SOLAR_CONSTANT
 from radflux_xr.variables import MINUTES_PER_DAY, FailedTest
 
 _LEAST_CANDIDATES = 30  # minutes, for a day to be looked at
-# Leaving out the ends of a day keeps its windows from reaching into the next one that is looked at.
+# The chosen days are not consecutive, so mask their ends to keep windows from crossing midnight.
 _INNER = np.abs(np.arange(MINUTES_PER_DAY) - MINUTES_PER_DAY / 2) < MINUTES_PER_DAY / 2 - 100
 
 

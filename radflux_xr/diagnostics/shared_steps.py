@@ -3,30 +3,35 @@
 import numpy as np
 import pandas as pd
 
-from radflux_xr.core.changepoints import Fit, Step
-from radflux_xr.diagnostics.faults.spells import DAY
-from radflux_xr.diagnostics.findings import Finding
+from radflux_xr.core.changepoints import Step, StepFit
+from radflux_xr.diagnostics.findings import warning
+from radflux_xr.diagnostics.spells import DAY
+from radflux_xr.messages import Message
 from radflux_xr.trends.levels import ClearLevel, spans_the_seasons
 
-_SHARED = 0.6  # of a step in the total must be in the global sensor too
+_LEAST_SHARE_IN_GLOBAL = 0.6  # of a step in the total, for the sensors to share it
 _ADVICE = (
     "No factor is offered: the sky itself may have changed, and if the sensors did, the record "
     "does not show which side of the step is right. Consult the station's log."
 )
 
 
-def find_shared_steps(days: pd.DataFrame) -> list[Finding]:
-    """Each finding lasts from its step to the next one, or to the end of the record."""
+def find_shared_steps(days: pd.DataFrame) -> list[Message]:
+    """Each warning lasts from its step to the next one, or to the end of the record."""
     days = days.dropna(subset=["clear_level", "global_level"])
     if not spans_the_seasons(days.index):
         return []
     steps = ClearLevel(days).steps()
-    in_global = Fit(ClearLevel(days, "global_level").series, [step.index for step in steps]).sizes
+    in_global = StepFit(
+        ClearLevel(days, "global_level").series, [step.index for step in steps]
+    ).sizes
     shared = [
-        step for step, own in zip(steps, in_global, strict=True) if own / step.size >= _SHARED
+        step
+        for step, own in zip(steps, in_global, strict=True)
+        if own / step.size >= _LEAST_SHARE_IN_GLOBAL
     ]
     ends = [*(_date(days.index, step.index) - DAY for step in shared[1:]), days.index[-1]]
-    return [_finding(step, days.index, end) for step, end in zip(shared, ends, strict=False)]
+    return [_warning(step, days.index, end) for step, end in zip(shared, ends, strict=False)]
 
 
 def _date(dates: pd.Index, index: int) -> pd.Timestamp:
@@ -34,7 +39,7 @@ def _date(dates: pd.Index, index: int) -> pd.Timestamp:
     return (dates[index - 1] + (dates[index] - dates[index - 1]) / 2).ceil("D")
 
 
-def _finding(step: Step, dates: pd.Index, end: pd.Timestamp) -> Finding:
+def _warning(step: Step, dates: pd.Index, end: pd.Timestamp) -> Message:
     date = _date(dates, step.index)
     size, low, high = np.expm1(step.size + 1.96 * step.error * np.array([0, -1, 1]))
     evidence = (
@@ -44,4 +49,4 @@ def _finding(step: Step, dates: pd.Index, end: pd.Timestamp) -> Finding:
         "a new calibration, or real dimming or brightening"
     )
     variables = ["ghi", "dni", "dhi"]
-    return Finding("calibration", evidence, date, end, variables, advice=_ADVICE, size=size)
+    return warning("calibration", evidence, date, end, variables, advice=_ADVICE, size=size)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from radflux_xr.diagnostics.measures.ranges import LIMITS
+from radflux_xr.variables import MEASURED
 
 
 class Unit(NamedTuple):
@@ -44,8 +44,8 @@ _DAILY_RANGE = {
     "relative_humidity": (2, 95),
     "pressure": (20, 4000),
 }
-_NOISE = 0.2  # of roughness
-_DARK = (-40, 10)  # W m-2
+_NOISE = 0.2  # A day with a higher `roughness` is noise.
+_DARK = (-40, 10)  # W m-2, the range of a pyranometer's readings at night
 
 
 def is_noise_or_stuck(days: pd.DataFrame) -> bool:
@@ -56,7 +56,7 @@ def is_noise_or_stuck(days: pd.DataFrame) -> bool:
 
 
 def within_limits(name: str, days: pd.DataFrame, unit: Unit) -> pd.Series:
-    floor, ceiling = LIMITS[name]
+    floor, ceiling = MEASURED[name].plausible
     return (unit.converted(days["low"]) >= floor) & (unit.converted(days["high"]) <= ceiling)
 
 

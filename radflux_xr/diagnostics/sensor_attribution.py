@@ -1,8 +1,8 @@
 """Which sensor is at fault when closure changes.
 
 Each cause predicts how three things change with the closure in sunshine: the closure under an
-overcast, the level of the global, and the level of the beam. The cause that misses them least is
-chosen, if it does so clearly.
+overcast, the level of the global, and the level of the beam. The cause with the least χ² is
+chosen, if the others fit clearly worse.
 """
 
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from radflux_xr.core.arrays import Floats
-from radflux_xr.diagnostics.statistics import Tables
+from radflux_xr.diagnostics.findings import Statistics
 from radflux_xr.trends.levels import snow_cover
 
-_CLEARLY = 5.0  # in χ²
-_WORST_FIT = 25.0  # A cause that misses by more is not the cause, even if all others are worse.
+_LEAST_ADVANTAGE = 5.0  # in χ²
+_WORST_FIT = 25.0  # A cause with a greater χ² is rejected, even if all others fit worse.
 _LEAST_DAYS = 2
 # The covariance of the global's and the beam's level: from day to day, and from month to month.
 _DAILY_WEATHER = np.array([[0.025**2, 0.7 * 0.025 * 0.07], [0.7 * 0.025 * 0.07, 0.07**2]])
@@ -26,7 +26,7 @@ _UNSEEN_SNOW = np.diag([0.025**2, 0])
 
 
 @dataclass(frozen=True)
-class Sides:
+class EdgeHours:
     """Rows of `compared_hours` within a period that does not close, and beside it."""
 
     inside: pd.DataFrame
@@ -79,15 +79,15 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True)
 class Cause:
-    """`rarity` is added to its χ², so that an unusual cause needs more evidence."""
+    """`prior_penalty` is added to its χ², so that an unusual cause needs more evidence."""
 
     variables: tuple[str, ...]
     description: str
     scalable: bool = True
-    rarity: float = 0.0
+    prior_penalty: float = 0.0
 
-    def factor(self, sides: Sides, sky: str, error: float) -> float:
-        """What mends an `error` in the closure under this sky."""
+    def factor(self, sides: EdgeHours, sky: str, error: float) -> float:
+        """The scale that corrects an `error` in the closure under this sky."""
         if self.variables == ("ghi",):
             return float(np.exp(-error))
         if self.variables == ("dni",):
@@ -98,44 +98,53 @@ class Cause:
 
 
 _GLOBAL = Cause(("ghi",), "the global sensor is the one that changes")
-_GLOBAL_IN_SUN = Cause(("ghi",), "the global sensor is off only in sunshine", False, rarity=6)
-# Two sensors seldom change alike, but the global is blamed only if the levels point to it too.
-_BOTH = Cause(("dni", "dhi"), "the direct and diffuse sensors both change", rarity=3)
+_GLOBAL_IN_SUN = Cause(
+    ("ghi",), "the global sensor is off only in sunshine", False, prior_penalty=6
+)
+# Two sensors seldom change alike. This rival keeps the global from being blamed on closure alone.
+_BOTH = Cause(("dni", "dhi"), "the direct and diffuse sensors both change", prior_penalty=3)
 _BEAM = Cause(("dni",), "the direct sensor is the one that changes")
 _DIFFUSE = Cause(("dhi",), "the diffuse sensor is the one that changes")
 _SHADE = Cause(("dhi",), "the diffuse sensor is not fully shaded", scalable=False)
 
 
-def compared_hours(tables: Tables, usable: pd.Series) -> pd.DataFrame:
+def compared_hours(statistics: Statistics, usable: pd.Series) -> pd.DataFrame:
     """The hours that are bright enough to compare the sensors, with their sky and closure."""
-    hours = tables.hours.assign(day=tables.hours.index.floor("D"))
+    hours = statistics.hours.assign(day=statistics.hours.index.floor("D"))
     hours["sum"] = hours["dhi"] + hours["direct"]
     hours = hours[usable[hours["day"]].to_numpy() & (hours[["ghi", "sum"]] > 80).all(axis=1)]
-    days = tables.days.loc[hours["day"]].set_index(hours.index)
+    days = statistics.days.loc[hours["day"]].set_index(hours.index)
     beam, share = hours["direct"] / hours["mu"], hours["direct"] / hours["ghi"]
-    # Vapour absorbs and snow brightens by about this much. It is the change that matters.
+    # The levels below allow for absorption by vapour and brightening by snow. Rough coefficients
+    # suffice, since only the change of a level across an edge is used.
     vapour = np.log(days["vapour"]).interpolate(limit_direction="both").fillna(0)
-    snow, nearness = snow_cover(days["albedo"]).fillna(0), days["distance"] ** -2
+    snow, distance_factor = snow_cover(days["albedo"]).fillna(0), days["distance"] ** -2
     return hours.assign(
         closure=np.log(hours["ghi"] / hours["sum"]),
         sky=np.select([share > 0.4, share < 0.03], ["sunny", "overcast"], "mixed"),
         unobstructed=(beam > 250) & (hours["least_dni"] > 0.8 * beam),
-        global_level=np.log(hours["ghi"] / hours["mu"] / nearness) + 0.05 * vapour - 0.06 * snow,
-        beam_level=np.log(beam.clip(lower=1) / nearness) + 0.07 * vapour,
+        global_level=np.log(hours["ghi"] / hours["mu"] / distance_factor)
+        + 0.05 * vapour
+        - 0.06 * snow,
+        beam_level=np.log(beam.clip(lower=1) / distance_factor) + 0.07 * vapour,
         may_be_snowy=days["albedo"].isna() & (days["temperature"] < 3),
     )
 
 
-def likeliest_cause(edges: Sequence[Sides], steady: bool) -> Cause | None:
-    """From the `Sides` of each abrupt edge of a period. None unless one sensor stands out."""
-    misses = [found for sides in edges if (found := _misses(sides, steady))]
-    if not misses:
+def likeliest_cause(edges: Sequence[EdgeHours], steady: bool) -> Cause | None:
+    """From the `EdgeHours` of each abrupt edge of a period. None unless one sensor stands out."""
+    chi_squares = [found for sides in edges if (found := _chi_squares(sides, steady))]
+    if not chi_squares:
         return None
-    causes = [cause for cause in misses[0] if all(cause in each for each in misses)]
-    total = {cause: cause.rarity + sum(each[cause] for each in misses) for cause in causes}
+    causes = [cause for cause in chi_squares[0] if all(cause in each for each in chi_squares)]
+    total = {
+        cause: cause.prior_penalty + sum(each[cause] for each in chi_squares) for cause in causes
+    }
     best = min(total, key=total.__getitem__)
-    rivals = [cause for cause in causes if cause != best and total[cause] < total[best] + _CLEARLY]
-    if total[best] > _WORST_FIT * len(misses):
+    rivals = [
+        cause for cause in causes if cause != best and total[cause] < total[best] + _LEAST_ADVANTAGE
+    ]
+    if total[best] > _WORST_FIT * len(chi_squares):
         return None
     if {best, *rivals} == {_BEAM, _BOTH}:
         return _BEAM  # The beam is off either way, and by nearly the same factor.
@@ -147,30 +156,30 @@ def likeliest_cause(edges: Sequence[Sides], steady: bool) -> Cause | None:
     return best
 
 
-def _misses(sides: Sides, steady: bool) -> dict[Cause, float]:
+def _chi_squares(sides: EdgeHours, steady: bool) -> dict[Cause, float]:
     """The χ² of each cause that could give this change in closure."""
     sunny, _ = sides.closure_change("sunny")
     overcast, overcast_error = sides.closure_change("overcast")
     levels = sides.level_changes()
     if np.isnan(sunny) or (levels is None and np.isnan(overcast)):
         return {}
-    misses = {}
+    chi_squares = {}
     for cause, predicted in _predictions(sunny, sides.beam_share).items():
-        misses[cause] = 0.0
+        chi_squares[cause] = 0.0
         if levels is not None:
             changes, covariance = levels
             # The larger a fault, the less exactly it follows any of these simple causes.
             covariance = covariance + np.eye(2) * (0.1 * sunny) ** 2
-            miss = changes - (predicted.global_level, predicted.beam_level)
-            misses[cause] += float(miss @ np.linalg.solve(covariance, miss))
+            residual = changes - (predicted.global_level, predicted.beam_level)
+            chi_squares[cause] += float(residual @ np.linalg.solve(covariance, residual))
         if not np.isnan(overcast):
-            doubt = np.hypot(overcast_error, 0.15 * predicted.overcast_closure)
-            if cause is _DIFFUSE:  # The diffuse is a small part of the sunshine that predicts it.
-                doubt = np.hypot(doubt, 0.004 / (1 - sides.beam_share))
-            misses[cause] += ((overcast - predicted.overcast_closure) / doubt) ** 2
-    if _SHADE in misses and steady:
-        misses[_SHADE] += 4  # A shade that is out of place lets more sun by on some days.
-    return misses
+            sd = np.hypot(overcast_error, 0.15 * predicted.overcast_closure)
+            if cause is _DIFFUSE:  # predicted from sunshine, of which the diffuse is a small part
+                sd = np.hypot(sd, 0.004 / (1 - sides.beam_share))
+            chi_squares[cause] += ((overcast - predicted.overcast_closure) / sd) ** 2
+    if _SHADE in chi_squares and steady:
+        chi_squares[_SHADE] += 4  # A misplaced shade gives an error that varies by day.
+    return chi_squares
 
 
 def _predictions(change: float, beam_share: float) -> dict[Cause, Prediction]:
@@ -180,10 +189,10 @@ def _predictions(change: float, beam_share: float) -> dict[Cause, Prediction]:
         _GLOBAL_IN_SUN: Prediction(overcast_closure=0, global_level=change, beam_level=0),
         _BOTH: Prediction(overcast_closure=change, global_level=0, beam_level=-change),
     }
-    if (mends := 1 + np.expm1(change) / beam_share) > 0:
-        predictions[_BEAM] = Prediction(0, global_level=0, beam_level=-np.log(mends))
-    if beam_share < 1 and (mends := 1 + np.expm1(change) / (1 - beam_share)) > 0:
-        predictions[_DIFFUSE] = Prediction(np.log(mends), global_level=0, beam_level=0)
+    if (factor := 1 + np.expm1(change) / beam_share) > 0:
+        predictions[_BEAM] = Prediction(0, global_level=0, beam_level=-np.log(factor))
+    if beam_share < 1 and (factor := 1 + np.expm1(change) / (1 - beam_share)) > 0:
+        predictions[_DIFFUSE] = Prediction(np.log(factor), global_level=0, beam_level=0)
     if change < 0:
         predictions[_SHADE] = Prediction(overcast_closure=0, global_level=0, beam_level=0)
     return predictions
