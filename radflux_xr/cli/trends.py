@@ -75,6 +75,8 @@ def trends(
     from radflux_xr.jobs.trend_recipe import trend_recipe
     from radflux_xr.readers.daily.options import Log
     from radflux_xr.report.trend_page import write_page
+    from radflux_xr.trends.summary import why_uncalibrated
+    from radflux_xr.trends.wording import omissions
 
     if any("=" not in pair for pair in column or ()):
         raise RadfluxError("--column takes NAME=SOURCE[:UNIT], such as ghi=Q:J/cm2")
@@ -120,7 +122,9 @@ def trends(
     page = write_page(
         result, tables, folder, settings=settings, warnings=failures + warnings, figures=job.figures
     )
-    _show_trends(tables, settings.min_years)
+    _show_trends(tables)
+    for sentence in omissions(tables["trends"], settings.min_years, why_uncalibrated(result)):
+        print(plain(sentence))
     _show_turning_points(tables["turning_points"])
     _show_causes(tables["causes"])
     _show_comparison(tables["comparison"])
@@ -131,8 +135,8 @@ def trends(
         raise typer.Exit(PARTLY_DONE)
 
 
-def _show_trends(tables: Mapping[str, Any], least_years: int) -> None:
-    from radflux_xr.trends.wording import interval, omissions, slope
+def _show_trends(tables: Mapping[str, Any]) -> None:
+    from radflux_xr.trends.wording import interval, slope
 
     rows = [
         *tables["trends"].dropna(subset="trend").itertuples(),
@@ -165,8 +169,6 @@ def _show_trends(tables: Mapping[str, Any], least_years: int) -> None:
                 if row.units == units
             ],
         )
-    for sentence in omissions(tables["trends"], least_years):
-        print(plain(sentence))
 
 
 def _show_turning_points(table: Any) -> None:

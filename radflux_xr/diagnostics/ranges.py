@@ -11,9 +11,9 @@ from radflux_xr.core.jit import kernel
 from radflux_xr.diagnostics import units
 from radflux_xr.diagnostics.findings import Statistics, during, warning
 from radflux_xr.diagnostics.spells import DAY, HOUR, LAST_MINUTE, at_minute, groups, runs
-from radflux_xr.diagnostics.units import BRIGHT_DAY, Unit
+from radflux_xr.diagnostics.units import BRIGHT_DAY
 from radflux_xr.messages import Message, Remedy
-from radflux_xr.variables import MEASURED, MINUTES_PER_DAY, Quality
+from radflux_xr.variables import MEASURED, MINUTES_PER_DAY, Quality, Unit
 
 _LEAST_SHARE = 1 / 24  # of a day's samples: the quality tests deal with fewer
 _LEAST_UNIT_DAYS = 3  # Fewer do not show that a unit has changed.
@@ -91,6 +91,10 @@ class _Spell:
         """The first and the last day may be partly sound."""
         return self.days[1:-1] if len(self.days) > 2 else self.days
 
+    def scale(self, unit: Unit) -> float:
+        """The factor that converts its values from this unit."""
+        return unit.scale / (60 * self.days["interval"].median()) if unit.summed else unit.scale
+
     def overlaps(self, other: "_Spell") -> bool:
         return not self.dates.intersection(other.dates).empty
 
@@ -157,7 +161,9 @@ def _corrupt_on_the_same_days(
 
 def _daily_ranges(statistics: Statistics, name: str) -> pd.DataFrame:
     """The days that have the input, with their `peak` where the sun is high enough for one."""
-    sun = statistics.days[["noon_cosine", "midnight_cosine", "sunrise", "sunset", "sunlit_minutes"]]
+    sun = statistics.days[
+        ["noon_cosine", "midnight_cosine", "sunrise", "sunset", "sunlit_minutes", "interval"]
+    ]
     days = statistics.ranges[name].join(sun).dropna(subset="samples")
     peak = days["high"] if name == "dni" else days["high"] / days["noon_cosine"]
     # A sensor that reports only in the night has no peak.
@@ -267,8 +273,8 @@ def _closes(spell: _Spell, spells: list[_Spell], hours: pd.DataFrame) -> bool:
         return True
     for other in spells:
         if other.name in columns and other.unit:
-            hours.loc[other.dates[0] : other.dates[-1] + DAY, columns[other.name]] *= (
-                other.unit.scale
+            hours.loc[other.dates[0] : other.dates[-1] + DAY, columns[other.name]] *= other.scale(
+                other.unit
             )
     closure = hours["ghi"] / (hours["dhi"] + hours["direct"])
     return bool(closure.between(0.8, 1.25).mean() > 0.5)
@@ -314,7 +320,7 @@ def _converted(statistics: Statistics, spell: _Spell, unit: Unit, record: pd.Dat
     if spell.faint:
         # A dull day at either end may be in our unit, and would then convert to nonsense.
         plausible = spell.dates[units.within_limits(spell.name, spell.days, unit)]
-        lit = spell.dates[~(unit.converted(spell.days["peak"]) < _NEVER_DARK)]
+        lit = spell.dates[~(units.converted(spell.days, "peak", unit) < _NEVER_DARK)]
         if (shown := plausible.intersection(lit)).empty:
             return _unexplained(spell)
         spell = replace(spell, days=spell.days[shown[0] : shown[-1]])
@@ -324,9 +330,13 @@ def _converted(statistics: Statistics, spell: _Spell, unit: Unit, record: pd.Dat
         start = spell.dates[0]
     if spell.faint and spell.dates[-1] == record.index[-1]:
         end = at_minute(spell.dates[-1], LAST_MINUTE)
-    change = {"scale": float(np.round(unit.scale, 6)), "offset": float(np.round(unit.offset, 6))}
+    change = {
+        "scale": float(np.round(spell.scale(unit), 6)),
+        "offset": float(np.round(unit.offset, 6)),
+    }
     remedies = [statistics.correction([spell.name], start, end, **change)]
-    return _warning(spell, "units", f"the values may be in {unit.name}", remedies)
+    summed = " over each sample" if unit.summed else ""
+    return _warning(spell, "units", f"the values may be in {unit.name}{summed}", remedies)
 
 
 def _unexplained(spell: _Spell) -> Message:

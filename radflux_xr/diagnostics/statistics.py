@@ -19,13 +19,14 @@ from radflux_xr.diagnostics.ranges import RANGE, measure_range
 from radflux_xr.diagnostics.tracker import BEAM, measure_beam
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.trends.levels import LEVELS, LOW_SUN, measure_levels
-from radflux_xr.variables import INPUTS, MEASURED, FailedTest, Variable
+from radflux_xr.variables import MEASURED, FailedTest, Variable
 
 _COUNTS = (
     "noon_cosine",
     "midnight_cosine",
     "sunrise",  # the first minute with the sun up
     "sunset",  # and the last
+    "interval",  # the mean of the day's samples, in minutes
     "sunlit_minutes",  # of samples with the sun high enough to compare sensors
     "shortwave_minutes",
     "diffuse_minutes",
@@ -37,6 +38,7 @@ _COUNTS = (
     "tested_minutes",
 )
 _TIMED, _CYCLING = ("global", "dhi", "dni"), ("temp_air", "relative_humidity")
+_RANGED = [name for name, row in MEASURED.items() if not row.optional]
 LAYOUT = np.dtype(
     [
         ("counts", [(name, "f4") for name in _COUNTS]),
@@ -44,7 +46,7 @@ LAYOUT = np.dtype(
         ("beam", BEAM),
         ("timing", [(name, TIMING) for name in _TIMED]),
         ("cycles", [(name, CYCLE) for name in _CYCLING]),
-        ("ranges", [(name, RANGE) for name in INPUTS]),
+        ("ranges", [(name, RANGE) for name in _RANGED]),
         ("hours", HOUR, (24,)),
     ]
 )
@@ -69,7 +71,7 @@ def statistics_of(values: Mapping[str, Any]) -> Statistics:
         days=days.assign(distance=values["earth_sun_distance"].astype(float)),
         timing={name: table(record["timing"][name]) for name in _TIMED},
         cycles={name: table(record["cycles"][name]) for name in _CYCLING},
-        ranges={name: table(record["ranges"][name]) for name in INPUTS},
+        ranges={name: table(record["ranges"][name]) for name in _RANGED},
         hours=table(record["hours"], starts).dropna(),
     )
 
@@ -207,6 +209,7 @@ def _count_minutes(
     }
     for name, chosen in counted.items():
         out[name] = daily_sum(interval, chosen & sampled)
+    out["interval"] = daily_sum(interval, sampled) / sampled.sum(axis=1)
     errors = {"total_squares": total - clear_total, "diffuse_squares": diffuse_effect}
     for name, error in errors.items():
         out[name] = daily_sum(interval * error**2, scored & sampled)

@@ -1,40 +1,11 @@
 """Whether days with impossible values are sound measurements in another unit."""
 
-from typing import NamedTuple
-
 import pandas as pd
 
-from radflux_xr.variables import MEASURED
+from radflux_xr.variables import MEASURED, Unit
 
-
-class Unit(NamedTuple):
-    """``value * scale + offset`` is in ours."""
-
-    name: str
-    scale: float
-    offset: float = 0.0
-
-    def converted(self, values: pd.Series) -> pd.Series:
-        return values * self.scale + self.offset
-
-
-_FLUX_UNITS = (
-    Unit("kW m-2", 1e3),
-    Unit("J cm-2 min-1", 1e4 / 60),
-    Unit("kJ m-2 min-1", 1e3 / 60),
-    Unit("tenths of W m-2", 0.1),
-    Unit("J m-2 min-1", 1 / 60),
-)
-_UNITS = {
-    "temp_air": (Unit("K", 1, -273.15), Unit("°F", 5 / 9, -160 / 9), Unit("tenths of °C", 0.1)),
-    "relative_humidity": (Unit("fractions of 1", 100), Unit("tenths of %", 0.1)),
-    "pressure": (
-        Unit("hPa", 100),
-        Unit("kPa", 1e3),
-        Unit("tenths of hPa", 10),
-        Unit("tenths of Pa", 0.1),
-    ),
-}
+_NEVER_OFFERED = {"MJ m-2", "Wh m-2", "kWh m-2", "cal cm-2", "bar", "mmHg", "inHg"}
+"""Values cannot tell these from commoner units, or from a wrong calibration."""
 BRIGHT_DAY = {"ghi": (600, 2000), "dhi": (100, 1200), "dni": (400, 1200), "gri": (100, 1200)}
 """The peak of a bright day, in W m-2. All but the beam are taken as if the sun were overhead."""
 _DAILY_RANGE = {
@@ -55,30 +26,38 @@ def is_noise_or_stuck(days: pd.DataFrame) -> bool:
     return bool((rough | (days["high"] == days["low"])).mean() > 0.5)
 
 
+def converted(days: pd.DataFrame, column: str, unit: Unit) -> pd.Series:
+    """One of the days' statistics in the input's own unit. A sum is over one sample's interval."""
+    return unit.converted(days[column], seconds=60 * days["interval"])
+
+
 def within_limits(name: str, days: pd.DataFrame, unit: Unit) -> pd.Series:
     floor, ceiling = MEASURED[name].plausible
-    return (unit.converted(days["low"]) >= floor) & (unit.converted(days["high"]) <= ceiling)
+    return (converted(days, "low", unit) >= floor) & (converted(days, "high", unit) <= ceiling)
 
 
 def fitting_units(name: str, days: pd.DataFrame) -> list[Unit]:
     """The units in which these days look like weather, the commonest first.
 
-    `days` has the input's `RANGE`, its `peak`, and the `midnight_cosine`.
+    `days` has the input's `RANGE`, its `peak`, the `interval` and the `midnight_cosine`.
     """
     if is_noise_or_stuck(days):
         return []
     return [
         unit
-        for unit in _UNITS.get(name, _FLUX_UNITS)
-        if within_limits(name, days, unit).mean() >= 0.8 and _has_usual_days(name, days, unit)
+        for unit in MEASURED[name].file_units[1:]
+        if unit.name not in _NEVER_OFFERED
+        and within_limits(name, days, unit).mean() >= 0.8
+        and _has_usual_days(name, days, unit)
     ]
 
 
 def _has_usual_days(name: str, days: pd.DataFrame, unit: Unit) -> bool:
     if name not in BRIGHT_DAY:
         least, most = _DAILY_RANGE[name]
-        return bool(least <= (days["high"] - days["low"]).median() * unit.scale <= most)
+        daily_range = converted(days, "high", unit) - converted(days, "low", unit)
+        return bool(least <= daily_range.median() <= most)
     least, most = BRIGHT_DAY[name]
-    nights = unit.converted(days["low"][days["midnight_cosine"] < 0])
+    nights = converted(days, "low", unit)[days["midnight_cosine"] < 0]
     dark = nights.empty or nights.between(*_DARK).mean() >= 0.8
-    return bool(dark and least <= unit.converted(days["peak"]).quantile(0.9) <= most)
+    return bool(dark and least <= converted(days, "peak", unit).quantile(0.9) <= most)

@@ -11,9 +11,10 @@ from radflux_xr.trends.network import compare, network_mean
 from radflux_xr.trends.series import anomalies
 from radflux_xr.trends.settings import TrendSettings
 from radflux_xr.trends.steps import find_steps
-from radflux_xr.trends.summary import cautions, tables
+from radflux_xr.trends.summary import tables
 from radflux_xr.trends.sun import toa_irradiance
 from radflux_xr.trends.turning import turning_points
+from radflux_xr.trends.wording import cautions
 
 __all__ = [
     "TrendSettings",

@@ -20,7 +20,7 @@ from radflux_xr.trends.estimates import (
 )
 from radflux_xr.trends.kernels import Results, each_series
 from radflux_xr.trends.least_squares import Years, fit_line, half_width
-from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio
+from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio, where_known
 from radflux_xr.trends.settings import CONFIDENCE, DECADE, TrendSettings
 
 CAUSES = ("cloud", "water_vapour", "rest")
@@ -35,8 +35,8 @@ _HARMONICS = 3  # of the annual cycle, which both the vapour and the clear sky f
 _LEAST_PAIRS, _LEAST_YEARS = 100, 5
 
 
-class Part(NamedTuple):
-    """A cause's annual anomalies in W m-2, and 95 % errors of their trend beside the noise."""
+class Contribution(NamedTuple):
+    """A cause's annual anomalies in W m-2, and its trend's 95 % errors other than noise."""
 
     annual: Floats
     sensitivity_error: float = 0.0
@@ -96,9 +96,9 @@ def _vapour_sensitivity(
     Slow changes of aerosol or calibration cancel in such differences. Only days with many clear
     minutes count, since on the others the clear sky is an interpolation.
     """
-    seen = (clear_share >= settings.min_clear_share) & (toa >= settings.min_toa)
-    seen &= (clear > 0) & (vapour > 0)
-    day, toa = day[seen], toa[seen]
+    usable = (clear_share >= settings.min_clear_share) & (toa >= settings.min_toa)
+    usable &= (clear > 0) & (vapour > 0)
+    day, toa = day[usable], toa[usable]
     near = np.diff(day) <= settings.max_pair_days
     year = np.unique_inverse(day[1:][near] // _DAYS_IN_YEAR).inverse_indices
     results = {
@@ -110,25 +110,25 @@ def _vapour_sensitivity(
         return results
 
     def changes(values: Floats) -> Floats:
-        """Those of the pairs, weighted so that a day counts by the sun that it gets."""
+        """The differences within the pairs, weighted by the top-of-atmosphere irradiance."""
         return (np.diff(values) * toa[1:])[..., near]
 
     phase = 2 * np.pi * np.outer(np.arange(1, _HARMONICS + 1), day / _DAYS_IN_YEAR)
     season = changes(np.vstack([np.cos(phase), np.sin(phase), np.log(toa)])).T
 
-    def out_of_season(change: Floats) -> Floats:
+    def deseasonalised(change: Floats) -> Floats:
         return change - season @ (np.linalg.pinv(season) @ change)
 
-    moistening = out_of_season(changes(np.log(vapour[seen].astype(np.float64))))
-    brightening = out_of_season(changes(np.log(clear[seen] / toa)))
-    if not (squares := moistening @ moistening) > 0:  # a stuck hygrometer
+    vapour_change = deseasonalised(changes(np.log(vapour[usable].astype(np.float64))))
+    clear_sky_change = deseasonalised(changes(np.log(clear[usable] / toa)))
+    if not (squares := vapour_change @ vapour_change) > 0:  # a stuck hygrometer
         return results
-    slope = moistening @ brightening / squares
-    # Neighbouring pairs share a day and its weather, so the error is found from whole years.
-    scores = np.bincount(year, moistening * (brightening - slope * moistening))
+    slope = vapour_change @ clear_sky_change / squares
+    # Neighbouring pairs share a day and its weather, so the standard error is clustered by year.
+    scores = np.bincount(year, vapour_change * (clear_sky_change - slope * vapour_change))
     error = np.sqrt(scores @ scores * years / (years - 1)) / squares
-    half = special.stdtrit(years - 1, (1 + CONFIDENCE) / 2) * error
-    return results | {"vapour_sensitivity": slope, "vapour_sensitivity_uncertainty": half}
+    half_interval = special.stdtrit(years - 1, (1 + CONFIDENCE) / 2) * error
+    return results | {"vapour_sensitivity": slope, "vapour_sensitivity_uncertainty": half_interval}
 
 
 def _split(
@@ -145,26 +145,31 @@ def _split(
     def annual(anomaly: Floats) -> Floats:
         return mean(anomaly, least=settings.min_months)
 
-    normal = mean(all_sky, 0)
-    total = annual(all_sky - normal)
-    through_cloud = _clear_sky_at_the_ground(all_sky, clear, settings)
-    per_sensitivity = _moistening(vapour, normal, calendar, settings) + 0 * through_cloud
+    climatology = mean(all_sky, 0)
+    total = annual(all_sky - climatology)
+    at_the_ground = _clear_sky_at_the_ground(all_sky, clear, settings)
+    per_sensitivity = where_known(
+        _vapour_anomalies(vapour, climatology, calendar, settings), at_the_ground
+    )
     with_vapour = count(total + sensitivity * annual(per_sensitivity)) >= settings.min_years
     if with_vapour:
-        through_cloud = through_cloud + 0 * per_sensitivity
-    clear_part = annual(through_cloud)
+        at_the_ground = where_known(at_the_ground, per_sensitivity)
+    clear_part = annual(at_the_ground)
     common = np.isfinite(total + clear_part)
     year, total, clear_part = calendar.years[common], total[common], clear_part[common]
 
-    parts, drift = {}, float(mean(normal)) * settings.stability_percent / 100
+    parts, drift = {}, float(mean(climatology)) * settings.stability_percent / 100
     if year.size >= settings.min_years:
-        parts = {"cloud": Part(total - clear_part), "rest": Part(clear_part, drift=drift)}
+        parts = {
+            "cloud": Contribution(total - clear_part),
+            "rest": Contribution(clear_part, drift=drift),
+        }
     if with_vapour:
-        moistening = annual(per_sensitivity)[common]
-        error = uncertainty * DECADE * fit_line(year, moistening).slope
-        parts["water_vapour"] = Part(sensitivity * moistening, sensitivity_error=error)
+        vapour_change = annual(per_sensitivity)[common]
+        error = uncertainty * DECADE * fit_line(year, vapour_change).slope
+        parts["water_vapour"] = Contribution(sensitivity * vapour_change, sensitivity_error=error)
         rest = clear_part - parts["water_vapour"].annual
-        parts["rest"] = Part(rest, sensitivity_error=error, drift=drift)
+        parts["rest"] = Contribution(rest, sensitivity_error=error, drift=drift)
 
     fitted = {cause: _trend(year, part) for cause, part in parts.items()}
     anomaly = np.full((len(CAUSES), common.size), np.nan)
@@ -185,31 +190,34 @@ def _split(
 
 def _clear_sky_at_the_ground(all_sky: Floats, clear: Floats, settings: TrendSettings) -> Floats:
     """The clear sky's monthly anomalies, times the share that the month's usual clouds pass."""
-    usual_all_sky, usual_clear = mean(all_sky + 0 * clear, 0), mean(clear + 0 * all_sky, 0)
-    passed = np.where(usual_clear < settings.min_toa, 1, ratio(usual_all_sky, usual_clear))
-    return passed * (clear - usual_clear)
+    usual_all_sky = mean(where_known(all_sky, clear), 0)
+    usual_clear = mean(where_known(clear, all_sky), 0)
+    cloud_transmissivity = np.where(
+        usual_clear < settings.min_toa, 1, ratio(usual_all_sky, usual_clear)
+    )
+    return cloud_transmissivity * (clear - usual_clear)
 
 
-def _moistening(
-    vapour: Floats, normal: Floats, calendar: Calendar, settings: TrendSettings
+def _vapour_anomalies(
+    vapour: Floats, climatology: Floats, calendar: Calendar, settings: TrendSettings
 ) -> Floats:
-    """Monthly anomalies of ln(vapour pressure), times the month's `normal` all-sky flux."""
+    """Monthly anomalies of ln(vapour pressure), times the month's `climatology` all-sky flux."""
     days = count(calendar.fold(np.ones(vapour.size)))
     logarithm = calendar.fold(np.log(np.where(vapour > 0, vapour, np.nan)))
     monthly = mean(logarithm, least=settings.min_day_share * days)
-    anomaly = normal * (monthly - mean(monthly, 0))
+    anomaly = climatology * (monthly - mean(monthly, 0))
     # A month of polar night has no daytime vapour, and no sunlight for it to take.
-    return np.where(normal < settings.min_toa, np.nan_to_num(anomaly), anomaly)
+    return np.where(climatology < settings.min_toa, np.nan_to_num(anomaly), anomaly)
 
 
-def _trend(year: Years, part: Part) -> dict[str, float]:
+def _trend(year: Years, part: Contribution) -> dict[str, float]:
     line = fit_line(year, part.annual)
     trend = DECADE * line.slope
-    half = np.hypot(DECADE * half_width(line.errors, CONFIDENCE), part.sensitivity_error)
+    half_interval = np.hypot(DECADE * half_width(line.errors, CONFIDENCE), part.sensitivity_error)
     return {
         "trend": trend,
-        "ci_low": trend - half,
-        "ci_high": trend + half,
-        "ci_low_with_calibration": trend - np.hypot(half, part.drift),
-        "ci_high_with_calibration": trend + np.hypot(half, part.drift),
+        "ci_low": trend - half_interval,
+        "ci_high": trend + half_interval,
+        "ci_low_with_calibration": trend - np.hypot(half_interval, part.drift),
+        "ci_high_with_calibration": trend + np.hypot(half_interval, part.drift),
     }

@@ -119,10 +119,10 @@ def _quantiles(sets: Floats, level: float) -> Floats:
     """The quantile of each row that holds a number. np.nanquantile loops over rows in Python."""
     present = count(sets)
     rows = np.flatnonzero(present)
-    place = level * (present[rows] - 1)
-    below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
+    rank = level * (present[rows] - 1)
+    below, above = np.floor(rank).astype(int), np.ceil(rank).astype(int)
     ordered = np.sort(sets)
-    return ordered[rows, below] + (place - below) * (ordered[rows, above] - ordered[rows, below])
+    return ordered[rows, below] + (rank - below) * (ordered[rows, above] - ordered[rows, below])
 
 
 def for_sites(array: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:

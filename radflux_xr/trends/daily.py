@@ -40,11 +40,11 @@ def screened(means: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
     if _SKY_COVER in daily:
         daily[CLOUD] = daily[_SKY_COVER].copy(deep=False)
     if GLOBAL in daily and CLEAR_SKY in daily:
-        founded = _founded(means, settings) | (daily[CLEAR_SKY] == 0)
-        daily["clearsky_withheld"] = (daily[GLOBAL].notnull() & ~founded).astype(np.float32)
+        reliable = _has_reliable_fit(means, settings) | (daily[CLEAR_SKY] == 0)
+        daily["clearsky_withheld"] = (daily[GLOBAL].notnull() & ~reliable).astype(np.float32)
         for name in (*(f"clearsky_{flux}" for flux in _SHORTWAVE), _SKY_COVER):
             if name in daily:
-                daily[name] = daily[name].where(founded)
+                daily[name] = daily[name].where(reliable)
     for measured in (*_SHORTWAVE, _LONGWAVE):
         if measured in daily and (clear := f"clearsky_{measured}") in daily:
             daily[clear] = daily[clear].where(daily[measured].notnull())
@@ -69,16 +69,16 @@ def _covered(means: xr.Dataset, least: float) -> dict[str, xr.Variable]:
     return daily
 
 
-def _founded(means: xr.Dataset, settings: TrendSettings) -> xr.Variable:
-    founded = xr.Variable((), True)
+def _has_reliable_fit(means: xr.Dataset, settings: TrendSettings) -> xr.Variable:
+    reliable = xr.Variable((), True)
     if (source := means.variables.get("fit_source")) is not None:
         # A held fit is constant, and would flatten the trend.
-        founded = (
+        reliable = (
             source.notnull() & (source != int(FitSource.NONE)) & (source != int(FitSource.HELD))
         )
     if (uncertainty := means.variables.get("clearsky_relative_uncertainty")) is not None:
-        founded = founded & ~(uncertainty > settings.max_clearsky_uncertainty)
-    return founded
+        reliable = reliable & ~(uncertainty > settings.max_clearsky_uncertainty)
+    return reliable
 
 
 def prepared(daily: xr.Dataset, settings: TrendSettings) -> xr.Dataset:

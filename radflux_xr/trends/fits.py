@@ -14,7 +14,7 @@ from radflux_xr.trends.least_squares import (
     share_beyond,
 )
 from radflux_xr.trends.months import Floats
-from radflux_xr.trends.ranks import ranks
+from radflux_xr.trends.ranks import theil_sen
 from radflux_xr.trends.settings import CONFIDENCE, DECADE, DEFAULTS, TrendSettings
 
 _EXTENT = ("years", "start", "end")
@@ -104,45 +104,50 @@ def running(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULT
 def annual_inputs(
     series: xr.Dataset | xr.DataArray,
 ) -> tuple[dict[str, tuple[xr.DataArray, list[str]]], Years]:
-    """A kernel's `annual` values and `doubt`, the relative error of their scale; and the years."""
+    """A kernel's `annual` values and their relative `scale_error`; and the years."""
     annual = series["annual_anomaly"] if isinstance(series, xr.Dataset) else series
     if "year" not in annual.indexes or annual["year"].dtype.kind not in "iu":
         raise RadfluxError("trends need values along a coordinate `year` of whole numbers")
     year = annual["year"].values.astype(np.int64)
     if (np.diff(year) <= 0).any():
         raise RadfluxError("the years must increase")
-    doubt = xr.DataArray(0.0)
+    scale_error = xr.DataArray(0.0)
     if isinstance(series, xr.Dataset) and "bias_factor" in series:
         relative = series["bias_factor_uncertainty"] / series["bias_factor"]
-        doubt = relative.where(series["method"] == "correa_corrected", 0)
-    return {"annual": (annual, ["year"]), "doubt": (doubt, [])}, year
+        scale_error = relative.where(series["method"] == "correa_corrected", 0)
+    return {"annual": (annual, ["year"]), "scale_error": (scale_error, [])}, year
 
 
-def _fit(annual: Floats, doubt: float, drift: float, year: Years, least: int) -> Results:
+def _fit(annual: Floats, scale_error: float, drift: float, year: Years, least: int) -> Results:
     present = np.isfinite(annual)
     year, value = year[present], annual[present].astype(np.float64)
     start, end = (year[0], year[-1]) if year.size else (np.nan, np.nan)
     extent = {"years": year.size, "start": start, "end": end}
     if year.size < least:
         return extent | dict.fromkeys(_FITTED, np.nan)
-    return {**extent, **_least_squares(year, value, doubt, drift), **_theil_sen(year, value, doubt)}
+    return {
+        **extent,
+        **_least_squares(year, value, scale_error, drift),
+        **_theil_sen(year, value, scale_error),
+    }
 
 
-def _least_squares(year: Years, value: Floats, doubt: float, drift: float) -> Results:
+def _least_squares(year: Years, value: Floats, scale_error: float, drift: float) -> Results:
     line = fit_line(year, value)
     trend = DECADE * line.slope
     noise = half_width(line.errors, CONFIDENCE)
-    half = np.hypot(DECADE * noise, doubt * trend)
+    half = np.hypot(DECADE * noise, scale_error * trend)
     wider = np.hypot(half, drift)
     # A line's height at the mean year is as uncertain as its slope times the spread of the years.
     height_half = noise * year.std()
-    # The interval reaches zero when the noise makes up what the doubt leaves of the slope.
-    beyond_doubt = abs(line.slope) * np.sqrt(1 - doubt**2)
+    # The half-width includes the bias factor's relative error r, so test the slope times
+    # √(1 - r²). Then p agrees with the interval.
+    tested_slope = abs(line.slope) * np.sqrt(1 - scale_error**2)
     return {
         "trend": trend,
         "ci_low": trend - half,
         "ci_high": trend + half,
-        "p_value": share_beyond(line.errors, beyond_doubt),
+        "p_value": share_beyond(line.errors, tested_slope),
         "autocorrelation": line.errors.weight @ RHO,
         "ci_low_with_calibration": trend - wider,
         "ci_high_with_calibration": trend + wider,
@@ -153,20 +158,20 @@ def _least_squares(year: Years, value: Floats, doubt: float, drift: float) -> Re
     }
 
 
-def _theil_sen(year: Years, value: Floats, doubt: float) -> Results:
-    line = ranks(year, DECADE * value, CONFIDENCE)
+def _theil_sen(year: Years, value: Floats, scale_error: float) -> Results:
+    line = theil_sen(year, DECADE * value, CONFIDENCE)
     return {
         "theil_sen": line.slope,
-        "theil_sen_low": line.slope - np.hypot(line.slope - line.low, doubt * line.slope),
-        "theil_sen_high": line.slope + np.hypot(line.high - line.slope, doubt * line.slope),
+        "theil_sen_low": line.slope - np.hypot(line.slope - line.low, scale_error * line.slope),
+        "theil_sen_high": line.slope + np.hypot(line.high - line.slope, scale_error * line.slope),
         "mann_kendall_p": line.p_value,
     }
 
 
-def _running(annual: Floats, doubt: float, year: Years, least: int) -> Results:
+def _running(annual: Floats, scale_error: float, year: Years, least: int) -> Results:
     present = np.flatnonzero(np.isfinite(annual))
     value, windows = DECADE * annual[present].astype(np.float64), np.ix_(present, present)
     trend, half = np.full((2, year.size, year.size), np.nan)
     trend[windows], half[windows] = running_slopes(year[present], value, least, CONFIDENCE)
-    half = np.hypot(half, doubt * trend)
+    half = np.hypot(half, scale_error * trend)
     return {"running_trend": trend, "running_ci_low": trend - half, "running_ci_high": trend + half}

@@ -73,14 +73,14 @@ def running_slopes(year: Years, value: Floats, least: int, level: float) -> tupl
     time, value = year - year.mean(), value - value.mean()
     terms, sums = _whitened(year, time, value), np.empty((_NODES, _FIELDS))
     for first in range(size):
-        plain = _products(1.0, time[first], value[first], 1.0)
-        sums[:] = plain
+        ordinary = _products(1.0, time[first], value[first], 1.0)
+        sums[:] = ordinary
         for last in range(first + 1, size):
             sums += terms[last]
-            plain += _products(1.0, time[last], value[last], 1.0)
+            ordinary += _products(1.0, time[last], value[last], 1.0)
             n = last - first + 1
             if n >= least:
-                slope = _solve(plain).slope
+                slope = _solve(ordinary).slope
                 slopes[first, last] = slope
                 halves[first, last] = half_width(_slope_errors(sums, slope, n - 2), level)
     return slopes, halves
@@ -92,9 +92,9 @@ def _whitened(year: Years, time: Floats, value: Floats) -> Floats:
     terms = np.zeros((year.size, _NODES, _FIELDS))
     for i in range(1, year.size):
         for node in range(_NODES):
-            kept = RHO[node] ** (year[i] - year[i - 1])
-            t, y = time[i] - kept * time[i - 1], value[i] - kept * value[i - 1]
-            terms[i, node] = _products(one=1 - kept, t=t, y=y, variance=1 - kept**2)
+            correlation = RHO[node] ** (year[i] - year[i - 1])
+            t, y = time[i] - correlation * time[i - 1], value[i] - correlation * value[i - 1]
+            terms[i, node] = _products(one=1 - correlation, t=t, y=y, variance=1 - correlation**2)
     return terms
 
 

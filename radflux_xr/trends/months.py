@@ -19,7 +19,7 @@ class Calendar:
 
     years: NDArray[np.int64]
     inside: NDArray[np.bool_]
-    places: NDArray[np.int64]
+    positions: NDArray[np.int64]
 
     @classmethod
     def of(cls, day: xr.DataArray, start: int | None = None, end: int | None = None) -> "Calendar":
@@ -51,7 +51,7 @@ class Calendar:
     def fold(self, values: NDArray[np.floating]) -> Floats:
         """One series as (year, month, day of the month), NaN where there is no such day."""
         folded = np.full(self.years.size * 12 * 31, np.nan)
-        folded[self.places] = values[self.inside]
+        folded[self.positions] = values[self.inside]
         return folded.reshape(-1, 12, 31)
 
 
@@ -75,6 +75,11 @@ def mean(values: Floats, axis: int = -1, least: float | NDArray[np.floating] = 1
     return np.where((present >= least) & (present > 0), total / np.maximum(present, 1), np.nan)
 
 
-def ratio(top: Floats, bottom: Floats) -> Floats:
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """The quotient, or NaN where the divisor is not positive."""
-    return top / np.where(bottom > 0, bottom, np.nan)
+    return numerator / np.where(denominator > 0, denominator, np.nan)
+
+
+def where_known(values: Floats, other: Floats) -> Floats:
+    """The values, missing wherever `other` is, so that means of both cover the same times."""
+    return np.where(np.isnan(other), np.nan, values)

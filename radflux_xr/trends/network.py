@@ -56,8 +56,8 @@ def _network(annual: Floats) -> Results:
     present *= group == np.argmax(np.bincount(group, present.sum(0)))
     sites = present.sum(0)
     centred = np.nan_to_num(annual - mean(annual)[:, None]) * present
-    normal = np.diag(sites) - present.T @ (present / np.maximum(present.sum(1), 1)[:, None])
-    level = np.linalg.lstsq(normal, centred.sum(0), rcond=1e-10)[0]
+    normal_matrix = np.diag(sites) - present.T @ (present / np.maximum(present.sum(1), 1)[:, None])
+    level = np.linalg.lstsq(normal_matrix, centred.sum(0), rcond=1e-10)[0]
     return {"annual_anomaly": np.where(sites > 0, level, np.nan), "sites": sites}
 
 
@@ -89,7 +89,7 @@ def compare(series: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.Datase
         raise RadfluxError("the comparison needs several sites' results from minute records")
     pairs = [(method, estimate) for method in minute for estimate in daily]
     labels = [
-        estimate.removeprefix("clear_sky/") + f"/{method}" * (method != minute[0])
+        estimate.removeprefix("clear_sky/") + ("" if method == minute[0] else f"/{method}")
         for method, estimate in pairs
     ]
     annual = series["annual_anomaly"].drop_vars(["series", "method"], errors="ignore")
@@ -100,8 +100,8 @@ def compare(series: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.Datase
     reference = along_pairs([f"clear_sky/{method}" for method, _ in pairs])
     compared = along_pairs([estimate for _, estimate in pairs])
     trends = {
-        "compared_trend": fit(compared + 0 * reference, settings)["trend"],
-        "reference_trend": fit(0 * compared + reference, settings)["trend"],
+        "compared_trend": fit(compared.where(reference.notnull()), settings)["trend"],
+        "reference_trend": fit(reference.where(compared.notnull()), settings)["trend"],
     }
     outputs = {f"comparison_{name}": () for name in _COMPARISON}
     line = each_series(_compare, {name: (v, ["site"]) for name, v in trends.items()}, outputs)

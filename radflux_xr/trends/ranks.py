@@ -15,29 +15,29 @@ from radflux_xr.trends.least_squares import Floats, Years
 _MOST_FOR_EXACT = 33  # values; for more, the normal distribution serves
 
 
-class Ranks(NamedTuple):
+class TheilSenLine(NamedTuple):
     slope: float
     low: float
     high: float
     p_value: float
 
 
-def ranks(year: Years, value: Floats, level: float) -> Ranks:
+def theil_sen(year: Years, value: Floats, level: float) -> TheilSenLine:
     """The median slope per year with Sen's (1968) bounds, and Mann-Kendall's two-sided p-value."""
     earlier, later = _pairs(year.size)
     slopes = np.sort((value[later] - value[earlier]) / (year[later] - year[earlier]))
     ties = np.unique(value, return_counts=True)[1]
-    spread = np.sqrt(_score_variance(year.size) - _score_variance(ties).sum())
-    reach = special.ndtri((1 + level) / 2) * spread
+    score_sd = np.sqrt(_score_variance(year.size) - _score_variance(ties).sum())
+    critical_score = special.ndtri((1 + level) / 2) * score_sd
     if ties.size == year.size <= _MOST_FOR_EXACT:
         rarer = min(int(np.sum(slopes < 0)), int(np.sum(slopes > 0)))
         p_value = min(2 * float(_at_most_falling(year.size)[rarer]), 1.0)
     else:
-        p_value = 2 * special.ndtr(-abs(np.sign(slopes).sum()) / spread) if spread else np.nan
-    return Ranks(
+        p_value = 2 * special.ndtr(-abs(np.sign(slopes).sum()) / score_sd) if score_sd else np.nan
+    return TheilSenLine(
         slope=(slopes[(slopes.size - 1) // 2] + slopes[slopes.size // 2]) / 2,
-        low=slopes[max(round((slopes.size - reach) / 2) - 1, 0)],
-        high=slopes[min(round((slopes.size + reach) / 2), slopes.size - 1)],
+        low=slopes[max(round((slopes.size - critical_score) / 2) - 1, 0)],
+        high=slopes[min(round((slopes.size + critical_score) / 2), slopes.size - 1)],
         p_value=p_value,
     )
 

@@ -34,6 +34,7 @@ from radflux_xr.trends.months import (
     count,
     mean,
     ratio,
+    where_known,
 )
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.variables import described
@@ -166,23 +167,23 @@ def _bias(
 
 
 def _corrected(series: xr.Dataset, factor: xr.DataArray) -> xr.Dataset:
-    """The factor holds for changes, a drift among them, so the corrected series has no means."""
+    """Correa's factor applies to anomalies and to drift, but gives no absolute monthly means."""
     scaled = {name: series[name] * factor for name in _OUTPUTS if name != "months"}
-    return series.assign(scaled | {"monthly_mean": series["monthly_mean"] * np.nan})
+    return series.assign(scaled | {"monthly_mean": xr.full_like(series["monthly_mean"], np.nan)})
 
 
 def _anomalies(monthly: Floats, *, min_months: int, season_months: int | Floats) -> Results:
-    """From monthly means as (year, month). The first year only lends its December to a season."""
-    normal = mean(monthly[1:], 0)
-    anomaly = monthly - normal
+    """From monthly means as (year, month). The first year is there only for its December."""
+    climatology = mean(monthly[1:], 0)
+    anomaly = monthly - climatology
     return {
         "monthly_mean": monthly[1:],
         "monthly_anomaly": anomaly[1:],
         "annual_anomaly": mean(anomaly[1:], least=min_months),
         "months": count(anomaly[1:]).astype(float),
-        "mean_flux": mean(normal),
+        "mean_flux": mean(climatology),
         "seasonal_anomaly": mean(by_season(anomaly), least=season_months).T,
-        "seasonal_mean_flux": mean(_seasons_of(normal)),
+        "seasonal_mean_flux": mean(_seasons_of(climatology)),
     }
 
 
@@ -201,9 +202,10 @@ def _series(
 ) -> Results:
     values, toa = calendar.fold(values), calendar.fold(toa)
     monthly = mean(values, least=settings.min_day_share * count(toa))
-    if series.averaging is Averaging.SOLAR:  # it must not matter at which end days are missing
-        sun, sun_seen = mean(toa), mean(toa + 0 * values)
-        monthly *= np.where(sun < settings.min_toa, 1, ratio(sun, sun_seen))
+    if series.averaging is Averaging.SOLAR:
+        # Scale to the whole month's sun, so that missing days at one end of it cause no bias.
+        sun, sun_on_measured_days = mean(toa), mean(where_known(toa, values))
+        monthly *= np.where(sun < settings.min_toa, 1, ratio(sun, sun_on_measured_days))
     results = _anomalies(monthly, min_months=settings.min_months, season_months=3)
     return results if series.is_flux else _as_fraction(results)
 

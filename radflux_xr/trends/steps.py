@@ -6,7 +6,7 @@ import xarray as xr
 from radflux_xr.core.changepoints import Indices, Regression, StepCriteria, likeliest_step
 from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.kernels import Results, each_series
-from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio
+from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio, where_known
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.variables import described
 from radflux_xr.variables import CLOUD, GLOBAL
@@ -80,12 +80,12 @@ def _step(
     values, toa = calendar.fold(values), calendar.fold(toa)
     monthly = mean(values, least=settings.min_day_share * count(toa))
     if record == "irradiance":
-        sun = mean(np.where(np.isnan(values), np.nan, toa))
+        sun = mean(where_known(toa, values))
         monthly = ratio(monthly, np.where(sun >= settings.min_toa, sun, 0))
     elif record == "brightest_days":
-        monthly = np.where(np.isnan(monthly), np.nan, np.fmax.reduce(values, -1))
-    normal = mean(monthly, 0)
-    anomaly = monthly - normal if record == "cloud" else ratio(monthly, normal) - 1
+        monthly = where_known(np.fmax.reduce(values, -1), monthly)
+    climatology = mean(monthly, 0)
+    anomaly = monthly - climatology if record == "cloud" else ratio(monthly, climatology) - 1
     anomaly = anomaly.ravel()
     month = np.flatnonzero(np.isfinite(anomaly))
     if month.size < 3 * settings.step_margin:

@@ -1,9 +1,7 @@
-"""The result of `analyze` as tables and as warnings in words. These functions compute."""
+"""The result of `analyze` as tables. These functions compute."""
 
-import calendar
 import json
 from collections.abc import Sequence
-from itertools import compress
 
 import pandas as pd
 import xarray as xr
@@ -11,11 +9,8 @@ import xarray as xr
 from radflux_xr.trends import causes, climatology, turning
 from radflux_xr.trends.analysis import NETWORK, with_site
 from radflux_xr.trends.correa import SAVED
-from radflux_xr.trends.estimates import ALL_SKY, CONTINUOUS, LONG_ACKERMAN, MINUTE_METHODS, SERIES
+from radflux_xr.trends.estimates import CONTINUOUS, LONG_ACKERMAN, MINUTE_METHODS, SERIES
 from radflux_xr.trends.settings import DEFAULTS
-
-TOO_SHORT = "too short: "
-"""How the reason starts where a record has too few years."""
 
 _TREND_COLUMNS = (
     *("start", "end", "trend", "ci_low", "ci_high", "years", "autocorrelation"),
@@ -28,12 +23,6 @@ _COUNTS = (
     *("overlap_years", "threshold_years", "sites", "same_sign", *_DAYS),
 )
 _UNITS = {name: f"{'W m-2' if s.is_flux else 'fraction'} per decade" for name, s in SERIES.items()}
-_RECORDS = {
-    "irradiance": "the irradiance",
-    "brightest_days": "the irradiance of the brightest days",
-    "longwave": "the longwave irradiance",
-    "cloud": "the cloud cover",
-}
 
 
 def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -52,7 +41,7 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     >>> trends.tables(result)["seasonal_trends"].query("season == 'JJA'")
     """
     small = [name for name, v in result.items() if not {"year", "end_year"} & {*v.dims}]
-    result = _by_site(result[small]).compute()
+    result = by_site(result[small]).compute()
     trends = _trends(result, ["site", "estimate"])
     shares = ("accuracy_on_positives", "true_positive_share")
     contingency = _frame(result, ["site"], _DAYS + shares)
@@ -73,9 +62,9 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 def _trends(result: xr.Dataset, dims: list[str], prefix: str = "") -> pd.DataFrame:
     table = _frame(result, dims, _TREND_COLUMNS + _AFTER_REASON, prefix)
-    reasons = _too_short(table["years"], _setting(result, "min_years"), "a trend")
+    reasons = _too_short(table["years"], setting(result, "min_years"), "a trend")
     if "site" in dims:
-        why = _uncalibrated(result)
+        why = why_uncalibrated(result)
         reasons = [
             (method.startswith("correa") and why.get(site)) or reason
             for site, method, reason in zip(table["site"], table["method"], reasons, strict=True)
@@ -88,9 +77,9 @@ def _turning_points(result: xr.Dataset, trends: pd.DataFrame) -> pd.DataFrame:
     table = _frame(result, ["site", "estimate"], turning.COLUMNS, "turning_")
     if table.empty:
         return table.assign(reason="", units="")
-    least = turning.least_years(_setting(result, "min_years"), _setting(result, "turning_margin"))
+    least = turning.least_years(setting(result, "min_years"), setting(result, "turning_margin"))
     reasons = pd.Series(_too_short(trends["years"], least, "a turning point"))
-    straight = (reasons == "") & table["year"].isna()
+    straight = (trends["years"] >= least) & table["year"].isna()
     reasons[straight] = "two joined lines do not fit significantly better than one"
     return table.assign(reason=reasons, units=trends["units"])
 
@@ -99,11 +88,10 @@ def _causes(result: xr.Dataset) -> pd.DataFrame:
     columns = (*causes.BY_CAUSE, *causes.BY_SITE)
     table = _frame(result, ["site", "cause"], columns, "cause_")
     table = table[table["years"] > 0].reset_index(drop=True)
-    table.insert(1, "method", table["site"].map(_minute_methods(result)))
-    reasons = pd.Series(
-        _too_short(table["years"], _setting(result, "min_years"), "a trend"), dtype=str
-    )
-    reasons[(reasons == "") & table["trend"].isna()] = (
+    table.insert(1, "method", table["site"].map(minute_methods(result)))
+    least = setting(result, "min_years")
+    reasons = pd.Series(_too_short(table["years"], least, "a trend"), dtype=str)
+    reasons[(table["years"] >= least) & table["trend"].isna()] = (
         "too few clear days or years have a humidity, so the rest includes water vapour"
     )
     return table.assign(reason=reasons)
@@ -118,14 +106,15 @@ def _comparison(result: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def _minute_methods(result: xr.Dataset) -> dict[str, str]:
+def minute_methods(result: xr.Dataset) -> dict[str, str]:
     """The method that found each site's clear sky in its minutes, or would have by default."""
     sites = result["site"].values.tolist()
     uses = result["uses_continuous"].values if "uses_continuous" in result else [0] * len(sites)
     return {s: CONTINUOUS if own else LONG_ACKERMAN for s, own in zip(sites, uses, strict=True)}
 
 
-def _by_site(result: xr.Dataset) -> xr.Dataset:
+def by_site(result: xr.Dataset) -> xr.Dataset:
+    """The result with the dimension `site`, which a selection of one site has dropped."""
     if "site" in result.dims:
         return result
     shared = [name for name in result if str(name).startswith((NETWORK, "comparison_"))]
@@ -144,32 +133,33 @@ def _frame(
             cells[column] = result.variables[name].set_dims(sizes).values.ravel()
     frame = pd.DataFrame(cells).reindex(columns=[*keys, *columns])
     if "site" in dims and "estimate" in dims:  # a site has no row for another site's method
-        own = frame["method"] == frame["site"].map(_minute_methods(result))
+        own = frame["method"] == frame["site"].map(minute_methods(result))
         frame = frame[own | ~frame["method"].isin(MINUTE_METHODS)].reset_index(drop=True)
     return frame.astype({name: "Int64" for name in _COUNTS if name in frame})
 
 
-def _setting(result: xr.Dataset, name: str) -> int:
+def setting(result: xr.Dataset, name: str) -> int:
+    """One of the settings that the result was made with."""
     return json.loads(result.attrs["settings"]).get(name, getattr(DEFAULTS, name))
 
 
 def _too_short(years: pd.Series, least: int, what: str) -> list[str]:
     return [
-        f"{TOO_SHORT}{what} needs {least} years with enough data, and there are {count}"
+        f"too short: {what} needs {least} years with enough data, and there are {count}"
         if count < least
         else ""
         for count in years
     ]
 
 
-def _uncalibrated(result: xr.Dataset) -> dict[str, str]:
+def why_uncalibrated(result: xr.Dataset) -> dict[str, str]:
     """Why, for each site without any threshold."""
     if "threshold" not in result:
         return {}
     sites = result["site"].values[result["threshold"].isnull().all("month").values]
     if "individual_threshold" not in result:
         return dict.fromkeys(sites, "no thresholds were given for this site")
-    least = _setting(result, "min_overlap_years")
+    least = setting(result, "min_overlap_years")
     overlap = result["overlap_years"].max("month").to_series()
     return {
         site: f"calibration needs {least} years of irradiance and cloud cover, "
@@ -178,58 +168,3 @@ def _uncalibrated(result: xr.Dataset) -> dict[str, str]:
         else "no day of the calibration has little enough cloud"
         for site in sites
     }
-
-
-def cautions(result: xr.Dataset) -> list[str]:
-    """What to know before quoting a trend: steps, months without a threshold, withheld days.
-
-    Parameters
-    ----------
-    result
-        The result of `trends.analyze`.
-
-    Examples
-    --------
-    >>> print(rx.trends.cautions(result))
-    """
-    result, found = _by_site(result), []
-    if "step_found" in result:
-        steps = result[[name for name in result if str(name).startswith("step_")]].to_dataframe(
-            ["site", "record"]
-        )
-        for (site, record), step in steps[steps["step_found"] == 1].iterrows():
-            cloud = record == "cloud"
-            size = f"{step.step_size:+.2f}" if cloud else f"{100 * step.step_size:+.1f} %"
-            advice = "calibrate on one side of it" if cloud else "a trend across it may be false"
-            first, last = step.step_earliest, step.step_latest
-            span = f" (between {first:.0f} and {last:.0f})" if last > first else ""
-            found.append(
-                f"{site}: {_RECORDS[record]} has a step of {size} near "
-                f"{step.step_year:.0f}-{step.step_month:02.0f}{span}. "
-                f"Check the station's history: {advice}."
-            )
-    sites = result["site"].values
-    if "threshold" not in result:
-        found.append("Correa's method needs cloud cover or saved thresholds, and has neither.")
-    else:
-        for site, absent in zip(sites, result["threshold"].isnull().values, strict=True):
-            if absent.any() and not absent.all():
-                months = ", ".join(compress(calendar.month_abbr[1:], absent))
-                found.append(f"{site}: no threshold for {months}; Correa's series leaves them out.")
-    if "cause_years" in result:
-        split, measured = result["cause_years"].values, result["years"].sel(estimate=ALL_SKY).values
-        found += [
-            f"{site}: the causes are those of only {some:.0f} of the {years:.0f} years, and add up "
-            "to the all-sky trend of those years."
-            for site, some, years in zip(sites, split, measured, strict=True)
-            if _setting(result, "min_years") <= some < years
-        ]
-    if "withheld_days" in result:
-        methods = _minute_methods(result)
-        found += [
-            f"{site}: the {methods[site]} series leave out {days:.0f} days whose clear sky is "
-            "held, absent or too uncertain."
-            for site, days in zip(sites, result["withheld_days"].values, strict=True)
-            if days
-        ]
-    return found
