@@ -93,20 +93,20 @@ def _cosine_zenith(
     for d in range(mu.shape[0]):
         sin_d, cos_d = np.sin(declination[0, d]), np.cos(declination[0, d])
         drift = (declination[1, d] - declination[0, d]) / MINUTES_PER_DAY
-        turn = (hour_angle[1, d] - hour_angle[0, d]) / MINUTES_PER_DAY
-        # cos(h + turn) = 2 cos(turn) cos(h) - cos(h - turn) saves a cosine a minute.
-        factor = 2 * np.cos(turn)
-        last, now = np.cos(hour_angle[0, d] - turn / 2), np.cos(hour_angle[0, d] + turn / 2)
+        advance = (hour_angle[1, d] - hour_angle[0, d]) / MINUTES_PER_DAY
+        # cos(h + advance) = 2 cos(advance) cos(h) - cos(h - advance) saves a cosine a minute.
+        factor = 2 * np.cos(advance)
+        last, now = np.cos(hour_angle[0, d] - advance / 2), np.cos(hour_angle[0, d] + advance / 2)
         for m in range(MINUTES_PER_DAY):
             middle, cosine = m + 0.5, now
             if interval[d, m] > 1:
                 middle = m + interval[d, m] / 2
-                cosine = np.cos(hour_angle[0, d] + turn * middle)
+                cosine = np.cos(hour_angle[0, d] + advance * middle)
             angle = drift * middle
             sin_a, cos_a = angle - angle * angle * angle * (1 / 6), 1 - angle * angle * 0.5
-            centric = north * (sin_d * cos_a + cos_d * sin_a)
-            centric += equator * (cos_d * cos_a - sin_d * sin_a) * cosine
-            mu[d, m] = centric - _PARALLAX * (1 - centric * centric)
+            geocentric = north * (sin_d * cos_a + cos_d * sin_a)
+            geocentric += equator * (cos_d * cos_a - sin_d * sin_a) * cosine
+            mu[d, m] = geocentric - _PARALLAX * (1 - geocentric * geocentric)
             last, now = now, factor * now - last
 
 
@@ -130,11 +130,11 @@ def daily_toa(
     edges = np.linspace(-np.pi, np.pi, _PARTS + 1)[:, None]
     moments = days + (np.arange(_PARTS)[:, None] + 0.5) / _PARTS - longitude / 360
     sine = np.interp(moments, nodes, sines)
-    steady = np.sin(np.radians(latitude)) * sine
-    swing = np.cos(np.radians(latitude)) * np.sqrt(1 - sine**2)
-    sunset = np.arccos(np.clip(-steady / swing, -1, 1))
+    constant = np.sin(np.radians(latitude)) * sine
+    amplitude = np.cos(np.radians(latitude)) * np.sqrt(1 - sine**2)
+    sunset = np.arccos(np.clip(-constant / amplitude, -1, 1))
     begin, end = np.clip(edges[:-1], -sunset, sunset), np.clip(edges[1:], -sunset, sunset)
-    integral = steady * (end - begin) + swing * (np.sin(end) - np.sin(begin))
+    integral = constant * (end - begin) + amplitude * (np.sin(end) - np.sin(begin))
     distance = np.interp(days + 0.5 - longitude / 360, nodes, distances)
     return solar_constant / distance**2 * np.maximum(integral.sum(0), 0) / (2 * np.pi)
 

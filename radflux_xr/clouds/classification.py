@@ -1,12 +1,12 @@
-"""Cloud type from the level and the flicker of the global irradiance (Duchon and O'Malley 1999)."""
+"""Cloud type from the mean and the variability of the global (Duchon and O'Malley 1999)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from radflux_xr.air import add_air, dew_point, standard_pressure
-from radflux_xr.clouds import meyers_dale
 from radflux_xr.core.arrays import Days, Floats, Gridded, Mask
 from radflux_xr.core.windows import daily_mean, first_known, missing_unless, running, running_at
 from radflux_xr.execution.kernels import each_day
@@ -37,7 +37,7 @@ def cloud_type(checked: xr.Dataset, settings: Settings | None = None) -> xr.Data
     return each_day(_cloud_type, ds, halo=True, rules=settings.cloud_type)
 
 
-class Typed(NamedTuple):
+class Classification(NamedTuple):
     cloud_type: Gridded
     cloud_type_ratio: Gridded
     cloud_type_sd: Gridded
@@ -57,13 +57,13 @@ def _cloud_type(
     elevation: float,
     *,
     rules: CloudTypeSettings,
-) -> Typed:
+) -> Classification:
     modelled = np.isnan(clear_total).any(axis=1) | (rules.scale == "model")
     if modelled.any():
         clear_total = clear_total.copy()
-        water = _precipitable_water(vapour_pressure[modelled], day[modelled], latitude, rules)
+        water = _daily_water(vapour_pressure[modelled], day[modelled], latitude, rules)
         kilopascals = _kilopascals(pressure[modelled], qc_pressure[modelled], elevation)
-        clear_total[modelled] = meyers_dale.clear_sky(
+        clear_total[modelled] = meyers_dale_clear_sky(
             mu[modelled],
             top=(rules.solar_constant / distance[modelled] ** 2)[:, None],
             pressure=kilopascals.astype(np.float32)[:, None],
@@ -76,17 +76,15 @@ def _cloud_type(
     broken, overshoots = np.flatnonzero(sd > rules.cumulus_sd_min), np.zeros(sd.shape, bool)
     above = (ratio > 1).astype(np.float32)
     overshoots.put(broken, running_at(broken, above, interval, rules.window, 0.0).mean > 1e-6)
-    return Typed(
+    return Classification(
         cloud_type=classify(mean, sd, overshoots, rules), cloud_type_ratio=mean, cloud_type_sd=sd
     )
 
 
-def _precipitable_water(
-    vapour: Gridded, day: Days, latitude: float, rules: CloudTypeSettings
-) -> Floats:
+def _daily_water(vapour: Gridded, day: Days, latitude: float, rules: CloudTypeSettings) -> Floats:
     """Each day's, in cm."""
     dew = daily_mean(dew_point(vapour), np.ones_like(vapour)) - ZERO_CELSIUS
-    return first_known(meyers_dale.precipitable_water(dew, day, latitude), rules.precipitable_water)
+    return first_known(precipitable_water(dew, day, latitude), rules.precipitable_water)
 
 
 def _kilopascals(pressure: Gridded, flag: Gridded, elevation: float) -> Floats:
@@ -98,19 +96,55 @@ def _kilopascals(pressure: Gridded, flag: Gridded, elevation: float) -> Floats:
 
 def classify(ratio: Gridded, sd: Gridded, overshoots: Mask, rules: CloudTypeSettings) -> Gridded:
     """The boxes of the paper's figure 5. `overshoots` says that a sample exceeds the clear sky."""
-    dull = (ratio <= rules.stratus_max) & (sd <= rules.stratus_sd)
+    stratiform = (ratio <= rules.stratus_max) & (sd <= rules.stratus_sd)
     broken = (ratio > rules.cumulus_min) & (ratio <= rules.cumulus_max)
     broken &= (sd > rules.cumulus_sd_min) & (sd <= rules.cumulus_sd_max)
-    veiled = (ratio >= rules.cirrus_min) & (ratio <= rules.cirrus_max) & (sd <= rules.cirrus_sd)
+    cirriform = (ratio >= rules.cirrus_min) & (ratio <= rules.cirrus_max) & (sd <= rules.cirrus_sd)
     clear = (ratio >= rules.clear_min) & (ratio <= rules.clear_max) & (sd < rules.clear_sd)
     types = missing_unless(~np.isnan(ratio), np.float32(CloudType.OTHER))
     for kind, applies in (  # the last that applies stands
-        (CloudType.STRATUS, dull),
-        (CloudType.PRECIPITATION_OR_FOG, dull & (ratio < rules.stratus_min)),
+        (CloudType.STRATUS, stratiform),
+        (CloudType.PRECIPITATION_OR_FOG, stratiform & (ratio < rules.stratus_min)),
         (CloudType.CIRRUS_AND_CUMULUS, broken),
         (CloudType.CUMULUS, broken & overshoots),
-        (CloudType.CIRRUS, veiled),
+        (CloudType.CIRRUS, cirriform),
         (CloudType.CLEAR, clear),
     ):
         np.copyto(types, np.float32(kind), where=applies)
     return types
+
+
+# Meyers and Dale's clear sky, as Duchon and O'Malley give it in equations 1 to 6
+
+# Smith's (1966) λ by ten degrees of latitude, for winter, spring, summer and autumn.
+_LAMBDA = np.array(
+    [
+        [3.37, 2.85, 2.80, 2.64],
+        [2.99, 3.02, 2.70, 2.93],
+        [3.60, 3.00, 2.98, 2.93],
+        [3.04, 3.11, 2.92, 2.94],
+        [2.70, 2.95, 2.77, 2.71],
+        [2.52, 3.07, 2.67, 2.93],
+        [1.76, 2.69, 2.61, 2.61],
+        [1.60, 1.67, 2.24, 2.63],
+        [1.11, 1.44, 1.94, 2.02],
+    ]
+)
+
+
+def precipitable_water(dew_point: NDArray[Any], day: Days, latitude: float) -> NDArray[Any]:
+    """In cm, from the day's mean dew point in °C (equation 5). Southern seasons are reversed."""
+    month = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    season = ((month + 1) // 3 + 2 * (latitude < 0)) % 4
+    smith = _LAMBDA[min(int(abs(latitude) // 10), 8), season]
+    return np.exp(0.1133 - np.log(smith + 1) + 0.0393 * (dew_point * 1.8 + 32))
+
+
+def meyers_dale_clear_sky(
+    mu: Gridded, top: Any, pressure: Any, water: Any, aerosol: float
+) -> Gridded:
+    """Global irradiance in W m-2, from `top` in W m-2, `pressure` in kPa and `water` in cm."""
+    mass = 35 / np.sqrt(1224 * mu**2 + 1)  # equation 3
+    gases = 1.021 - 0.084 * np.sqrt(mass * (949e-5 * pressure + 0.051))  # equation 2
+    vapour = 1 - 0.077 * (water * mass) ** 0.3  # equation 4
+    return top * np.maximum(mu, 0) * gases * vapour * aerosol**mass  # equations 1 and 6

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from radflux_xr.core.arrays import Floats
 from radflux_xr.core.jit import kernel, lean_kernel
 
-EVEN_TRIM = (2.0, 1.5)
+SYMMETRIC_TRIM = (2.0, 1.5)
 """Standard deviations that the first and the second trim of a mean usually keep."""
 
 
@@ -19,7 +19,7 @@ def lad_line(x: Floats, y: Floats, weight: Floats) -> tuple[float, float]:
     reaches the exact minimum (Wesolowsky's descent). Both are NaN if `x` does not vary.
     """
     n = x.size
-    slopes, leverage, owner = np.empty(n), np.empty(n), np.empty(n, np.int64)
+    slopes, leverage, point = np.empty(n), np.empty(n), np.empty(n, np.int64)
     intercept = slope = np.nan
     best = np.inf
     pivot, previous, untried, stalls = _nearest_to_least_squares(x, y), -1, 0, 0
@@ -28,17 +28,17 @@ def lad_line(x: Floats, y: Floats, weight: Floats) -> tuple[float, float]:
         for i in range(n):
             run = x[i] - x[pivot]
             if run != 0:
-                slopes[m], leverage[m], owner[m] = (y[i] - y[pivot]) / run, weight[i] * abs(run), i
+                slopes[m], leverage[m], point[m] = (y[i] - y[pivot]) / run, weight[i] * abs(run), i
                 m += 1
         if m == 0:
             break
-        k = _weighted_median(slopes, leverage, owner, m)
+        k = _weighted_median(slopes, leverage, point, m)
         cost = 0.0
         for i in range(n):
             cost += weight[i] * abs(y[i] - y[pivot] - slopes[k] * (x[i] - x[pivot]))
         if cost < best * (1 - 1e-12):
             best, slope, intercept = cost, slopes[k], y[pivot] - slopes[k] * x[pivot]
-            previous, pivot, untried, stalls = pivot, owner[k], 0, 0
+            previous, pivot, untried, stalls = pivot, point[k], 0, 0
             continue
         # With three or more points on the line, a descent may start from any of them.
         while untried < n and (
@@ -53,7 +53,7 @@ def lad_line(x: Floats, y: Floats, weight: Floats) -> tuple[float, float]:
 
 @lean_kernel
 def _nearest_to_least_squares(x: Floats, y: Floats) -> int:
-    """A start from which the descent is short."""
+    """The point nearest to the least-squares line, which is a good first pivot."""
     sx = sy = sxx = sxy = 0.0
     for i in range(x.size):
         sx, sy, sxx, sxy = sx + x[i], sy + y[i], sxx + x[i] * x[i], sxy + x[i] * y[i]
@@ -66,10 +66,10 @@ def _nearest_to_least_squares(x: Floats, y: Floats) -> int:
 
 
 @lean_kernel
-def _weighted_median(values: Floats, weight: Floats, owner: NDArray[np.int64], n: int) -> int:
+def _weighted_median(values: Floats, weight: Floats, point: NDArray[np.int64], n: int) -> int:
     """Where the weighted median of the first n entries lies, once they have been overwritten.
 
-    Each round keeps one side of a trial value, without a branch that depends on the data.
+    This is quickselect, written without branches on the data because those are slow.
     """
     remaining = 0.0
     for i in range(n):
@@ -90,7 +90,7 @@ def _weighted_median(values: Floats, weight: Floats, owner: NDArray[np.int64], n
         remaining -= 0.0 if lower else below + equal
         for i in range(n):
             value = values[i]
-            values[kept], weight[kept], owner[kept] = value, weight[i], owner[i]
+            values[kept], weight[kept], point[kept] = value, weight[i], point[i]
             kept += side * value > side * split
         n = kept
     return 0
@@ -126,6 +126,4 @@ def weighted_quantile(values: Floats, weight: Floats, share: float) -> float:
     known = ~np.isnan(values) & (weight > 0)
     if not known.any():
         return np.nan
-    order = np.argsort(values[known])
-    cumulative = np.cumsum(weight[known][order])
-    return float(values[known][order][np.searchsorted(cumulative, share * cumulative[-1])])
+    return float(np.quantile(values[known], share, weights=weight[known], method="inverted_cdf"))

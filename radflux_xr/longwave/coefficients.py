@@ -7,12 +7,11 @@ import xarray as xr
 
 from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
-from radflux_xr.core.robust import EVEN_TRIM, trimmed_mean
+from radflux_xr.core.robust import SYMMETRIC_TRIM, trimmed_mean
 from radflux_xr.core.windows import across_days, missing_unless
 from radflux_xr.execution.kernels import each_day, whole_record
 from radflux_xr.execution.signature import new_record
-from radflux_xr.longwave.brutsaert import add_terms, humidity_term
-from radflux_xr.longwave.humidity import add_humidity_term
+from radflux_xr.longwave.brutsaert import add_humidity_term, add_terms, humidity_term
 from radflux_xr.longwave.limits import add_limits, is_dark, is_longwave_clear
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.variables import MINUTES_PER_DAY
@@ -138,7 +137,7 @@ def _fit_days(
     fits, pools = np.full((len(mu), 3), np.nan), np.empty((3, MINUTES_PER_DAY))
     for d in range(len(mu)):
         size = np.zeros(3, np.int64)
-        pooled, clear, low, cloudless = np.zeros((4, 3))  # minutes in each part of the day
+        pooled, clear, low, by_shortwave = np.zeros((4, 3))  # minutes in each part of the day
         for m in range(MINUTES_PER_DAY):
             k, minutes = implied[d, m], interval[d, m]
             if np.isnan(k) or not minutes >= 1:
@@ -152,32 +151,36 @@ def _fit_days(
                 pooled[part] += minutes
                 clear[part] += minutes * is_clear
                 low[part] += minutes * is_low
-                cloudless[part] += minutes * shortwave_clear[d, m]
+                by_shortwave[part] += minutes * shortwave_clear[d, m]
         for part in range(3):
             if pooled[part] < rules.least_minutes:
                 continue
             values = pools[part, : size[part]]
-            below = above = EVEN_TRIM
-            crowded = rules.least_minutes <= clear[part] < pooled[part] / rules.pool_cap
-            if part == _DAYLIGHT and crowded:  # keep the lowest, in proportion to the clear ones
+            below = above = SYMMETRIC_TRIM
+            mostly_unflagged = rules.least_minutes <= clear[part] < pooled[part] / rules.pool_cap
+            if (
+                part == _DAYLIGHT and mostly_unflagged
+            ):  # keep the lowest, in proportion to the clear ones
                 kept = int(size[part] * rules.pool_cap * clear[part] / pooled[part])
                 values = np.sort(values)[:kept]
             # Trimming the top harder keeps out unseen cloud. Where the shortwave shows that
             # there is none, it would only bias the result low.
-            if low[part] >= rules.least_minutes > cloudless[part]:
+            if low[part] >= rules.least_minutes > by_shortwave[part]:
                 below, above = (1.5, 1.5) if part == _DAYLIGHT else (np.inf, np.inf), (1.0, 1.0)
             fits[d, part] = trimmed_mean(values, below, above)
     return fits
 
 
-class Coefficients(NamedTuple):
+class BrutsaertCoefficients(NamedTuple):
     k_morning: Floats
     k_day: Floats
     k_evening: Floats
     k_nearby: Record
 
 
-def _fill(day: Days, k_fit: Record, noon: Gridded, *, rules: LongwaveSettings) -> Coefficients:
+def _fill(
+    day: Days, k_fit: Record, noon: Gridded, *, rules: LongwaveSettings
+) -> BrutsaertCoefficients:
     """Interpolate daylight across days, then the nights between their neighbours of any kind."""
     # Polar night is all night: the sunlit months on either side say nothing of its inversions.
     dark = is_dark(noon)
@@ -185,22 +188,30 @@ def _fill(day: Days, k_fit: Record, noon: Gridded, *, rules: LongwaveSettings) -
     k = _by_part(morning=k_fit.morning, daylight=daylight, evening=k_fit.evening)
     sequence = (3 * day[:, None] + np.arange(3)).ravel()
     k = across_days(sequence, k.ravel()).reshape(-1, 3)
-    morning = _within_the_usual(k[:, _MORNING], k_fit.morning, dark, rules)
-    evening = _within_the_usual(k[:, _EVENING], k_fit.evening, dark, rules)
+    morning = _clip_filled_nights(k[:, _MORNING], k_fit.morning, dark, rules)
+    evening = _clip_filled_nights(k[:, _EVENING], k_fit.evening, dark, rules)
     daylight = k[:, _DAYLIGHT]
 
     rows, nearby = np.arange(day.size), new_record("k_nearby", day.size)
     before, after = np.maximum(rows - 1, 0), np.minimum(rows + 1, day.size - 1)
     nearby.last_daylight, nearby.last_evening = daylight[before], evening[before]
     nearby.next_morning, nearby.next_daylight = morning[after], daylight[after]
-    return Coefficients(k_morning=morning, k_day=daylight, k_evening=evening, k_nearby=nearby)
+    return BrutsaertCoefficients(
+        k_morning=morning, k_day=daylight, k_evening=evening, k_nearby=nearby
+    )
 
 
-def _within_the_usual(filled: Floats, fits: Gridded, dark: Mask, rules: LongwaveSettings) -> Floats:
+def _clip_filled_nights(
+    filled: Floats, fits: Gridded, dark: Mask, rules: LongwaveSettings
+) -> Floats:
     """Hold the filled nights within `fill_sd` standard deviations of the fitted ones."""
     fitted = ~np.isnan(fits)
-    own = filled[fitted]
-    if own.size <= 2:
+    fitted_values = filled[fitted]
+    if fitted_values.size <= 2:
         return filled
-    reach = rules.fill_sd * own.std()
-    return np.where(fitted | dark, filled, np.clip(filled, own.mean() - reach, own.mean() + reach))
+    reach = rules.fill_sd * fitted_values.std()
+    return np.where(
+        fitted | dark,
+        filled,
+        np.clip(filled, fitted_values.mean() - reach, fitted_values.mean() + reach),
+    )

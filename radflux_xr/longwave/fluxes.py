@@ -68,7 +68,7 @@ def _blend(
     rules: Record,
     k: Gridded,
 ) -> None:
-    """The coefficient at each minute: straight lines through the day's turning points."""
+    """The coefficient at each minute: linear between knots at midnight, sunrise and sunset."""
     for d in range(mu.shape[0]):
         sunrise, sunset, noon = -1, -1, -1.0
         for m in range(MINUTES_PER_DAY):
@@ -101,7 +101,7 @@ def _blend(
                 k[d, m] = low + slope * (m - left)
 
 
-class ClearSky(NamedTuple):
+class ClearLongwave(NamedTuple):
     clearsky_downwelling_longwave: Gridded
     clearsky_upwelling_longwave: Gridded
     cloud_effect_longwave: Gridded
@@ -122,7 +122,7 @@ def _clear_sky(
     longwave_deficit_limit: Gridded,
     *,
     rules: LongwaveSettings,
-) -> ClearSky:
+) -> ClearLongwave:
     down = missing_unless(longwave <= rules.longwave_limit, longwave)
     clear = emissivity * black_body(kelvin)
     sd = running(down, longwave_interval, rules.flag_window, WINDOW_SHARE).sd
@@ -138,7 +138,7 @@ def _clear_sky(
     # ARM calls a minute cloudy when it has nothing to judge it by. Here it is missing.
     status[np.isnan(down + clear) & (np.isnan(detected) | (mu <= rules.status_mu))] = np.nan
     np.copyto(clear, down, where=clear > down)
-    return ClearSky(
+    return ClearLongwave(
         clearsky_downwelling_longwave=clear,
         clearsky_upwelling_longwave=missing_unless(status > 0, upwelling_longwave),
         cloud_effect_longwave=down - clear,

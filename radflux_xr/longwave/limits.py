@@ -65,17 +65,17 @@ def _statistics(
 
 
 def _quantile(minutes: Floats, mean: Floats, spread: Floats, share: float) -> float:
-    """Of all the days' minutes, each day standing as five equal parts of a normal distribution."""
+    """A quantile of all days' minutes. Each day enters as five quantiles of a normal law."""
     values = mean[:, None] + spread[:, None] * np.array([-1.28, -0.52, 0, 0.52, 1.28])
     return weighted_quantile(values.ravel(), np.repeat(minutes, 5), share)
 
 
-class Limits(NamedTuple):
+class LongwaveLimits(NamedTuple):
     longwave_sd_limit: Floats
     longwave_deficit_limit: Floats
 
 
-def _limits(clear_longwave: Record, noon: Gridded, *, rules: LongwaveSettings) -> Limits:
+def _limits(clear_longwave: Record, noon: Gridded, *, rules: LongwaveSettings) -> LongwaveLimits:
     minutes, dark = clear_longwave.minutes.astype(float), is_dark(noon)
     sd = partial(_quantile, mean=clear_longwave.sd_mean, spread=clear_longwave.sd_spread)
     deficit = partial(
@@ -98,4 +98,4 @@ def _limits(clear_longwave: Record, noon: Gridded, *, rules: LongwaveSettings) -
         sd_limit[:] = rules.sd_limit
     if rules.deficit_limit is not None:
         deficit_limit[:] = rules.deficit_limit
-    return Limits(longwave_sd_limit=sd_limit, longwave_deficit_limit=deficit_limit)
+    return LongwaveLimits(longwave_sd_limit=sd_limit, longwave_deficit_limit=deficit_limit)

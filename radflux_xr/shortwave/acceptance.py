@@ -55,17 +55,19 @@ def sum_is_plausible(fit: Record, rules: FitSettings) -> Mask:
 
 def accept_initial(fit: Record, rules: FitSettings) -> None:
     """Blank what the first pass rejects. It only has to find a start, so its bounds are wide."""
-    _stand_in_for_the_sum(fit, rules)
-    sound = global_is_plausible(fit, rules.initial_a_limit, rules)
-    sound &= fit.ratio_a <= rules.ratio_a_limit
-    sound &= (fit.ratio_b >= rules.initial_ratio_b_min) & (fit.ratio_b <= rules.initial_ratio_b_max)
+    _replace_implausible_sum(fit, rules)
+    accepted = global_is_plausible(fit, rules.initial_a_limit, rules)
+    accepted &= fit.ratio_a <= rules.ratio_a_limit
+    accepted &= (fit.ratio_b >= rules.initial_ratio_b_min) & (
+        fit.ratio_b <= rules.initial_ratio_b_max
+    )
     fit.ratio_b[fit.ratio_b < rules.initial_ratio_b_kept] = np.nan
-    _blank(fit, (*TOTALS, *RATIO), ~sound)
+    _blank(fit, (*TOTALS, *RATIO), ~accepted)
 
 
 def accept(fit: Record, covers_noon: Mask, covers_low_sun: Mask, rules: FitSettings) -> None:
     """Blank what a later pass rejects."""
-    _stand_in_for_the_sum(fit, rules)
+    _replace_implausible_sum(fit, rules)
     bad_total = ~(global_is_plausible(fit, rules.a_limit, rules) & covers_noon)
     bad_exponent = ~covers_low_sun | ratio_is_too_steep(fit, rules)
     flat = ratio_is_too_flat(fit, rules) & (~bad_exponent | rules.flat_ratio_first)
@@ -77,7 +79,7 @@ def accept(fit: Record, covers_noon: Mask, covers_low_sun: Mask, rules: FitSetti
         _blank(fit, RATIO, bad_total & bad_exponent)
 
 
-def _stand_in_for_the_sum(fit: Record, rules: FitSettings) -> None:
+def _replace_implausible_sum(fit: Record, rules: FitSettings) -> None:
     """The total is the sum of the components. Where its fit is poor, the global's serves."""
     poor = ~sum_is_plausible(fit, rules)
     fit.total_a[poor], fit.total_b[poor] = fit.global_a[poor], fit.global_b[poor]

@@ -38,14 +38,16 @@ def passes_tests_2_to_4(
     rules: DetectionSettings,
 ) -> Mask:
     """The tests that need no fit, as in a middle pass with the first guess of the exponent."""
-    sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear=np.ones_like(mu))
+    sky = DetectorInputs(
+        global_, diffuse, direct, mu, interval, noon, may_be_clear=np.ones_like(mu)
+    )
     return _apply_tests_2_to_4(sky, np.full_like(noon, np.nan), "middle", rules).failures == 0
 
 
-def limits_of(step: Pass, rules: DetectionSettings) -> four_tests.Limits:
+def limits_of(step: Pass, rules: DetectionSettings) -> four_tests.PassLimits:
     """The constants of tests 2 to 4, some of which differ in the first and in the last pass."""
-    named = {name: float(value) for name, value in rules if name in four_tests.Limits._fields}
-    limits = four_tests.Limits(**named, untested_mu=-1.0, every_test=False)
+    named = {name: float(value) for name, value in rules if name in four_tests.PassLimits._fields}
+    limits = four_tests.PassLimits(**named, untested_mu=-1.0, every_test=False)
     if step == "initial":
         return limits._replace(
             diffuse_exponent=rules.initial_diffuse_exponent, guard=rules.initial_guard
@@ -55,7 +57,7 @@ def limits_of(step: Pass, rules: DetectionSettings) -> four_tests.Limits:
     return limits
 
 
-class Sky(NamedTuple):
+class DetectorInputs(NamedTuple):
     """What tests 2 to 4 look at."""
 
     global_: Gridded
@@ -67,8 +69,8 @@ class Sky(NamedTuple):
     may_be_clear: Gridded
 
 
-class Findings(NamedTuple):
-    """What they find: the failures, and on the way the diffuse ratio D and D_N."""
+class DetectorOutputs(NamedTuple):
+    """The failures of tests 2 to 4, with the diffuse ratio D and its normalised form D_N."""
 
     failures: Gridded
     ratio: Gridded
@@ -101,7 +103,7 @@ def _initial_pass(
 ) -> EarlyPass:
     """With the first guess for every coefficient."""
     unknown = np.full_like(noon, np.nan)
-    sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear)
+    sky = DetectorInputs(global_, diffuse, direct, mu, interval, noon, may_be_clear)
     failures = _apply_tests_2_to_4(sky, unknown, "initial", settings.detection).failures
     tested = _reapply_test_1(
         global_,
@@ -132,7 +134,7 @@ def _middle_pass(
     settings: Settings,
 ) -> EarlyPass:
     """With the coefficients of the pass before."""
-    sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear)
+    sky = DetectorInputs(global_, diffuse, direct, mu, interval, noon, may_be_clear)
     failures = _apply_tests_2_to_4(sky, ratio_b, "middle", settings.detection).failures
     tested = _reapply_test_1(
         global_, diffuse, mu, distance, global_a, global_b, failed_tests=failures, settings=settings
@@ -183,7 +185,7 @@ def _final_pass(
 ) -> FinalPass:
     """Every test on every sample, and the search for near-clear ones."""
     rules = settings.detection
-    sky = Sky(global_, diffuse, direct, mu, interval, noon, may_be_clear)
+    sky = DetectorInputs(global_, diffuse, direct, mu, interval, noon, may_be_clear)
     found = _apply_tests_2_to_4(sky, ratio_b, "final", rules)
     index = np.flatnonzero(found.failures >= 0)
     magnitude = _test_1(
@@ -209,8 +211,8 @@ def _detected(failures: Gridded, global_: Gridded, diffuse: Gridded) -> Gridded:
 
 
 def _apply_tests_2_to_4(
-    sky: Sky, ratio_b: Gridded, step: Pass, rules: DetectionSettings
-) -> Findings:
+    sky: DetectorInputs, ratio_b: Gridded, step: Pass, rules: DetectionSettings
+) -> DetectorOutputs:
     """Tests 2 to 4, and the user's own."""
     usable = sky.mu > (rules.initial_mu if step == "initial" else rules.middle_mu)
     usable &= (sky.global_ > rules.least_flux) & (sky.diffuse > rules.least_flux)
@@ -230,7 +232,7 @@ def _apply_tests_2_to_4(
         failures=failures.ravel(),
     )
     failures[sky.may_be_clear == 0] += _USER
-    return Findings(failures, ratio, normalised)
+    return DetectorOutputs(failures, ratio, normalised)
 
 
 class Magnitude(NamedTuple):
@@ -277,13 +279,13 @@ def first_guess(
 
 def _with_a_near_clear_ratio(
     index: Days,
-    found: Findings,
-    sky: Sky,
+    found: DetectorOutputs,
+    sky: DetectorInputs,
     ratio_a: Gridded,
     ratio_b: Gridded,
     rules: DetectionSettings,
 ) -> Days:
-    """Those of some samples about which the diffuse ratio stays close to the day's fit."""
+    """The samples of `index` in whose window the diffuse ratio stays close to the day's fit."""
     absolute = np.abs(found.normalised_ratio - ratio_a[:, None])
     relative = np.abs(1 - ratio_a[:, None] * power(sky.mu, ratio_b) / found.ratio)
     for departure, most_sd, most_mean in (

@@ -13,8 +13,8 @@ from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import Settings
 from radflux_xr.shortwave import acceptance
 from radflux_xr.shortwave.detection import Pass
-from radflux_xr.shortwave.evidence import Samples, condense
 from radflux_xr.shortwave.four_tests import diffuse_ratio
+from radflux_xr.shortwave.pool_points import FitSamples, condense
 from radflux_xr.variables import MINUTES_PER_DAY
 
 
@@ -163,15 +163,15 @@ def _samples(
     mu: Gridded,
     interval: Gridded,
     settings: Settings,
-) -> Samples:
-    """The samples at a flat `index`, less any without a logarithm, which only an edit can flag."""
-    sound = (mu.take(index) > 0) & (global_.take(index) > 0) & (diffuse.take(index) > 0)
-    index = index[sound & (interval.take(index) > 0)]
+) -> FitSamples:
+    """The samples at a flat `index`, but for non-positive ones that a user has flagged clear."""
+    positive = (mu.take(index) > 0) & (global_.take(index) > 0) & (diffuse.take(index) > 0)
+    index = index[positive & (interval.take(index) > 0)]
     day, cosine = index // MINUTES_PER_DAY, mu.take(index)
     global_, diffuse, direct = global_.take(index), diffuse.take(index), direct.take(index)
     ratio = diffuse_ratio(global_, diffuse, direct, settings.detection.ratio_of_sum)
     total = np.where(diffuse + direct > 0, diffuse + direct, global_)
-    return Samples(
+    return FitSamples(
         position=index,
         day=day,
         bounds=np.searchsorted(day, np.arange(len(mu) + 1)),
@@ -191,7 +191,7 @@ def _can_be_fitted(minutes: Floats, noon: Gridded, midnight: Gridded, settings: 
     return enough
 
 
-def _fit_days(samples: Samples, wanted: Mask) -> Record:
+def _fit_days(samples: FitSamples, wanted: Mask) -> Record:
     """The laws of the global and of the diffuse ratio."""
     fit = new_record("daily_fit", wanted.size)
     fit.global_a, fit.global_b = fit_power_laws(

@@ -2,6 +2,7 @@
 
 Fluxes are in W m-2, and μ is the cosine of the solar zenith angle. Equation 7, the power law that
 is fitted to the minutes that pass, is `power_law` in `radflux_xr.shortwave.fluxes`.
+`radflux_xr.shortwave.detection` applies the tests in passes.
 """
 
 from typing import NamedTuple
@@ -20,7 +21,7 @@ _VARIABILITY = int(FailedTest.DIFFUSE_RATIO_VARIABILITY)
 _INCOMPLETE = int(FailedTest.INCOMPLETE_WINDOW)
 
 
-class Limits(NamedTuple):
+class PassLimits(NamedTuple):
     """The constants of tests 2 to 4 in one pass. `DetectionSettings` explains each."""
 
     diffuse_limit: float
@@ -64,7 +65,7 @@ def most_diffuse(mu: float, limit: float, exponent: float) -> float:
 
 
 @lean_kernel
-def diffuse_is_low(diffuse: float, mu: float, limits: Limits) -> bool:
+def diffuse_is_low(diffuse: float, mu: float, limits: PassLimits) -> bool:
     """Test 2: cloud raises the diffuse above D_lim."""
     return diffuse < most_diffuse(mu, limits.diffuse_limit, limits.diffuse_exponent)
 
@@ -85,14 +86,14 @@ def most_change(top_change: float, mu: float, noise: float) -> float:
 
 
 @lean_kernel
-def least_change(top_change: float, mu: float, noon: float, step: int, limits: Limits) -> float:
+def least_change(top_change: float, mu: float, noon: float, step: int, limits: PassLimits) -> float:
     """Equation 5: MIN = |ΔF_T/Δt| - R_t (μ_noon + 0.1) / μ, for a step of R_t minutes."""
     return top_change - step * min(noon + limits.change_offset, limits.change_cap) / mu
 
 
 @lean_kernel
 def change_is_smooth(
-    change: float, top_change: float, mu: float, noon: float, step: int, limits: Limits
+    change: float, top_change: float, mu: float, noon: float, step: int, limits: PassLimits
 ) -> bool:
     """Test 3: under a clear sky |ΔF/Δt| follows the change above the air, from MIN to MAX.
 
@@ -130,7 +131,7 @@ def window_variance(values: Gridded, centre: int, half: int, step: int) -> float
 
 
 @lean_kernel
-def most_ratio_variance(step: int, limits: Limits) -> float:
+def most_ratio_variance(step: int, limits: PassLimits) -> float:
     """The square of the paper's 0.0012, and less for means over several minutes."""
     return limits.ratio_sd**2 / step**limits.ratio_variance_decay
 
@@ -152,7 +153,7 @@ def apply_tests_2_to_4(
     mu: Gridded,
     interval: Gridded,
     noon: Gridded,
-    limits: Limits,
+    limits: PassLimits,
     failures: Gridded,
 ) -> None:
     """Fill `failures` with the bits of `FailedTest`. `normalised` is D_N, and `noon` is daily.

@@ -18,13 +18,12 @@ from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import PoolingSettings, Settings
 from radflux_xr.shortwave import kriging
 from radflux_xr.shortwave.detection import Pass
-from radflux_xr.shortwave.evidence import Evidence, carried
-from radflux_xr.shortwave.pooled_ratio import follow_haze
-from radflux_xr.shortwave.pooling import FLUXES, Pool, pool
+from radflux_xr.shortwave.pool_points import PoolPoints, fill_source
+from radflux_xr.shortwave.pooling import FLUXES, Pool, adjust_pooled_ratio, pool
 from radflux_xr.variables import FitSource
 
-_SAME_SUN = 0.1  # in log μ at noon
-_BEYOND_ERROR = 0.15  # an uncertainty of b, for a sun that no clear minute has reached
+_SAME_SUN = 0.1  # noon suns closer than this in log μ need no extrapolation
+_EXTRAPOLATION_ERROR = 0.15  # an uncertainty of b, for a sun that no clear minute has reached
 
 
 def interpolate(fitted: xr.Dataset, settings: Settings, step: Pass) -> xr.Dataset:
@@ -37,7 +36,7 @@ def interpolate(fitted: xr.Dataset, settings: Settings, step: Pass) -> xr.Datase
     if settings.interpolation == "humidity":
         fitted = add_air(fitted, settings)
     result = whole_record(_final_coefficients, fitted, settings=settings)
-    return result if settings.fit_mode == "daily" else follow_haze(result, settings)
+    return result if settings.fit_mode == "daily" else adjust_pooled_ratio(result, settings)
 
 
 class Coefficients(NamedTuple):
@@ -71,10 +70,10 @@ def _early_coefficients(
     settings: Settings,
 ) -> Coefficients:
     """What the next pass of detection needs."""
-    evidence = Evidence.of(pool_points, noon, distance, settings.pooling.least_minutes)
+    clear_points = PoolPoints.of(pool_points, noon, distance, settings.pooling.least_minutes)
     laws = _linear(day, daily_fit)
-    _blend_in_pools(laws, day, daily_fit, evidence, settings)
-    _turn_to_the_usual_exponent(laws, day, ~np.isnan(daily_fit.total_a), evidence, settings)
+    _blend_in_pools(laws, day, daily_fit, clear_points, settings)
+    _relax_exponent(laws, day, ~np.isnan(daily_fit.total_a), clear_points, settings)
     return Coefficients(**_completed(laws, settings))
 
 
@@ -89,29 +88,33 @@ def _final_coefficients(
     settings: Settings,
 ) -> FinalCoefficients:
     """The same, with humidity if that is asked for, and with each day's source and uncertainty."""
-    shape = settings.uncertainty
-    evidence = Evidence.of(pool_points, noon, distance, settings.pooling.least_minutes)
+    error_rules = settings.uncertainty
+    clear_points = PoolPoints.of(pool_points, noon, distance, settings.pooling.least_minutes)
     fitted = ~np.isnan(daily_fit.total_a)
     laws = _linear(day, daily_fit)
-    source = np.where(fitted, FitSource.FITTED, carried(day, fitted))
-    error = kriging.linear_error(day, daily_fit.total_a, daily_fit.total_b, evidence, shape)
+    source = np.where(fitted, FitSource.FITTED, fill_source(day, fitted))
+    error = kriging.linear_error(
+        day, daily_fit.total_a, daily_fit.total_b, clear_points, error_rules
+    )
 
     humid = settings.interpolation == "humidity"
-    humid &= kriging.can_use_humidity(fitted, daytime_vapour, shape)
-    humid &= int(evidence.minutes.any(axis=1).sum()) > 1
+    humid &= kriging.can_use_humidity(fitted, daytime_vapour, error_rules)
+    humid &= int(clear_points.minutes.any(axis=1).sum()) > 1
     for flux in FLUXES if humid else ():
-        usual = kriging.usual_exponent(day, daily_fit[f"{flux}_b"].astype(float), shape)
+        usual = kriging.usual_exponent(day, daily_fit[f"{flux}_b"].astype(float), error_rules)
         laws[f"{flux}_b"][~fitted] = usual[~fitted]
 
-    shares, pooled = _blend_in_pools(laws, day, daily_fit, evidence, settings)
+    shares, pooled = _blend_in_pools(laws, day, daily_fit, clear_points, settings)
     if pooled is not None:
-        label = np.where(pooled.supported, FitSource.POOLED, carried(day, pooled.supported))
+        label = np.where(pooled.supported, FitSource.POOLED, fill_source(day, pooled.supported))
         source = np.where(shares.total_a > 0, label, source)
         error = _blended_error(day, error, pooled.error, shares.total_a)
 
     if humid:
         kriged = {
-            flux: kriging.krige(day, flux, laws[f"{flux}_b"], evidence, daytime_vapour, shape)
+            flux: kriging.krige(
+                day, flux, laws[f"{flux}_b"], clear_points, daytime_vapour, error_rules
+            )
             for flux in FLUXES
         }
         for flux, estimate in kriged.items():
@@ -120,8 +123,8 @@ def _final_coefficients(
             fitted, np.minimum(error, kriged["total"].error.min()), kriged["total"].error
         )
 
-    beyond = _turn_to_the_usual_exponent(laws, day, fitted, evidence, settings)
-    error = np.hypot(error, _BEYOND_ERROR * beyond)
+    beyond = _relax_exponent(laws, day, fitted, clear_points, settings)
+    error = np.hypot(error, _EXTRAPOLATION_ERROR * beyond)
     error[np.isnan(error) & (noon <= 0)] = 0
     return FinalCoefficients(
         **_completed(laws, settings),
@@ -139,7 +142,7 @@ def _linear(day: Days, daily_fit: Record) -> Record:
 
 
 def _blend_in_pools(
-    laws: Record, day: Days, daily_fit: Record, evidence: Evidence, settings: Settings
+    laws: Record, day: Days, daily_fit: Record, clear_points: PoolPoints, settings: Settings
 ) -> tuple[Record, Pool | None]:
     """In long gaps, go over to the pooled fit. Returns its share in each law, and itself."""
     shares, names = new_record("daily_fit", day.size, fill=0), laws.dtype.names
@@ -147,7 +150,7 @@ def _blend_in_pools(
         return shares, None
     wanted = {name: _pooled_share(day, daily_fit[name], settings.pooling) for name in names}
     days = np.max(list(wanted.values()), axis=0) > 0
-    if not days.any() or not (pooled := pool(day, evidence, days, settings)).supported.any():
+    if not days.any() or not (pooled := pool(day, clear_points, days, settings)).supported.any():
         return shares, None
     for name in names:
         own, shares[name] = np.nan_to_num(laws[name]), wanted[name]
@@ -175,23 +178,23 @@ def _blended_error(day: Days, linear: Floats, pooled: Floats, share: Floats) -> 
     return np.sqrt((1 - share) * np.nan_to_num(linear) ** 2 + share * far**2)
 
 
-def _turn_to_the_usual_exponent(
-    laws: Record, day: Days, fitted: Mask, evidence: Evidence, settings: Settings
+def _relax_exponent(
+    laws: Record, day: Days, fitted: Mask, clear_points: PoolPoints, settings: Settings
 ) -> Floats:
-    """An exponent from a low sun says little of a much higher one, so go over to the usual one.
+    """Where the sun is much higher than on any fitted day, relax b to its default.
 
-    The law keeps its value at the sun that was seen. Returns how far each day's noon is above
+    The law keeps its value at the sun that was fitted. Returns how far each day's noon is above
     that sun, in log μ.
     """
     pools = settings.fit_mode != "daily"
-    seen = fitted | (evidence.minutes.any(axis=1) & pools)
-    seen_noon = across_days(day, np.where(seen, evidence.noon, np.nan))
-    beyond = np.fmax(np.log(evidence.noon / seen_noon) - _SAME_SUN, 0)
+    observed = fitted | (clear_points.minutes.any(axis=1) & pools)
+    observed_noon = across_days(day, np.where(observed, clear_points.noon, np.nan))
+    beyond = np.fmax(np.log(clear_points.noon / observed_noon) - _SAME_SUN, 0)
     for flux in FLUXES if pools and beyond.any() else ():
-        way = settings.detection.first_b - laws[f"{flux}_b"]
-        turn = np.minimum(beyond / _SAME_SUN / 3, 1) * way
-        laws[f"{flux}_b"] += turn
-        laws[f"{flux}_a"] *= (kriging.TYPICAL_SUN * seen_noon) ** -turn
+        to_default = settings.detection.first_b - laws[f"{flux}_b"]
+        change = np.minimum(beyond / _SAME_SUN / 3, 1) * to_default
+        laws[f"{flux}_b"] += change
+        laws[f"{flux}_a"] *= (kriging.TYPICAL_SUN * observed_noon) ** -change
     return beyond
 
 

@@ -1,8 +1,8 @@
-"""How the clear sky wanders between fitted days: prediction with humidity, and its errors.
+"""Kriging of the clear sky between fitted days: prediction with humidity, and its errors.
 
-The log of the clear-sky total at 1 au is taken as weather about a season, with the semivariogram
-of `semivariance`. Its shape is fixed. Its size is learnt from the site, by predicting each day
-that has clear minutes from the other days, just as a cloudy day is predicted.
+The log of the clear-sky total at 1 au has the semivariogram of `semivariance`: a nugget, a term
+for weather and one for the season. Its shape is fixed. Its scale is estimated for each site by
+leave-one-out cross-validation over the days that have clear minutes.
 """
 
 from typing import NamedTuple
@@ -13,23 +13,23 @@ from numpy.typing import NDArray
 from radflux_xr.core.arrays import Days, Floats, Gridded, Mask
 from radflux_xr.core.windows import across_days
 from radflux_xr.settings import UncertaintySettings
-from radflux_xr.shortwave.evidence import Evidence
+from radflux_xr.shortwave.pool_points import PoolPoints
 
 TYPICAL_SUN = 0.75
 """The energy-weighted mean of μ over a day is close to this share of its noon value."""
 
-# Errors of what a day shows, in units of the weather's variance.
-_FEW_MINUTES = 15.0  # of the level, over the minutes that it rests on
-_ODD_SUN = 3.0  # of the level, times the squared distance in log μ from the typical sun
-_EXPONENT = 8.0  # of b, most of whose scatter is the day's own
+# Error variances of one day's fit, in units of the weather's variance.
+_SAMPLING_VARIANCE = 15.0  # of the level, once divided by the day's clear minutes
+_EXTRAPOLATION_VARIANCE = 3.0  # of the level, times (log μ - log μ of the typical sun)²
+_EXPONENT_VARIANCE = 8.0  # of b, which is mostly noise from day to day
 _USUAL_B = 1.2
 
 
-def semivariance(lag: NDArray[np.number], shape: UncertaintySettings) -> Floats:
-    """Half the mean squared difference of two days `lag` apart, in the site's own unit."""
+def semivariance(lag: NDArray[np.number], rules: UncertaintySettings) -> Floats:
+    """Half the mean squared difference of two days `lag` apart, up to the site's scale."""
     lag = np.abs(lag)
-    weather = shape.nugget + (1 - shape.nugget) * (1 - np.exp(-lag / shape.weather_days))
-    return np.where(lag > 0, weather + np.minimum(lag / shape.season_days, 4), 0)
+    weather = rules.nugget + (1 - rules.nugget) * (1 - np.exp(-lag / rules.weather_days))
+    return np.where(lag > 0, weather + np.minimum(lag / rules.season_days, 4), 0)
 
 
 class Predictor:
@@ -43,19 +43,19 @@ class Predictor:
         self,
         target: Days,
         known: Days,
-        shape: UncertaintySettings,
+        rules: UncertaintySettings,
         noise: Floats | None = None,
         itself: bool = False,
     ) -> None:
-        side = 1 if noise is None else shape.neighbours
+        side = 1 if noise is None else rules.neighbours
         before = np.searchsorted(known, target, "left")[:, None] + np.arange(-side, 0)
         after = np.searchsorted(known, target, "left" if itself else "right")[:, None]
         index = np.hstack([before, after + np.arange(side)])
         exists = (index >= 0) & (index < known.size)
         self.index = np.clip(index, 0, known.size - 1)
         lag = known[self.index] - target[:, None]
-        to_target = semivariance(lag, shape) * exists
-        table = semivariance(np.arange(np.ptp(known) + 1), shape)
+        to_target = semivariance(lag, rules) * exists
+        table = semivariance(np.arange(np.ptp(known) + 1), rules)
         between = table[np.abs(lag[:, :, None] - lag[:, None, :])]
         between *= exists[:, :, None] & exists[:, None, :]
         if noise is None:
@@ -75,43 +75,43 @@ class Predictor:
         return np.einsum("ti,ti...->t...", self.weights, known[self.index])
 
 
-def spread(errors: Floats, weights: Floats, prior: float, shape: UncertaintySettings) -> float:
-    """The root mean square of some errors, drawn towards `prior` when they are few."""
+def shrunk_rms(errors: Floats, weights: Floats, prior: float, rules: UncertaintySettings) -> float:
+    """The root mean square of some errors, shrunk towards `prior` when they are few."""
     known = ~np.isnan(errors)
-    squares = np.sum((weights * errors**2)[known]) + shape.prior_weight * prior**2
-    return float(np.sqrt(squares / (weights[known].sum() + shape.prior_weight)))
+    squares = np.sum((weights * errors**2)[known]) + rules.prior_weight * prior**2
+    return float(np.sqrt(squares / (weights[known].sum() + rules.prior_weight)))
 
 
-def _calibrated(errors: Floats, variance: Floats, shape: UncertaintySettings) -> float:
-    """The site's unit, from errors of prediction and the variances expected of them."""
-    prior = shape.prior / np.sqrt(2 * semivariance(np.array(shape.weather_days), shape))
-    return spread(errors / np.sqrt(variance), np.ones(errors.size), float(prior), shape)
+def _site_scale(errors: Floats, variance: Floats, rules: UncertaintySettings) -> float:
+    """The scale of the semivariogram, from errors of prediction and their modelled variances."""
+    prior = rules.prior / np.sqrt(2 * semivariance(np.array(rules.weather_days), rules))
+    return shrunk_rms(errors / np.sqrt(variance), np.ones(errors.size), float(prior), rules)
 
 
 def linear_error(
-    day: Days, a: Gridded, b: Gridded, evidence: Evidence, shape: UncertaintySettings
+    day: Days, a: Gridded, b: Gridded, clear_points: PoolPoints, rules: UncertaintySettings
 ) -> Floats:
     """The relative error of each day's total under linear interpolation between its fits."""
     fitted = ~np.isnan(a)
     if not fitted.any():
         return np.full(day.size, np.nan)
-    predict = Predictor(day, day[fitted], shape)
-    log_a = np.log(a) + evidence.to_1_au
-    log_mu, log_total = evidence.centre("total")
+    predict = Predictor(day, day[fitted], rules)
+    log_a = np.log(a) + clear_points.to_1_au
+    log_mu, log_total = clear_points.centre("total")
     errors = log_total - predict(log_a[fitted]) - predict(b[fitted].astype(float)) * log_mu
-    unit = _calibrated(errors, predict.variance, shape)
-    return unit * np.sqrt(np.where(fitted, shape.nugget, predict.variance))
+    scale = _site_scale(errors, predict.variance, rules)
+    return scale * np.sqrt(np.where(fitted, rules.nugget, predict.variance))
 
 
-def can_use_humidity(fitted: Mask, vapour: Floats, shape: UncertaintySettings) -> bool:
-    return int(np.count_nonzero(fitted & (vapour > 0))) >= shape.least_fits
+def can_use_humidity(fitted: Mask, vapour: Floats, rules: UncertaintySettings) -> bool:
+    return int(np.count_nonzero(fitted & (vapour > 0))) >= rules.least_fits
 
 
-def usual_exponent(day: Days, b: Floats, shape: UncertaintySettings) -> Floats:
-    """What the fits about each day say of its b."""
+def usual_exponent(day: Days, b: Floats, rules: UncertaintySettings) -> Floats:
+    """Each day's b, kriged from the fitted days about it."""
     fitted = ~np.isnan(b)
-    noise = np.full(np.count_nonzero(fitted), _EXPONENT)
-    return Predictor(day, day[fitted], shape, noise, itself=True)(b[fitted])
+    noise = np.full(np.count_nonzero(fitted), _EXPONENT_VARIANCE)
+    return Predictor(day, day[fitted], rules, noise, itself=True)(b[fitted])
 
 
 class Kriged(NamedTuple):
@@ -120,30 +120,41 @@ class Kriged(NamedTuple):
 
 
 def krige(
-    day: Days, flux: str, b: Floats, evidence: Evidence, vapour: Floats, shape: UncertaintySettings
+    day: Days,
+    flux: str,
+    b: Floats,
+    clear_points: PoolPoints,
+    vapour: Floats,
+    rules: UncertaintySettings,
 ) -> Kriged:
     """The a of the "total" or "global" for a given b, and its relative error, from days nearby.
 
     What is kriged is the departure from a line in the root of the vapour pressure, which is how
     the effect of a strong absorber grows. That line's slope is fitted to the record.
     """
-    typical = np.log(np.maximum(TYPICAL_SUN * evidence.noon, 0.05))
-    log_mu, log_flux = evidence.centre(flux)
-    seen = ~np.isnan(log_mu)
+    typical = np.log(np.maximum(TYPICAL_SUN * clear_points.noon, 0.05))
+    log_mu, log_flux = clear_points.centre(flux)
+    observed = ~np.isnan(log_mu)
     # Levels are compared at the typical sun, where the season matters least.
     shift = (b - _USUAL_B) * typical
-    level = (log_flux - b * log_mu + shift)[seen]
-    noise = (_FEW_MINUTES / evidence.weight.sum(axis=1) + _ODD_SUN * (log_mu - typical) ** 2)[seen]
-    dampness = np.sqrt(across_days(day, vapour))
+    level = (log_flux - b * log_mu + shift)[observed]
+    noise = (
+        _SAMPLING_VARIANCE / clear_points.weight.sum(axis=1)
+        + _EXTRAPOLATION_VARIANCE * (log_mu - typical) ** 2
+    )[observed]
+    root_vapour = np.sqrt(across_days(day, vapour))
 
-    others = Predictor(day[seen], day[seen], shape, noise)
-    errors, surprise = level - others(level), dampness[seen] - others(dampness[seen])
-    gain = surprise / (others.variance + noise)
-    slope = np.minimum(gain @ errors / max(gain @ surprise, 1e-9), 0)  # vapour never brightens
-    unit = _calibrated(errors - slope * surprise, others.variance, shape)
+    leave_one_out = Predictor(day[observed], day[observed], rules, noise)
+    errors, vapour_errors = (
+        level - leave_one_out(level),
+        root_vapour[observed] - leave_one_out(root_vapour[observed]),
+    )
+    gain = vapour_errors / (leave_one_out.variance + noise)
+    slope = np.minimum(gain @ errors / max(gain @ vapour_errors, 1e-9), 0)  # vapour never brightens
+    scale = _site_scale(errors - slope * vapour_errors, leave_one_out.variance, rules)
 
-    predict = Predictor(day, day[seen], shape, noise, itself=True)
-    effect = dampness * slope
-    error = unit * np.sqrt(np.maximum(predict.variance, shape.nugget))
-    log_a = predict(level - effect[seen]) + effect - shift
-    return Kriged(a=np.exp(log_a - evidence.to_1_au), error=error)
+    predict = Predictor(day, day[observed], rules, noise, itself=True)
+    effect = root_vapour * slope
+    error = scale * np.sqrt(np.maximum(predict.variance, rules.nugget))
+    log_a = predict(level - effect[observed]) + effect - shift
+    return Kriged(a=np.exp(log_a - clear_points.to_1_au), error=error)

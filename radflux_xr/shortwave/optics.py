@@ -13,10 +13,10 @@ DIMMING_EXPONENT = 0.6
 SCATTERING_EXPONENT = 0.8
 """As for the diffuse ratio of Long and Ackerman (2000), section 6."""
 DIMMING_OFFSET = 0.1
-"""Keeps the logarithm tame over snow, where the total can reach that above the air."""
+"""Added to τ before its logarithm is taken, since over snow τ can fall to zero."""
 
 _USUAL_MASS, _MOST_MASS = 2.0, 12.0
-_LAST_LIGHT = float(np.cos(np.radians(93)))
+_TWILIGHT_MU = float(np.cos(np.radians(93)))
 
 
 def top_irradiance(distance: Gridded) -> Gridded:
@@ -61,7 +61,7 @@ def direct_share(depth: Gridded, mass: Gridded) -> Gridded:
 
 def twilight(mu: Gridded) -> Gridded:
     """1 with the sun up, falling to 0 when it is 3° below the horizon."""
-    return np.clip(1 - mu / _LAST_LIGHT, 0, 1) ** 2
+    return np.clip(1 - mu / _TWILIGHT_MU, 0, 1) ** 2
 
 
 def rayleigh_thickness(mass: Gridded) -> Gridded:

@@ -7,9 +7,8 @@ import xarray as xr
 from radflux_xr.errors import RadfluxError
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.shortwave import detection, fitting, fluxes, interpolation
-from radflux_xr.shortwave.continuous import detection as steadiness
-from radflux_xr.shortwave.continuous import estimation, evidence
-from radflux_xr.shortwave.continuous import fluxes as continuous_fluxes
+from radflux_xr.shortwave.continuous import detection as continuous_detection
+from radflux_xr.shortwave.continuous import estimation, half_hours
 from radflux_xr.shortwave.detection import Pass
 
 
@@ -50,9 +49,9 @@ def detect(
     --------
     >>> flags = rx.shortwave.detect(rx.quality.check(stations)).clearsky_detected
     """
-    settings = _checked(settings, step)
+    settings = _validated(settings, step)
     if settings.method == "continuous":
-        return steadiness.detect(checked, settings)
+        return continuous_detection.detect(checked, settings)
     return detection.detect(checked, settings, step)
 
 
@@ -74,9 +73,9 @@ def fit(detected: xr.Dataset, settings: Settings | None = None, step: Pass = "fi
     >>> ds["clearsky_detected"] = ds.clearsky_detected.where(ds.cosine_zenith > 0.3, 0)
     >>> ds = rx.shortwave.fit(ds)
     """
-    settings = _checked(settings, step)
+    settings = _validated(settings, step)
     if settings.method == "continuous":
-        return evidence.gather(detected, settings)
+        return half_hours.add_half_hours(detected, settings)
     return fitting.fit(detected, settings, step)
 
 
@@ -99,7 +98,7 @@ def interpolate(
     --------
     >>> rx.shortwave.interpolate(rx.shortwave.fit(ds)).total_a.plot()
     """
-    settings = _checked(settings, step)
+    settings = _validated(settings, step)
     if settings.method == "continuous":
         return estimation.estimate(fitted, settings)
     return interpolation.interpolate(fitted, settings, step)
@@ -128,10 +127,10 @@ def clear_sky(fitted: xr.Dataset, settings: Settings | None = None) -> xr.Datase
         return fluxes.add_cloud_effect(fluxes.add_clear_sky(fitted, settings), settings)
     if "dimming_curve" not in fitted:
         raise RadfluxError("run detect, fit and interpolate with the continuous method first")
-    return fluxes.add_cloud_effect(continuous_fluxes.add_clear_sky(fitted), settings)
+    return fluxes.add_cloud_effect(half_hours.add_clear_sky(fitted), settings)
 
 
-def _checked(settings: Settings | None, step: Pass) -> Settings:
+def _validated(settings: Settings | None, step: Pass) -> Settings:
     if step not in get_args(Pass):
         raise RadfluxError(f"step is one of {', '.join(get_args(Pass))}, and not {step!r}")
     return settings or DEFAULTS

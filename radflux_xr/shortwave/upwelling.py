@@ -1,4 +1,7 @@
-"""Clear-sky upwelling shortwave, from the albedo under all skies (TR-228, section 4.1.4)."""
+"""Clear-sky upwelling shortwave, from the albedo under all skies (TR-228, section 4.1.4).
+
+Each day's albedo is its mean about noon, plus a line in μ that is fitted to its sunny samples.
+"""
 
 from typing import Annotated, NamedTuple
 
@@ -36,17 +39,17 @@ def clear_sky_upwelling(fitted: xr.Dataset, settings: Settings | None = None) ->
     >>> ds = rx.shortwave.clear_sky_upwelling(ds)
     """
     settings = settings or DEFAULTS
-    ds = each_day(_own_albedo, fitted, rules=settings.upwelling)
-    ds = whole_record(_every_day, ds, rules=settings.upwelling)
+    ds = each_day(_daily_albedo, fitted, rules=settings.upwelling)
+    ds = whole_record(_interpolate_albedo, ds, rules=settings.upwelling)
     return each_day(_upwelling, ds, settings=settings)
 
 
-class OwnAlbedo(NamedTuple):
+class DailyAlbedo(NamedTuple):
     albedo_fit: Record
     snow_changed: Gridded
 
 
-def _own_albedo(
+def _daily_albedo(
     reflected: Gridded,
     global_: Gridded,
     direct: Gridded,
@@ -55,14 +58,14 @@ def _own_albedo(
     noon: Gridded,
     *,
     rules: UpwellingSettings,
-) -> OwnAlbedo:
+) -> DailyAlbedo:
     fits, snow = new_record("albedo_fit", noon.size), np.zeros_like(noon)
     _fit_days(reflected, global_, direct, mu, interval, noon, rules.record, np.asarray(fits), snow)
     measured = ~np.isnan(np.fmax.reduce(reflected, axis=1))
-    return OwnAlbedo(albedo_fit=fits, snow_changed=missing_unless(measured, snow))
+    return DailyAlbedo(albedo_fit=fits, snow_changed=missing_unless(measured, snow))
 
 
-class Sums(NamedTuple):
+class RegressionSums(NamedTuple):
     """For a least-squares line of the albedo y on μ, here x."""
 
     n: float
@@ -74,8 +77,8 @@ class Sums(NamedTuple):
 
 
 @lean_kernel
-def _with_point(sums: Sums, x: float, y: float, weight: float) -> Sums:
-    return Sums(
+def _with_point(sums: RegressionSums, x: float, y: float, weight: float) -> RegressionSums:
+    return RegressionSums(
         n=sums.n + weight,
         x=sums.x + weight * x,
         y=sums.y + weight * y,
@@ -86,7 +89,7 @@ def _with_point(sums: Sums, x: float, y: float, weight: float) -> Sums:
 
 
 @lean_kernel
-def _least_squares(sums: Sums) -> tuple[float, float, float]:
+def _least_squares(sums: RegressionSums) -> tuple[float, float, float]:
     """The intercept, the slope, and the variance about the line."""
     slope = (sums.n * sums.xy - sums.x * sums.y) / (sums.n * sums.xx - sums.x * sums.x)
     intercept = (sums.y - slope * sums.x) / sums.n
@@ -107,7 +110,7 @@ def _fit_days(
 ) -> None:
     for d in range(noon.size):
         totals, minutes = np.zeros(3), np.zeros(3)  # for each part of the day
-        sunny, lowest_mu = Sums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 1.0
+        sunny, lowest_mu = RegressionSums(0.0, 0.0, 0.0, 0.0, 0.0, 0.0), 1.0
         for m in range(MINUTES_PER_DAY):
             if not (reflected[d, m] > rules.least_upwelling and interval[d, m] >= 1):
                 continue
@@ -150,7 +153,7 @@ class Albedo(NamedTuple):
     albedo_s: Floats
 
 
-def _every_day(
+def _interpolate_albedo(
     day: Days, albedo_fit: Record, snow_changed: Gridded, *, rules: UpwellingSettings
 ) -> Albedo:
     """The ground changes with the season, so nothing is carried far beyond the sensor's record.

@@ -34,7 +34,7 @@ def add_tests(checked: xr.Dataset, tests: Iterable[Test]) -> xr.Dataset:
         raise RadfluxError("give the tests as a list, as in tests=[my_test]")
     grid = checked["cosine_zenith"].variable
     for test in tests:
-        allowed = _verdict(test, checked) != 0
+        allowed = _run_user_test(test, checked) != 0
         if "may_be_clear" in checked:
             allowed = allowed & (checked["may_be_clear"].variable != 0)
         allowed = allowed.astype(np.float32).set_dims(dict(grid.sizes))
@@ -45,7 +45,7 @@ def add_tests(checked: xr.Dataset, tests: Iterable[Test]) -> xr.Dataset:
     return checked
 
 
-def _verdict(test: Test, checked: xr.Dataset) -> xr.Variable:
+def _run_user_test(test: Test, checked: xr.Dataset) -> xr.Variable:
     name, grid = getattr(test, "__name__", repr(test)), checked["cosine_zenith"]
     if not callable(test):
         raise RadfluxError(f"a test is a function of the Dataset, and not a {type(test).__name__}")

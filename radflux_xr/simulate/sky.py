@@ -1,7 +1,7 @@
 """A physical sky that shares no formula with the fits.
 
 The clear shortwave is Bird and Hulstrom's model from pvlib, under water vapour and aerosol that
-wander with the weather. The clear longwave is Prata's (1996). Clouds come and go in spells.
+vary with the weather. The clear longwave is Prata's (1996). Clouds come and go in spells.
 """
 
 import zlib
@@ -10,11 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from pvlib import atmosphere, clearsky
-from scipy import special
+from scipy import signal, special
 
 from radflux_xr.core.arrays import Floats
 from radflux_xr.core.grid import solar_offset
-from radflux_xr.simulate import weather
 from radflux_xr.solar import sun
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -98,32 +97,30 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
     index = local - day[0] * MINUTES_PER_DAY
     cosine, top = mu.ravel()[index].astype(float), 1361 / distance[index // MINUTES_PER_DAY] ** 2
 
-    def wander(hours: float) -> Floats:
-        return weather.red_noise(random, minute.size, hours * 60)
+    def anomaly(hours: float) -> Floats:
+        return red_noise(random, minute.size, hours * 60)
 
     year = 1970 + minute / (365.2425 * MINUTES_PER_DAY)
     summer = np.cos(2 * np.pi * (year - 0.54)) * np.copysign(1, site.latitude)
     decades = (year - _TREND_ORIGIN) / 10
     share = site.cloudiness + site.cloudiness_swing * summer + site.cloudiness_trend * decades
-    cloudy = wander(20)
+    cloudy = anomaly(20)
     cover = np.clip((cloudy + special.ndtri(np.clip(share, 1e-9, 1 - 1e-9))) / 0.9, 0, 1)
 
-    mean = site.temperature + site.temperature_swing * summer + 2 * wander(72)
+    mean = site.temperature + site.temperature_swing * summer + 2 * anomaly(72)
     afternoon = np.cos(2 * np.pi * (local - 870) / MINUTES_PER_DAY)
     celsius = mean + 5 * np.cos(np.radians(site.latitude)) * (1 - 0.7 * cover) * afternoon
     humidity = np.maximum(site.humidity + site.humidity_trend * decades, 0)
-    vapour = _saturation(mean) * humidity * np.exp(0.15 * wander(48))
+    vapour = _saturation(mean) * humidity * np.exp(0.15 * anomaly(48))
     vapour = np.minimum(vapour, _saturation(celsius))
     water = 46.5 * vapour / (celsius + 273.15)  # cm
-    pressure = atmosphere.alt2pres(site.elevation) + 500 * wander(72)
-    haze = np.maximum(site.aerosol + site.aerosol_trend * decades, 0) * np.exp(0.3 * wander(60))
+    pressure = atmosphere.alt2pres(site.elevation) + 500 * anomaly(72)
+    haze = np.maximum(site.aerosol + site.aerosol_trend * decades, 0) * np.exp(0.3 * anomaly(60))
     if site.aerosol_growth:
-        haze *= weather.swelling(vapour / _saturation(celsius), cloudy) ** site.aerosol_growth
+        haze *= hygroscopic_growth(vapour / _saturation(celsius), cloudy) ** site.aerosol_growth
     if site.smoke:
-        haze += weather.smoke_depth(for_smoke, summer, site.smoke, site.smoke_depth)
-    ground = (
-        weather.snowy_albedo(mean, site.albedo) if site.snow else np.full_like(mean, site.albedo)
-    )
+        haze += smoke_depth(for_smoke, summer, site.smoke, site.smoke_depth)
+    ground = snowy_albedo(mean, site.albedo) if site.snow else np.full_like(mean, site.albedo)
 
     clear_dni, clear_dhi = np.zeros((2, minute.size))
     up = cosine > 0.01
@@ -145,27 +142,31 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
     height = np.maximum(cosine, 0)
     clear_ghi = clear_dhi + clear_dni * height
 
-    shade = np.clip(4 * (special.ndtri(cover) - wander(0.1)) + 0.5, 0, 1)
-    thickness = special.expit(1.1 * wander(3) + 0.25 * wander(0.15) - 0.4)  # what a deck passes
+    shade = np.clip(4 * (special.ndtri(cover) - anomaly(0.1)) + 0.5, 0, 1)
+    transmittance = special.expit(
+        1.1 * anomaly(3) + 0.25 * anomaly(0.15) - 0.4
+    )  # of the cloud deck
     high_dni, high_dhi, veil = clear_dni, clear_dhi, np.zeros(minute.size)  # above the low cloud
     if site.cirrus:
-        veil, before_sun = weather.cirrus_depth(for_cirrus, minute.size, site.cirrus)
+        veil, before_sun = cirrus_depth(for_cirrus, minute.size, site.cirrus)
         path = _BEAM_LOSS / np.maximum(cosine, 0.03)
         high_dni = clear_dni * np.exp(-before_sun * path)
         high_dhi = clear_dhi - _FORWARD * clear_dni * height * np.expm1(-veil * path)
     dni = high_dni * (1 - shade)
-    scattered = 0.8 * thickness * clear_ghi * (1 + 0.25 * (1 - cover) * wander(0.05))
+    scattered = 0.8 * transmittance * clear_ghi * (1 + 0.25 * (1 - cover) * anomaly(0.05))
     if site.snow:  # light goes to and fro between the snow and the cloud
-        scattered *= (1 - site.albedo * (1 - thickness)) / (1 - ground * (1 - thickness))
+        scattered *= (1 - site.albedo * (1 - transmittance)) / (1 - ground * (1 - transmittance))
     dhi = high_dhi * (1 - cover) + cover * np.maximum(scattered, 0)
     ghi = dhi + dni * height
     albedo = np.minimum(ground + 0.06 * (1 - height) * (1 - shade), 0.95)
 
     black = _SIGMA * (celsius + 273.15) ** 4
     clear_lwd = black * (1 - (1 + water) * np.exp(-np.sqrt(1.2 + 3 * water)))
-    flicker = 0.3 * np.sqrt(cover * (1 - cover)) * wander(0.1)
+    flicker = 0.3 * np.sqrt(cover * (1 - cover)) * anomaly(0.1)
     high_lwd = clear_lwd - (1 - clear_lwd / black) * _CIRRUS_FLUX * np.expm1(-0.8 * veil)
-    lwd = high_lwd + (black - high_lwd) * np.clip(cover + flicker, 0, 1) * (1 - 0.25 * thickness)
+    lwd = high_lwd + (black - high_lwd) * np.clip(cover + flicker, 0, 1) * (
+        1 - 0.25 * transmittance
+    )
     lwu = _SIGMA * (celsius + 273.15 + ghi * (1 - albedo) / 120) ** 4
 
     sensors = {"ghi": ghi, "dhi": dhi, "dni": dni, "gri": albedo * ghi, "lwd": lwd, "lwu": lwu}
@@ -191,3 +192,62 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
 def _saturation(celsius: Floats) -> Floats:
     """Magnus's formula, in hPa."""
     return 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
+
+
+# Weather that makes a clear sky hard to find, with a value for every minute. Smoke and cirrus draw
+# from generators of their own, so that a site has the same clouds with and without them.
+
+_HOUR = 60
+_SNOW_ALBEDO = 0.75
+
+
+def red_noise(random: np.random.Generator, size: int, minutes: float) -> Floats:
+    """AR(1) noise of unit variance with a timescale of `minutes`, smooth over a tenth of that."""
+    spacing = max(int(minutes / 10), 1)
+    autocorrelation = np.exp(-spacing / minutes)
+    shocks = random.normal(size=size // spacing + 2)
+    shocks[1:] *= np.sqrt(1 - autocorrelation**2)
+    knots = signal.lfilter([1], [1, -autocorrelation], shocks)
+    return np.interp(np.arange(size) / spacing, np.arange(knots.size), knots)
+
+
+def smoke_depth(
+    random: np.random.Generator, summer: Floats, episodes: float, peak: float
+) -> Floats:
+    """Optical depth at 500 nm of plumes that come within hours and clear over a day or two.
+
+    There are `episodes` a year, most in summer, and their peaks scatter about `peak`.
+    """
+    depth = np.zeros(summer.size)
+    chance = episodes / (365.25 * MINUTES_PER_DAY) * (1 + 0.8 * summer)
+    for start in np.flatnonzero(random.random(summer.size) < chance).tolist():
+        rise = random.uniform(4, 24) * _HOUR
+        age = np.arange(min(int(12 * rise), summer.size - start)) / rise
+        shape = (age * np.exp(1 - age)) ** 2
+        depth[start : start + age.size] += peak * random.lognormal(0, 0.5) * shape
+    return depth * np.exp(0.12 * red_noise(random, summer.size, 6 * _HOUR))
+
+
+def hygroscopic_growth(humidity: Floats, cloudy: Floats) -> Floats:
+    """How much thicker haze is than in air of 60 % humidity with an even chance of cloud.
+
+    `humidity` is a fraction, and `cloudy` the weather's tendency to cloud in standard deviations.
+    """
+    return ((1 - np.minimum(humidity, 0.95)) / 0.4) ** -0.35 * np.exp(0.15 * cloudy)
+
+
+def cirrus_depth(random: np.random.Generator, size: int, share: float) -> tuple[Floats, Floats]:
+    """Optical depth of thin cirrus over the whole sky, and before the sun.
+
+    It is there for `share` of the time, and ranges from a smooth veil to streaks.
+    """
+    spell = red_noise(random, size, 12 * _HOUR) + special.ndtri(min(share, 1 - 1e-9))
+    sky = np.clip(4 * spell, 0, 1) * 0.2 * np.exp(0.9 * red_noise(random, size, 8 * _HOUR))
+    streaks = 0.2 * np.exp(0.7 * red_noise(random, size, 24 * _HOUR))
+    texture = 0.9 * red_noise(random, size, 30) + 0.4 * red_noise(random, size, 5)
+    return sky, sky * np.exp(streaks * texture - streaks**2 / 2)
+
+
+def snowy_albedo(celsius: Floats, bare: float) -> Floats:
+    """The ground whitens as the day's mean temperature falls from 0 to -2 °C."""
+    return bare + (max(_SNOW_ALBEDO, bare) - bare) * np.clip(-celsius / 2, 0, 1)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import radflux_xr as rx
-from radflux_xr.clouds import cloud_type, meyers_dale
+from radflux_xr.clouds import cloud_type
+from radflux_xr.clouds.classification import meyers_dale_clear_sky, precipitable_water
 from radflux_xr.variables import CloudType
 from tests.support import empty_days, minutes, power_law_sky, summary
 
@@ -37,7 +38,7 @@ def test_the_model_against_values_worked_from_the_equations(aerosol, transmissio
     # At 60°, 100 kPa and 2 cm: m = 35 / √307 = 1.99756, T_R T_g = 1.021 - 0.084 √m = 0.90228,
     # T_w = 1 - 0.077 × 3.99511^0.3 = 0.88333, and T_a = 0.87437 or 0.80124.
     worked = 1367 * 0.5 * 0.90228 * 0.88333 * transmission
-    assert meyers_dale.clear_sky(np.array(0.5), 1367, 100, 2, aerosol) == pytest.approx(
+    assert meyers_dale_clear_sky(np.array(0.5), 1367, 100, 2, aerosol) == pytest.approx(
         worked, rel=1e-4
     )
 
@@ -45,9 +46,7 @@ def test_the_model_against_values_worked_from_the_equations(aerosol, transmissio
 def test_precipitable_water_by_latitude_and_season():
     # A dew point of 50 °F gives exp(2.0783) / (λ + 1), with λ 2.92 in summer and 3.04 in winter.
     july = np.array(["2020-07-15"], "datetime64[D]").astype(int)
-    found = [
-        meyers_dale.precipitable_water(np.array([10.0]), july, lat)[0] for lat in (36.6, -36.6)
-    ]
+    found = [precipitable_water(np.array([10.0]), july, lat)[0] for lat in (36.6, -36.6)]
     np.testing.assert_allclose(found, [7.9909 / 3.92, 7.9909 / 4.04], rtol=1e-4)
 
 

@@ -13,7 +13,7 @@ def case():
     noise = np.where(np.arange(40) % 3, random.uniform(0.1, 1, 40), np.inf)
     lag = np.abs(time[:, None] - time)
     parts = variance * np.exp(-lag[..., None] / memory)
-    model = kalman.Model(kalman.decay_between(time, memory), loading, variance, noise)
+    model = kalman.StateSpaceModel(kalman.decay_between(time, memory), loading, variance, noise)
     return model, parts, random.normal(size=40)
 
 

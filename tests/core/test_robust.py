@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from radflux_xr.core.robust import EVEN_TRIM, lad_line, trimmed_mean
+from radflux_xr.core.robust import SYMMETRIC_TRIM, lad_line, trimmed_mean
 
 
 @given(st.integers(0, 10**6), st.integers(3, 80), st.booleans())
@@ -28,4 +28,4 @@ def test_the_trimmed_mean_trims_twice():
     values = np.random.default_rng(0).standard_t(2, 200)
     kept = values[np.abs(values - values.mean()) <= 2 * values.std()]
     kept = kept[np.abs(kept - kept.mean()) <= 1.5 * kept.std()]
-    assert trimmed_mean(values, EVEN_TRIM, EVEN_TRIM) == pytest.approx(kept.mean())
+    assert trimmed_mean(values, SYMMETRIC_TRIM, SYMMETRIC_TRIM) == pytest.approx(kept.mean())

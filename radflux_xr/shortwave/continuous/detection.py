@@ -34,7 +34,7 @@ def detect(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
 
 
 def _is_lone(global_: Gridded, qc_dhi: Gridded, qc_dni: Gridded) -> Mask:
-    """Components that were measured and failed their checks cast doubt on the global too."""
+    """Where neither component was measured. If one was and failed, the global is suspect too."""
     return np.isnan(qc_dhi) & np.isnan(qc_dni) & ~np.isnan(global_)
 
 
@@ -91,13 +91,13 @@ def _envelope(
     return across_days(day, envelope)
 
 
-class Detected(NamedTuple):
+class ClearFlags(NamedTuple):
     failed_tests: Gridded
     detected: Gridded
     strictly_clear: Gridded
 
 
-class Verdict(NamedTuple):
+class DetectorResult(NamedTuple):
     failures: Gridded  # missing where there is nothing to test
     strict: Mask
 
@@ -119,7 +119,7 @@ def _detect(
     may_be_clear: Gridded,
     *,
     settings: Settings,
-) -> Detected:
+) -> ClearFlags:
     rules, lone = settings.continuous, _is_lone(total, qc_dhi, qc_dni)
     top, up = optics.top_irradiance(distance)[:, None], mu > rules.least_mu
     sky = steadiness(
@@ -145,14 +145,14 @@ def _detect(
     warm = sky_is_warm(longwave, kelvin, rules.least_deficit) & ~strict
     failures[warm & (failures == 0)] = FailedTest.TOTAL_MAGNITUDE
     failures[may_be_clear == 0] += FailedTest.USER_TEST
-    return Detected(
+    return ClearFlags(
         failed_tests=failures,
         detected=missing_unless(lone | ~np.isnan(total + diffuse), failures == 0),
         strictly_clear=strict,
     )
 
 
-def _by_components(sky: Steadiness, passes_tests: Mask) -> Verdict:
+def _by_components(sky: Steadiness, passes_tests: Mask) -> DetectorResult:
     """A steady beam and a steady diffuse for a while, or else Long and Ackerman's tests 2 to 4.
 
     Either way there must be a beam, which fog, overcast and a stopped tracker do not give.
@@ -165,12 +165,12 @@ def _by_components(sky: Steadiness, passes_tests: Mask) -> Verdict:
         incomplete=sky.incomplete,
     )
     failures[strict] = 0
-    return Verdict(missing_unless(sky.measured, failures), strict)
+    return DetectorResult(missing_unless(sky.measured, failures), strict)
 
 
 def _by_global(
     level: Gridded, rough: Gridded, warm: Mask, interval: Gridded, rules: ContinuousSettings
-) -> Verdict:
+) -> DetectorResult:
     """`level` is the global over its envelope. A dim sky must stay steady for longer to be haze."""
     bright = (level > rules.bright_level) & (level < rules.brightest_level)
     strict = bright & (rough < rules.global_roughness)
@@ -185,7 +185,7 @@ def _by_global(
         incomplete=np.isnan(rough),
     )
     failures[strict] = 0
-    return Verdict(failures, strict)
+    return DetectorResult(failures, strict)
 
 
 def _bits(out_of_range: Mask, changing: Mask, variable: Mask, incomplete: Mask) -> Gridded:

@@ -1,4 +1,4 @@
-"""The two optical depths of every half hour, from all of a site's clear ones."""
+"""The clear sky of a whole record, as optical depths by half hour and as daily power laws."""
 
 from typing import NamedTuple
 
@@ -10,27 +10,26 @@ from radflux_xr.core.arrays import Days, Floats, Gridded, Record
 from radflux_xr.core.windows import across_days
 from radflux_xr.execution.kernels import whole_record
 from radflux_xr.execution.signature import new_record
-from radflux_xr.settings import Settings
+from radflux_xr.settings import DetectionSettings, Settings
 from radflux_xr.shortwave import optics
-from radflux_xr.shortwave.continuous import uncertainty, wander
-from radflux_xr.shortwave.continuous.daily_laws import daily_laws, global_over_total
-from radflux_xr.shortwave.continuous.fluxes import depth_of
-from radflux_xr.shortwave.evidence import carried
+from radflux_xr.shortwave.continuous import state_space
+from radflux_xr.shortwave.continuous.half_hours import depth_of
+from radflux_xr.shortwave.interpolation import Coefficients
+from radflux_xr.shortwave.pool_points import fill_source
 from radflux_xr.variables import SLOTS, FitSource
 
 _VAPOUR_EFFECT = 0.085
 """The usual rise of ln(τ + 0.1) with the root of the vapour pressure in hPa."""
 
-# The sizes that the coefficients are expected to have. They matter only where a record is too short
-# to show them.
+# Prior standard deviations of the regression's coefficients. They matter only in a short record.
 _LEVEL, _CURVE = 5.0, 0.08
 _VAPOUR, _VAPOUR_SLOPE = 0.05, 0.03
 _HOUR, _SEASON = 0.03, 0.07
 
 
-def estimate(gathered: xr.Dataset, settings: Settings) -> xr.Dataset:
+def estimate(reduced: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Add the curves of both depths, the daily coefficients, `fit_source` and the uncertainty."""
-    return whole_record(_estimate, gathered, settings=settings)
+    return whole_record(_estimate, reduced, settings=settings)
 
 
 class Estimated(NamedTuple):
@@ -68,15 +67,15 @@ class HalfHours(NamedTuple):
     time: Floats  # in days
     mass: Floats
     slant: Floats
-    dampness: Floats
+    root_vapour: Floats  # the anomaly of the root of the vapour pressure in hPa
 
 
-class Followed(NamedTuple):
+class DepthModel(NamedTuple):
     """A depth at every half hour, with the fit and the estimate that it comes from."""
 
     curve: Curve
-    fitted: wander.Fit
-    weather: wander.Estimate
+    fitted: state_space.Regression
+    anomaly: state_space.Anomaly
 
 
 def _estimate(
@@ -85,18 +84,18 @@ def _estimate(
     time = (day[:, None] + (np.arange(SLOTS) + 0.5) / SLOTS).ravel()
     mass = optics.air_mass(half_hours.mu.astype(float))
     slant = optics.slant(mass).ravel()
-    every = HalfHours(time, mass.ravel(), slant, _dampness(time, half_hours.vapour.ravel()))
+    slots = HalfHours(time, mass.ravel(), slant, _root_vapour(time, half_hours.vapour.ravel()))
     dimming = scattering = Curve(*np.full((len(Curve._fields), time.size), np.nan))
     error = np.full(day.size, np.nan)
-    if total := _follow_dimming(day, half_hours, every):
+    if total := _model_dimming(day, half_hours, slots):
         dimming = total.curve
         # How much ln(total) falls when ln(τ + 0.1) rises by one.
         sensitivity = depth_of(dimming, slant).reshape(mass.shape) * mass**optics.DIMMING_EXPONENT
-        variance = total.weather.variance.reshape(mass.shape)
-        error = uncertainty.daily_error(
+        variance = total.anomaly.variance.reshape(mass.shape)
+        error = state_space.daily_error(
             day, total.fitted, variance, sensitivity, half_hours.mu, settings
         )
-        scattering = _follow_scattering(half_hours, every, total) or scattering
+        scattering = _model_scattering(half_hours, slots, total) or scattering
 
     has_clear = half_hours.minutes.any(axis=1)
     laws = daily_laws(
@@ -111,34 +110,36 @@ def _estimate(
         dimming_curve=_by_day(dimming),
         scattering_curve=_by_day(scattering),
         **laws._asdict(),
-        fit_source=np.where(has_clear, FitSource.FITTED, carried(day, has_clear)),
+        fit_source=np.where(has_clear, FitSource.FITTED, fill_source(day, has_clear)),
         uncertainty=np.where(noon <= 0, 0, error),
     )
 
 
-def _follow_dimming(day: Days, half_hours: Record, every: HalfHours) -> Followed | None:
-    expected, terms = _VAPOUR_EFFECT * every.dampness, _terms(every.time, every.dampness)
-    values = _dimming_of_the_sum(day, half_hours, every.mass.reshape(-1, SLOTS)) - expected
-    if not (seen := _observations(every.time, half_hours, values, terms)):
+def _model_dimming(day: Days, half_hours: Record, slots: HalfHours) -> DepthModel | None:
+    expected, terms = _VAPOUR_EFFECT * slots.root_vapour, _terms(slots.time, slots.root_vapour)
+    values = _dimming_of_the_sum(day, half_hours, slots.mass.reshape(-1, SLOTS)) - expected
+    if not (observed := _observations(slots.time, half_hours, values, terms)):
         return None
-    fitted = wander.fit_with_episodes(seen)
-    weather = wander.estimate(fitted, every.time, every.slant)
-    return Followed(
-        _curve(terms, fitted.coefficients, weather.level + expected, weather.slope), fitted, weather
+    fitted = state_space.fit_with_episodes(observed)
+    anomaly = state_space.estimate(fitted, slots.time, slots.slant)
+    return DepthModel(
+        _curve(terms, fitted.coefficients, anomaly.level + expected, anomaly.slope), fitted, anomaly
     )
 
 
-def _follow_scattering(half_hours: Record, every: HalfHours, dimming: Followed) -> Curve | None:
+def _model_scattering(half_hours: Record, slots: HalfHours, dimming: DepthModel) -> Curve | None:
     # Haze both dims and scatters, so the dimming is a regressor. That also carries the diffuse
     # through days on which only the global is measured.
-    terms = [*_terms(every.time, every.dampness), Term(dimming.weather.level)]
-    if not (seen := _observations(every.time, half_hours, half_hours.scattering.ravel(), terms)):
+    terms = [*_terms(slots.time, slots.root_vapour), Term(dimming.anomaly.level)]
+    if not (
+        observed := _observations(slots.time, half_hours, half_hours.scattering.ravel(), terms)
+    ):
         return None
     # Cloud nearby raises the diffuse too, but does not dim. So the episodes are the dimming's.
-    episode = np.interp(seen.time, dimming.fitted.seen.time, dimming.fitted.episode)
-    fitted = wander.fit(seen, episode)
-    weather = wander.estimate(fitted, every.time, every.slant)
-    return _curve(terms, fitted.coefficients, weather.level, weather.slope)
+    episode = np.interp(observed.time, dimming.fitted.observed.time, dimming.fitted.episode)
+    fitted = state_space.fit(observed, episode)
+    anomaly = state_space.estimate(fitted, slots.time, slots.slant)
+    return _curve(terms, fitted.coefficients, anomaly.level, anomaly.slope)
 
 
 def _dimming_of_the_sum(day: Days, half_hours: Record, mass: Floats) -> Floats:
@@ -149,7 +150,7 @@ def _dimming_of_the_sum(day: Days, half_hours: Record, mass: Floats) -> Floats:
     return np.log(np.exp(half_hours.dimming) + excess).ravel()
 
 
-def _dampness(time: Floats, vapour: Gridded) -> Floats:
+def _root_vapour(time: Floats, vapour: Gridded) -> Floats:
     """The root of the vapour pressure over three hours, about its mean. Without any it is 0."""
     root = np.sqrt(
         uniform_filter1d(np.nan_to_num(across_days(time, vapour)), SLOTS // 8 + 1).clip(0)
@@ -157,9 +158,9 @@ def _dampness(time: Floats, vapour: Gridded) -> Floats:
     return root - root.mean()
 
 
-def _terms(time: Floats, dampness: Floats) -> list[Term]:
+def _terms(time: Floats, root_vapour: Floats) -> list[Term]:
     """The site's curve against the sun's height, vapour, the hour and the season."""
-    one, daily = np.ones(time.size), uniform_filter1d(dampness, SLOTS + 1)
+    one, daily = np.ones(time.size), uniform_filter1d(root_vapour, SLOTS + 1)
     hour, season = 2 * np.pi * time, 2 * np.pi * time / 365.2425
     return [
         Term(_LEVEL * one),
@@ -168,7 +169,7 @@ def _terms(time: Floats, dampness: Floats) -> list[Term]:
         Term(_CURVE / 3 * one, power=3),
         Term(_VAPOUR * daily),
         Term(_VAPOUR_SLOPE * daily, power=1),
-        Term(_VAPOUR * (dampness - daily)),
+        Term(_VAPOUR * (root_vapour - daily)),
         *(Term(_HOUR * wave) for wave in (np.sin(hour), np.cos(hour), np.sin(2 * hour))),
         *(Term(_SEASON / k * wave(k * season)) for k in (1, 2) for wave in (np.sin, np.cos)),
     ]
@@ -176,18 +177,18 @@ def _terms(time: Floats, dampness: Floats) -> list[Term]:
 
 def _observations(
     time: Floats, half_hours: Record, values: Floats, terms: list[Term]
-) -> wander.Observations | None:
-    seen = np.flatnonzero(np.isfinite(values))
-    if not seen.size:
+) -> state_space.Observations | None:
+    observed = np.flatnonzero(np.isfinite(values))
+    if not observed.size:
         return None
-    slant = half_hours.slant.ravel()[seen].astype(float)
-    return wander.Observations(
-        time=time[seen],
-        values=values[seen].astype(float),
-        minutes=half_hours.minutes.ravel()[seen].astype(float),
-        strict_share=half_hours.strict_share.ravel()[seen].astype(float),
+    slant = half_hours.slant.ravel()[observed].astype(float)
+    return state_space.Observations(
+        time=time[observed],
+        values=values[observed].astype(float),
+        minutes=half_hours.minutes.ravel()[observed].astype(float),
+        strict_share=half_hours.strict_share.ravel()[observed].astype(float),
         slant=slant,
-        regressors=np.column_stack([term.factor[seen] * slant**term.power for term in terms]),
+        regressors=np.column_stack([term.factor[observed] * slant**term.power for term in terms]),
     )
 
 
@@ -208,3 +209,70 @@ def _by_day(curve: Curve) -> Record:
     for name, values in curve._asdict().items():
         record[name] = values[index]
     return record
+
+
+# The power laws Y = a μ^b that come closest to each day's clear sky
+
+_RIDGE = 0.03  # shrinks the exponent to its default where the sd of log μ is smaller, as at a pole
+_SENSOR_DAYS = 7  # over which the global sensor is compared with the sum
+
+
+def daily_laws(
+    day: Days,
+    half_hours: Record,
+    distance: Gridded,
+    dimming: Floats,
+    scattering: Floats,
+    rules: DetectionSettings,
+) -> Coefficients:
+    """From the depths at the middle of each half hour. A day without sun has none."""
+    mu = half_hours.mu.astype(float)
+    mass, height = optics.air_mass(mu), np.maximum(mu, 0)
+    log_mu = np.log(np.maximum(mu, 1e-6))
+    total = optics.total_from(dimming, optics.top_irradiance(distance)[:, None], mass)
+    total_b = _slope(log_mu, np.log(total), height**2, rules.first_b)
+    # This a keeps the day's mean.
+    total_a = (total * (mu > 0)).sum(axis=1) / (height ** total_b[:, None]).sum(axis=1)
+
+    log_ratio = np.log1p(-optics.direct_share(scattering, mass))
+    ratio_b = _slope(log_mu, log_ratio, height, rules.ratio_b)
+    ratio_a = np.exp(_mean(log_ratio - ratio_b[:, None] * log_mu, height))
+
+    log_share, extra_b = global_over_total(day, half_hours)
+    return Coefficients(
+        total_a=total_a,
+        total_b=total_b,
+        global_a=total_a * np.exp(log_share),
+        global_b=total_b + extra_b,
+        ratio_a=ratio_a,
+        ratio_b=ratio_b,
+    )
+
+
+def global_over_total(day: Days, half_hours: Record) -> tuple[Floats, Floats]:
+    """Log a and b of the global sensor's reading over the total, in the clear minutes nearby."""
+    log_mu = np.log(np.maximum(half_hours.mu, 1e-6), dtype=float)
+    known = np.isfinite(half_hours.log_global_share) & (half_hours.mu > 0)
+    weight = np.where(known, half_hours.minutes * half_hours.mu, 0).astype(float)
+    log_share = np.where(known, half_hours.log_global_share, 0)
+    b = _slope(log_mu, log_share, weight, usual=0.0, ridge=0.2)
+    log_a = _mean(log_share - b[:, None] * log_mu, weight)
+    day_weight = weight.sum(axis=1)
+
+    def nearby(values: Floats) -> Floats:
+        mean = uniform_filter1d(
+            np.nan_to_num(day_weight * values), _SENSOR_DAYS
+        ) / uniform_filter1d(day_weight, _SENSOR_DAYS)
+        return np.nan_to_num(across_days(day, np.where(day_weight > 0, mean, np.nan)))
+
+    return nearby(log_a), nearby(b)
+
+
+def _mean(values: Floats, weight: Floats) -> Floats:
+    return (weight * values).sum(axis=1) / weight.sum(axis=1)
+
+
+def _slope(x: Floats, y: Floats, weight: Floats, usual: float, ridge: float = _RIDGE) -> Floats:
+    """Each day's weighted least-squares slope, shrunk to the `usual` one if x hardly varies."""
+    x = x - _mean(x, weight)[:, None]
+    return (_mean(x * y, weight) + ridge**2 * usual) / (_mean(x * x, weight) + ridge**2)

@@ -11,10 +11,10 @@ from radflux_xr.settings import ContinuousSettings
 from radflux_xr.shortwave import optics
 
 _WINDOW_SHARE = 0.5  # of a window must be measured
-_THINNEST_AIR = 0.5  # of the pressure at sea level
+_LOWEST_PRESSURE = 0.5  # of the pressure at sea level
 ROUNDING = 0.3  # W m-2: the noise of values that are logged as whole numbers
 # Under a clear sky, the beam's slant optical depth and the diffuse go by these powers of the air
-# mass. Dividing by them takes out most of the daily course.
+# mass. Dividing by them takes out most of the diurnal cycle.
 _BEAM_EXPONENT, _DIFFUSE_EXPONENT = 0.8, -0.5
 
 
@@ -32,7 +32,7 @@ def share_of_spell(steady: Mask, interval: Gridded, rules: ContinuousSettings) -
 
 def is_possible(beam: Gridded, total: Gridded, top: Gridded, mass: Gridded) -> Mask:
     """No clear sky passes more than pure air on a high mountain does. A faulty logger can."""
-    return (optics.linke_turbidity(beam, top, _THINNEST_AIR * mass) > 1) & (total * mass < top)
+    return (optics.linke_turbidity(beam, top, _LOWEST_PRESSURE * mass) > 1) & (total * mass < top)
 
 
 def sky_is_warm(longwave: Gridded, kelvin: Gridded, deficit: float) -> Mask:

@@ -12,7 +12,7 @@ from radflux_xr.execution.signature import new_record
 from radflux_xr.variables import POOL_POINTS, FitSource
 
 
-class Samples(NamedTuple):
+class FitSamples(NamedTuple):
     """The samples that a chunk of days offers to the fits, in the order of time."""
 
     position: Days  # in the flattened (day, minute) arrays
@@ -37,7 +37,7 @@ class Samples(NamedTuple):
         return np.exp(lowest), np.exp(highest)
 
 
-def condense(samples: Samples, minutes: Gridded) -> Record:
+def condense(samples: FitSamples, minutes: Gridded) -> Record:
     """`pool_points`: the minutes and the mean logs of a few runs of each day's samples.
 
     Means of points on a line lie on that line, so the minutes never have to leave their chunk.
@@ -50,7 +50,7 @@ def condense(samples: Samples, minutes: Gridded) -> Record:
 
 
 @lean_kernel
-def _add_runs(samples: Samples, minutes: Gridded, points: Record) -> None:
+def _add_runs(samples: FitSamples, minutes: Gridded, points: Record) -> None:
     for d in range(points.size):
         sums, n = points[d], samples.bounds[d + 1] - samples.bounds[d]
         for i in range(n):
@@ -63,7 +63,7 @@ def _add_runs(samples: Samples, minutes: Gridded, points: Record) -> None:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PoolPoints:
     """The points of a record, shaped (day, point). Days with too few clear minutes have none."""
 
     minutes: Floats
@@ -73,7 +73,9 @@ class Evidence:
     to_1_au: Floats  # what was added to the logs of the fluxes
 
     @classmethod
-    def of(cls, points: Record, noon: Gridded, distance: Gridded, least_minutes: int) -> "Evidence":
+    def of(
+        cls, points: Record, noon: Gridded, distance: Gridded, least_minutes: int
+    ) -> "PoolPoints":
         minutes = points.minutes.astype(float)
         minutes *= minutes.sum(axis=1, keepdims=True) >= least_minutes
         to_1_au = 2 * np.log(distance.astype(float))
@@ -97,7 +99,7 @@ class Evidence:
         return (share * self.log_mu).sum(axis=1), (share * self.logs[flux]).sum(axis=1)
 
 
-def carried(day: Days, known: Mask) -> Floats:
+def fill_source(day: Days, known: Mask) -> Floats:
     """The `FitSource` by which each day would get its values from the known ones."""
     between = np.isfinite(np.add(*distances(day, known)))
     return np.where(

@@ -1,4 +1,4 @@
-"""Fractional sky cover from the diffuse cloud effect (TR-228, section 4.2.1)."""
+"""Fractional sky cover, from the shortwave and from the longwave (TR-228, 4.2.1 and 4.4.1)."""
 
 from typing import Annotated
 
@@ -6,15 +6,18 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.core.arrays import Gridded, Mask, Record
-from radflux_xr.core.jit import kernel
+from radflux_xr.core.jit import kernel, lean_kernel
 from radflux_xr.core.robust import lad_line
 from radflux_xr.core.windows import half_window, missing_unless, running
 from radflux_xr.execution.kernels import each_day
+from radflux_xr.longwave.brutsaert import black_body
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 from radflux_xr.shortwave.fluxes import clear_global
 from radflux_xr.shortwave.four_tests import diffuse_ratio
 from radflux_xr.solar import power
 from radflux_xr.variables import MINUTES_PER_DAY
+
+# From the diffuse cloud effect
 
 
 def shortwave_cover(cleared: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
@@ -35,7 +38,7 @@ def shortwave_cover(cleared: xr.Dataset, settings: Settings | None = None) -> xr
     >>> ds = rx.clouds.shortwave_cover(ds)
     """
     settings = settings or DEFAULTS
-    return each_day(_cover, cleared, halo=True, settings=settings)
+    return each_day(_shortwave_cover, cleared, halo=True, settings=settings)
 
 
 def partial_cover(x: Gridded, rules: CloudSettings) -> Gridded:
@@ -49,7 +52,7 @@ def is_uniform(ratio: Gridded, interval: Gridded, rules: CloudSettings) -> Mask:
     return (mean > rules.overcast_ratio) & (sd < rules.overcast_sd)
 
 
-def _cover(
+def _shortwave_cover(
     global_: Gridded,
     diffuse: Gridded,
     direct: Gridded,
@@ -73,7 +76,7 @@ def _cover(
     clear = clear_global(mu, clear_total, total_a, total_b, global_a, global_b, settings)
     thick = global_ < rules.thick_transmissivity * clear
     detected_clear = (detected == 1) & (mu > settings.longwave.status_mu)
-    if settings.method == "continuous":  # a lone global would give only its zeros, and a false mean
+    if settings.method == "continuous":  # a lone global would get only the zeros, biasing means
         detected_clear &= ~np.isnan(diffuse)
     overcast = ((x < 0) & thick) | ((x >= 0) & (x < rules.overcast_effect) & uniform)
     overcast &= ~detected_clear
@@ -98,12 +101,13 @@ def _smooth(
 ) -> None:
     """Smooth forward in place, so a window holds its earlier samples as already smoothed.
 
-    That memory starts afresh at midnight, or the polar day would depend on where a chunk begins.
+    Samples of the day before enter unsmoothed, so that results do not depend on the chunks.
     """
-    room = int(rules.smooth_window) + 2
-    x, y, ones = np.empty(room), np.empty(room), np.ones(room)
-    step = half = seen = 0
-    tested = changed = -raw.size  # the latest minutes set by a test, and unlike those before
+    capacity = int(rules.smooth_window) + 2
+    x, y, ones = np.empty(capacity), np.empty(capacity), np.ones(capacity)
+    step = half = scanned = 0
+    # The latest minute that was set to overcast or cloudless, and the latest whose cover changed.
+    tested = changed = -raw.size
     latest = np.nan
     for t in range(raw.size):
         if np.isnan(raw[t]) or not interval[t] >= 1:
@@ -111,12 +115,12 @@ def _smooth(
         if interval[t] != step:
             step = int(interval[t])
             half = half_window(rules.smooth_window, step)
-        for u in range(max(seen, t - half * step), min(t + half * step + 1, raw.size)):
+        for u in range(max(scanned, t - half * step), min(t + half * step + 1, raw.size)):
             if not np.isnan(raw[u]):
                 tested = u if overcast[u] or cloudless[u] else tested
                 changed, latest = u if raw[u] != latest else changed, raw[u]
-            seen = u + 1
-        if min(tested, changed) < t - half * step:  # nothing here could change
+            scanned = u + 1
+        if min(tested, changed) < t - half * step:  # no jump in this window to smooth
             continue
         midnight = t - t % MINUTES_PER_DAY
         n = n_overcast = n_cloudless = 0
@@ -140,3 +144,68 @@ def _smooth(
             if abs(raw[t] - mean) > min(deviation, rules.smooth_deviation):
                 cover[t] = min(max(lad_line(x[:n], y[:n], ones)[0], 0.0), 1.0)
         changed = max(changed, t) if cover[t] != raw[t] else changed
+
+
+# From the longwave, by day and night
+
+# Dürr and Philipona's (2004) table, with the operational 1.01 for 1 and 1 W m-2 for 0.5.
+_CLEAR_INDEX = 1.01
+
+
+def longwave_cover(cleared: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
+    """Add `cloudfraction_longwave`, from 0 to 1. High, thin cloud hardly shows in it.
+
+    Parameters
+    ----------
+    cleared
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.clouds.longwave_cover(ds)
+    """
+    settings = settings or DEFAULTS
+    return each_day(_longwave_cover, cleared, halo=True, rules=settings.clouds)
+
+
+def _longwave_cover(
+    longwave: Gridded,
+    cloud_effect_longwave: Gridded,
+    emissivity: Gridded,
+    kelvin: Gridded,
+    longwave_flag_sd: Gridded,
+    clearsky_status: Gridded,
+    longwave_interval: Gridded,
+    *,
+    rules: CloudSettings,
+) -> Annotated[Gridded, "cloudfraction_longwave"]:
+    index = longwave / (emissivity * black_body(kelvin))
+    cover = np.empty_like(index)
+    _look_up(index.ravel(), longwave_flag_sd.ravel(), emissivity.ravel(), cover.ravel())
+    clear = (clearsky_status > 0) | (cloud_effect_longwave < rules.longwave_excess)
+    cover[clear & ~np.isnan(cloud_effect_longwave + longwave_flag_sd)] = 0
+    return np.clip(running(cover, longwave_interval, rules.longwave_window, 0.0).mean, 0, 1)
+
+
+@lean_kernel
+def oktas(index: float, sd: float, emissivity: float) -> int:
+    """Cover from the cloud-free index and the longwave's sd in W m-2 (TR-228, figure 3)."""
+    excess, overcast_excess = index - _CLEAR_INDEX, 1 / emissivity - 1
+    if excess <= 0:
+        return (sd > 1) + (sd > 2)
+    if excess <= 0.12 * overcast_excess:
+        return 1 + (sd > 1) + (sd > 2)
+    if excess <= 0.21 * overcast_excess:
+        return 2 + 2 * (sd > 1)
+    if excess <= 0.38 * overcast_excess:
+        return 5 + (sd > 4)
+    return 8 - (sd > 2) - (sd > 8)
+
+
+@lean_kernel
+def _look_up(index: Gridded, sd: Gridded, emissivity: Gridded, cover: Gridded) -> None:
+    for t in range(index.size):
+        known = not np.isnan(index[t] + sd[t])
+        cover[t] = oktas(index[t], sd[t], emissivity[t]) / 8 if known else np.nan

@@ -1,4 +1,4 @@
-"""Visible optical depth of an overcast, after Barnard et al. (2008) (TR-228, section 4.2.2)."""
+"""Optical depth and radiating temperature of a cloud layer (TR-228, sections 4.2.2 and 4.4.2)."""
 
 from typing import Annotated
 
@@ -11,7 +11,10 @@ from radflux_xr.execution.kernels import each_day
 from radflux_xr.longwave.brutsaert import black_body, temperature_of
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
-_DEEPEST = 1000
+# Visible optical depth, after Barnard et al. (2008)
+
+
+_MAX_OPTICAL_DEPTH = 1000
 
 
 def optical_depth(covered: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
@@ -83,7 +86,7 @@ def _depth(
     index = np.flatnonzero((full | (cover > rules.depth_cover)) & (mu > rules.depth_mu))
     measured = running_at(index, total, interval, rules.overcast_window, 0.0).mean
     gaps = ~full.take(index)
-    measured[gaps] = diffuse.take(index[gaps]) + _steadied_beam(
+    measured[gaps] = diffuse.take(index[gaps]) + _smoothed_beam(
         index[gaps], direct, clear_direct, interval, rules
     )
 
@@ -106,11 +109,11 @@ def _depth(
         asymmetry=np.where(ice, rules.ice_asymmetry, rules.liquid_asymmetry),
     )
     result = np.full_like(interval, np.nan)
-    result.put(index, np.clip(depth, 0, _DEEPEST))
+    result.put(index, np.clip(depth, 0, _MAX_OPTICAL_DEPTH))
     return result
 
 
-def _steadied_beam(
+def _smoothed_beam(
     index: Days, direct: Gridded, clear_direct: Gridded, interval: Gridded, rules: CloudSettings
 ) -> Gridded:
     """Through gaps in a nearly closed sky the beam flickers, so its share is averaged."""
@@ -118,3 +121,42 @@ def _steadied_beam(
     paired = missing_unless(~np.isnan(direct), clear_direct)
     clear = running_at(index, paired, interval, rules.depth_window, 0.0).mean
     return clear_direct.take(index) * missing_unless(beam > 0, np.minimum(beam / clear, 1))
+
+
+# Radiating temperature, which is experimental
+
+
+def radiating_temperature(covered: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
+    """Add `cloud_radiating_temperature` in K, where the longwave cover is at least a half.
+
+    σT⁴ = (L - L_clear) / ((1 - ε_clear) cover), and T is at most that of the air and of the sky.
+
+    Parameters
+    ----------
+    covered
+        The Dataset from the stage before, in the order that the manual lists.
+    settings
+        By default ``Settings()``.
+
+    Examples
+    --------
+    >>> ds = rx.clouds.radiating_temperature(ds)
+    """
+    settings = settings or DEFAULTS
+    return each_day(_temperature, covered, rules=settings.clouds)
+
+
+def _temperature(
+    cloud_effect_longwave: Gridded,
+    emissivity: Gridded,
+    cloudfraction_longwave: Gridded,
+    brightness_temperature: Gridded,
+    kelvin: Gridded,
+    *,
+    rules: CloudSettings,
+) -> Annotated[Gridded, "cloud_radiating_temperature"]:
+    emitted = cloud_effect_longwave / ((1 - emissivity) * cloudfraction_longwave)
+    cloud = np.where(cloud_effect_longwave > 0, temperature_of(emitted), brightness_temperature)
+    warmest = np.minimum(kelvin, brightness_temperature)
+    cloud = np.minimum(np.maximum(cloud, rules.coldest_cloud), warmest)
+    return missing_unless(cloudfraction_longwave >= rules.temperature_cover, cloud)
