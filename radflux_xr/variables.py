@@ -237,6 +237,7 @@ COORDINATES = {
     "first_day": Variable("first day of the site's record", None),
     "last_day": Variable("last day of the site's record", None),
     "solar_offset": Variable("minutes by which the solar day is ahead of UTC", None),
+    "shortest_interval": Variable("shortest interval of the site's radiometers", "min"),
     "input_fingerprint": Variable("digest of the site's input files and corrections", None),
     "day": Variable("local mean solar day: UTC plus round(4 * longitude) minutes", None),
     "minute": Variable("minute of the local mean solar day", None),

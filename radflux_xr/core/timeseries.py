@@ -24,13 +24,13 @@ from radflux_xr.core.grid import (
     within_record,
 )
 from radflux_xr.core.moving import Minutes, Route, as_array, as_minutes, find_moves
+from radflux_xr.core.sampling_interval import infer_intervals
 from radflux_xr.errors import RadfluxError
-from radflux_xr.variables import COORDINATES, MINUTES_PER_DAY, VARIABLES
+from radflux_xr.variables import COORDINATES, MAX_FINE_INTERVAL, MINUTES_PER_DAY, VARIABLES
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 _OF_THE_GRID = ("time", "first_day", "last_day", "solar_offset")
-_LONGEST_STEP = 5  # minutes
 
 
 def to_timeseries(results: Data) -> Data:
@@ -246,11 +246,11 @@ def _whole_minutes(series: xr.Dataset) -> NDArray[np.int64]:
 
 def _with_interval(series: xr.Dataset, minutes: NDArray[np.int64]) -> xr.Dataset:
     """On an axis that is coarser than a minute, each sample lasts for a step of the axis."""
-    step = int(np.diff(np.sort(minutes, kind="stable")).min()) if minutes.size > 1 else 1
-    if step > _LONGEST_STEP:
+    step = int(infer_intervals(minutes).min())
+    if step > MAX_FINE_INTERVAL:  # nothing tells a selection of minutes from means
         raise RadfluxError(
-            f"the time series has a step of {step} minutes, and {_LONGEST_STEP} or less is "
-            "needed: use the minutes that it was made from"
+            f"the time series has a step of {step} minutes: use the minutes that it was made "
+            "from, or from_dataset if its values are means over that step"
         )
     if step == 1:
         return series

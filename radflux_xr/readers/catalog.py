@@ -86,6 +86,11 @@ class Station:
         )
         return latitude, longitude, elevation
 
+    @property
+    def shortest_interval(self) -> int:
+        """Of its radiometers' samples, in minutes."""
+        return min(filter(None, (file.header.shortest_interval for file in self.files)), default=1)
+
     def span(self, header: Header) -> tuple[int, int]:
         """The UTC minutes in which a file's samples can lie, once they are shifted."""
         return shifted(header.start, header.end, self.options.all_corrections)

@@ -138,23 +138,25 @@ class SiteOptions(BaseModel):
         return (*self.corrections, *shifts)
 
 
-class Series(NamedTuple):
+class TimedValues(NamedTuple):
     """One input's values, and the UTC minutes since 1970 at which their intervals start."""
 
     start: NDArray[np.int64]
     values: NDArray[np.float32]
 
 
-def correct(samples: Samples, corrections: Sequence[Correction]) -> dict[str, Series]:
+def correct(samples: Samples, corrections: Sequence[Correction]) -> dict[str, TimedValues]:
     """Those inputs of a file that the corrections name, with each applied in turn."""
-    corrected: dict[str, Series] = {}
+    corrected: dict[str, TimedValues] = {}
     for fix in corrections:
         first, last = fix.period
         chosen = (samples.start >= first) & (samples.start <= last)
         for name in samples.values.keys() & set(fix.variables):
-            start, values = corrected.get(name, Series(samples.start, samples.values[name]))
+            start, values = corrected.get(name, TimedValues(samples.start, samples.values[name]))
             changed = np.nan if fix.drop else values * fix.scale + fix.offset
-            corrected[name] = Series(start + chosen * fix.shift, np.where(chosen, changed, values))
+            corrected[name] = TimedValues(
+                start + chosen * fix.shift, np.where(chosen, changed, values)
+            )
     return corrected
 
 

@@ -101,10 +101,16 @@ def from_dataset(
         if any(ds.variables[name].chunks for name in plan.needed):
             own = ds.isel(file.pinned)
             header = plan.header(code, position, _period(own, plan, position["longitude"]))
+            if "shortest_interval" in own.coords:  # as `to_timeseries` leaves it
+                shortest = int(site_values(own, "shortest_interval")[0])
+                header = replace(
+                    header, shortest_interval=max(shortest, header.shortest_interval or 1)
+                )
             records.append(_lazy_record(own, file, plan, header))
         else:
             samples = plan.samples(file, position["latitude"], position["longitude"])
             header = plan.header(code, position, samples.period)
+            header = replace(header, shortest_interval=samples.shortest_interval)
             records.append(held_record(header, samples, file.name))
         headers.append((_NAME, header))
     tell_notes(headers[:1])  # the stations share their names and their stamps

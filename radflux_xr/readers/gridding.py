@@ -1,10 +1,4 @@
-"""The pieces of a site's files, merged on the (site, day, minute) grid.
-
-Where files overlap, identical values collapse and a value beats a missing one. Of differing
-values, that of the file with the higher precedence stands (see `radflux_xr.readers.catalog`), and a
-later version of a file also withdraws what it marks missing. Differing values within one file
-have no precedence, so they become missing. Each such disagreement is counted.
-"""
+"""The pieces of a site's files as one lazy Dataset."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -12,12 +6,10 @@ from itertools import product
 from operator import getitem
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, TaskRef
-from numpy.typing import NDArray
 
 from radflux_xr.core.grid import (
     CHUNK_DAYS,
@@ -28,83 +20,8 @@ from radflux_xr.core.grid import (
     solar_offset,
 )
 from radflux_xr.execution.graphs import Unfused
-from radflux_xr.readers.placing import STEP_SETTERS, Piece
-from radflux_xr.readers.protocol import MAX_INTERVAL
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, VARIABLES
-
-_GRIDDED = (*INPUTS, "interval", "conflicting_samples")
-
-
-def assemble(
-    first: int, days: int, record: tuple[int, int], pieces: Sequence[Piece | None]
-) -> tuple[NDArray[np.float32], ...]:
-    """Merge pieces, lowest precedence first, into the days that start at UTC minute `first`."""
-    size = days * MINUTES_PER_DAY
-    merged: dict[str, NDArray[np.float32]] = {}
-    conflicts = np.zeros(days, np.float32)
-    rank, version = 0, np.zeros(size, np.int16)
-    low, high = max(record[0], first), min(record[1], first + size)
-    for piece in filter(None, pieces):
-        if piece.rank != rank:  # versions of different formats do not compare
-            rank, version[:] = piece.rank, 0
-        own = piece.conflicts[(piece.conflicts >= low) & (piece.conflicts < high)]
-        conflicts += np.bincount((own - first) // MINUTES_PER_DAY, minlength=days)
-        for name, values in piece.values.items():
-            begin, end = max(piece.start, low), min(piece.start + values.size, high)
-            if begin >= end:
-                continue
-            if name not in merged:
-                merged[name] = np.full(size, np.nan, np.float32)
-            here = slice(begin - first, end - first)
-            old, new = merged[name][here], values[begin - piece.start : end - piece.start]
-            if np.isnan(old).all():
-                old[:] = new
-                continue
-            wins = ~np.isnan(new)
-            if "interval" in piece.values:
-                row = ~np.isnan(piece.values["interval"][begin - piece.start : end - piece.start])
-                wins |= row & (version[here] > 0) & (version[here] < piece.version)
-            if name != "interval":
-                differing = np.flatnonzero(wins & ~np.isnan(old) & (old != new)) + here.start
-                conflicts += np.bincount(differing // MINUTES_PER_DAY, minlength=days)
-            np.copyto(old, new, where=wins)
-        if piece.version and "interval" in piece.values:
-            rows = np.flatnonzero(~np.isnan(piece.values["interval"])) + (piece.start - first)
-            version[rows[(rows >= 0) & (rows < size)]] = min(piece.version, 2**15 - 1)
-    _follow_slower_radiometers(merged, first, (low, high), [*filter(None, pieces)])
-    day_start = first + MINUTES_PER_DAY * np.arange(days)
-    conflicts[(day_start < record[0]) | (day_start >= record[1])] = np.nan
-    shape = (1, days, MINUTES_PER_DAY)
-    blocks = (merged[k].reshape(shape) if k in merged else blank(shape) for k in _GRIDDED[:-1])
-    return (*blocks, conflicts[None])
-
-
-def _follow_slower_radiometers(
-    merged: dict[str, NDArray[np.float32]], first: int, span: tuple[int, int], pieces: list[Piece]
-) -> None:
-    """Make `interval` that of the radiometers, also where other sensors are logged more often.
-
-    No other sample starts within a radiometer's interval, as far as the end of its solar day.
-    """
-    pieces = [piece for piece in pieces if "interval" in piece.values]
-    if "interval" not in merged or not any((p.values["interval"] > 1).any() for p in pieces):
-        return
-    interval = merged["interval"].reshape(-1, MINUTES_PER_DAY)
-    for group in STEP_SETTERS:
-        own = np.full(interval.size, np.nan, np.float32)
-        for piece in pieces:
-            steps = piece.values["interval"]
-            begin, end = max(piece.start, span[0]), min(piece.start + steps.size, span[1])
-            if begin >= end:
-                continue
-            here, there = (slice(begin - origin, end - origin) for origin in (first, piece.start))
-            for name in piece.values.keys() & group:
-                measured = ~np.isnan(piece.values[name][there] + steps[there] + merged[name][here])
-                np.copyto(own[here], steps[there], where=measured)
-        by_day = own.reshape(interval.shape)
-        for later in range(1, MAX_INTERVAL):
-            interval[:, later:][by_day[:, :-later] > later] = np.nan
-        np.copyto(interval, by_day, where=~np.isnan(by_day))
+from radflux_xr.readers.placing import GRIDDED, assemble
+from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY, VARIABLES
 
 
 def grid_pieces(
@@ -119,6 +36,8 @@ def grid_pieces(
     pieces by their keys, lowest precedence first.
     """
     ds = grid_coordinates(sites, chunk_days)
+    if max(sites["shortest_interval"]) <= MAX_FINE_INTERVAL:  # every method suits such sites
+        ds = ds.drop_vars("shortest_interval")
     chunks = ds.variables["time"].chunksizes["day"]
     origin = min(sites["first_day"])
     name = "grid-" + tokenize([next(iter(own)) for own in spans], origin, chunks)
@@ -136,7 +55,7 @@ def grid_pieces(
                 merge = partial(assemble, low, chunks[j], record)
                 tasks[name, i, j] = Unfused((name, i, j), merge, List(*map(TaskRef, keys)))
     variables = {}
-    for k, variable in enumerate(_GRIDDED):
+    for k, variable in enumerate(GRIDDED):
         extent = VARIABLES[variable].extent(variable)
         output, core = f"{variable}-{name}", tuple(extent.values())
         picks: dict[Any, Any] = {}

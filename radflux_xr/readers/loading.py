@@ -42,6 +42,7 @@ def grid_stations(
         "elevation": elevations,
         "first_day": first_days,
         "last_day": last_days,
+        "shortest_interval": [station.shortest_interval for station in stations],
         "input_fingerprint": [station.fingerprint for station in stations],
     }
     loader_name = getattr(loader, "__name__", "")

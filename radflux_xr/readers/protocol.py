@@ -24,9 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
-
-MAX_INTERVAL = 5
-"""The longest averaging interval of a radiometer that the method can use, in minutes."""
+from radflux_xr.variables import RADIOMETERS
 
 FIRST_YEAR, LAST_YEAR = 1850, 2200
 """A time outside these years is damage."""
@@ -82,6 +80,7 @@ class Header:
     elevation: float  # NaN when unknown
     start: int
     end: int
+    shortest_interval: int | None = 1  # of its radiometers, in minutes; None without any
     rank: int = 0
     version: int = 0
     format: str = ""
@@ -115,6 +114,13 @@ class Samples:
     def period(self) -> tuple[int, int]:
         """The first minute at which a row starts, and the minute after the last."""
         return int(self.start.min()), int(self.start.max()) + 1
+
+    @property
+    def shortest_interval(self) -> int | None:
+        """Of the rows in which a radiometer has a value. None if there are none."""
+        interval = np.broadcast_to(self.interval, self.start.shape)
+        measured = (~np.isnan(self.values[name]) for name in RADIOMETERS if name in self.values)
+        return min((int(interval[rows].min()) for rows in measured if rows.any()), default=None)
 
     @property
     def empty(self) -> bool:

@@ -45,6 +45,7 @@ def held_record(header: Header, samples: Samples, name: str) -> Record:
     piece = place(samples, {}, (header.start, header.end), name)
     digest = hashlib.sha256(repr((header, sorted(piece.values))).encode())
     digest.update(piece.conflicts.tobytes())
+    digest.update(b"" if piece.minutes is None else piece.minutes.tobytes())
     for variable in sorted(piece.values):
         digest.update(piece.values[variable].tobytes())
     return Record(header, digest.hexdigest()[:32], (partial(_held, piece),), {})
@@ -66,6 +67,7 @@ def grid_records(records: Sequence[Record], chunk_days: int) -> xr.Dataset:
         "elevation": [float(header.elevation) for header in headers],
         "first_day": first_days,
         "last_day": last_days,
+        "shortest_interval": [header.shortest_interval or 1 for header in headers],
         "input_fingerprint": [record.fingerprint for record in records],
     }
     tasks: dict[Any, Any] = {}
@@ -122,7 +124,7 @@ def _marking_own_days(ds: xr.Dataset, pieces: Sequence[Any]) -> xr.Dataset:
 
 def _period(piece: Piece) -> tuple[int, int]:
     """The first and the last UTC minute of a piece."""
-    return piece.start, piece.start + max(values.size for values in piece.values.values()) - 1
+    return piece.start, piece.end - 1
 
 
 def _within(

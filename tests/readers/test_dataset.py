@@ -213,7 +213,7 @@ def test_other_values_or_options_make_another_graph():
         (lambda ds: ds.isel(time=0), {}, "no time axis"),
         (lambda ds: ds.isel(time=[]), {}, "no records"),
         (lambda ds: ds.assign_coords(time=range(ds.sizes["time"])), {}, "no known time"),
-        (lambda ds: ds.resample(time="1h").mean(), {}, "step is 60 minutes"),
+        (lambda ds: ds.resample(time="2h").mean(), {}, "step is 120 minutes"),
         (lambda ds: ds.drop_vars("lat"), {}, "no latitude: give latitude="),
         (lambda ds: ds, {"latitude": 40}, "one number for each of one, two"),
         (lambda ds: ds, {"latitude": [95, 0]}, "is no latitude"),

@@ -79,7 +79,7 @@ def test_other_shapes_of_frame(change):
         (measurements(), {"timezone": None}, "time zone"),
         (measurements(), {"latitude": 140}, "no latitude"),
         (measurements(), {"site": "../x"}, "station code"),
-        (measurements(step="1h"), {}, "step is 60 minutes"),
+        (measurements(step="3h"), {}, "step is 180 minutes"),
         (measurements(rows=2).set_axis(pd.to_datetime(["2016", None])), {}, "row 2: .*missing"),
     ],
 )

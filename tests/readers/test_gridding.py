@@ -80,6 +80,6 @@ def test_a_stray_year_and_a_coarse_step_are_refused(tmp_path):
     write_bsrn(simulate(SITE, "1916-08-01", "1916-08-01"), SITE, tmp_path / "a")
     with pytest.raises(rx.InputError, match=r"pay0816.*is dated 1916"):
         rx.open_stations(tmp_path / "a")
-    write_bsrn(FRAME.iloc[::10], SITE, tmp_path / "b")
-    with pytest.raises(rx.InputError, match="step is 10 minutes"):
+    write_bsrn(FRAME.iloc[::90], SITE, tmp_path / "b")
+    with pytest.raises(rx.InputError, match="step is 90 minutes"):
         rx.open_stations(tmp_path / "b").compute()

@@ -5,6 +5,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from radflux_xr.core.sampling_interval import infer_intervals
+from radflux_xr.readers.intervals import at_own_steps
 from radflux_xr.readers.protocol import (
     FIRST_YEAR,
     LAST_YEAR,
@@ -14,7 +16,6 @@ from radflux_xr.readers.protocol import (
     Samples,
     caution,
 )
-from radflux_xr.readers.sampling_interval import at_own_steps, infer_intervals
 from radflux_xr.readers.source import HEAD_BYTES, Source
 from radflux_xr.readers.units import convert, known_unit
 from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS

@@ -81,6 +81,7 @@ def read_series(source: SeriesSource, options: ReadOptions) -> tuple[Header, Sam
         header = plan.header(site, position, samples.period)
         return replace(
             header,
+            shortest_interval=samples.shortest_interval,
             format=source.kind,
             citations=file.citations,
             notes=(*header.notes, *notes),

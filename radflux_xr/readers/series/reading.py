@@ -14,6 +14,7 @@ from radflux_xr.errors import InputError
 from radflux_xr.readers.formats.netcdf import arm, libinsitu
 from radflux_xr.readers.formats.netcdf.file import NetCDF
 from radflux_xr.readers.formats.netcdf.flags import ancillary, assessed_flags, blank_flagged
+from radflux_xr.readers.intervals import Slots, find_slots
 from radflux_xr.readers.protocol import (
     Header,
     NotStationData,
@@ -21,7 +22,6 @@ from radflux_xr.readers.protocol import (
     Samples,
     assumed_label_note,
 )
-from radflux_xr.readers.sampling import Slots, find_slots
 from radflux_xr.readers.series.axes import SITE_NAMES, utc_stamps, with_bounds
 from radflux_xr.readers.series.inputs import heading, is_horizontal, may_be_guessed, named_inputs
 from radflux_xr.readers.table.cells import Table
@@ -70,6 +70,7 @@ class Plan:
             position["longitude"],
             position["elevation"],
             *period,
+            shortest_interval=int(self.slots.interval.min()),
             notes=self.notes,
             default_label=self.default_label,
             inputs=tuple(self.chosen),

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
+from radflux_xr.readers.intervals import Slots, find_slots, stacked, too_long, without_empty_rows
 from radflux_xr.readers.protocol import (
-    MAX_INTERVAL,
     Header,
     NotStationData,
     ReadOptions,
@@ -19,8 +19,6 @@ from radflux_xr.readers.protocol import (
     UnsuitableTable,
     assumed_label_note,
 )
-from radflux_xr.readers.sampling import Slots, find_slots
-from radflux_xr.readers.sampling_interval import stacked, without_empty_rows
 from radflux_xr.readers.table.cells import Table
 from radflux_xr.readers.table.columns import (
     Choice,
@@ -35,7 +33,7 @@ from radflux_xr.readers.table.providers import likely_label, with_conventions
 from radflux_xr.readers.table.time_columns import time_columns
 from radflux_xr.readers.table.times import Stamps, read_stamps
 from radflux_xr.readers.table.zones import to_utc
-from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
+from radflux_xr.variables import MAX_FINE_INTERVAL, MAX_INTERVAL, MINUTES_PER_DAY, RADIOMETERS
 
 _CHOICES = {
     "label": ("start", "middle", "end"),
@@ -55,6 +53,14 @@ def joined_sheets(name: str, sheets: Sequence[tuple[Header, Samples]]) -> tuple[
     """A workbook's sheets as one record. They may hold other periods or other inputs."""
     if len(sheets) == 1:
         return sheets[0]
+    every = [header for header, _ in sheets]
+    skipped = [
+        f"a sheet with a step of {header.shortest_interval} minutes is skipped, since another "
+        "has that period at a shorter step"
+        for header in every
+        if _repeats_finer(header, every)
+    ]
+    sheets = [sheet for sheet in sheets if not _repeats_finer(sheet[0], every)]
     for (_, one), (_, other) in combinations(sheets, 2):
         _, here, there = np.intersect1d(one.start, other.start, return_indices=True)
         for variable in sorted(one.values.keys() & other.values.keys()):
@@ -74,12 +80,23 @@ def joined_sheets(name: str, sheets: Sequence[tuple[Header, Samples]]) -> tuple[
         headers[0],
         start=start,
         end=end,
+        shortest_interval=samples.shortest_interval,
         empty=samples.empty,
-        notes=union("notes"),
+        notes=(*union("notes"), *skipped),
         inputs=union("inputs"),
         unused=union("unused"),
     )
     return header, samples
+
+
+def _repeats_finer(sheet: Header, sheets: Sequence[Header]) -> bool:
+    """Whether a sheet holds coarse means of a period that another sheet has at a shorter step."""
+    step = sheet.shortest_interval or 0
+    return step > MAX_FINE_INTERVAL and any(
+        (other.shortest_interval or step) < step
+        and max(other.start, sheet.start) < min(other.end, sheet.end)
+        for other in sheets
+    )
 
 
 @dataclass(frozen=True)
@@ -107,6 +124,7 @@ class _StationTable:
             options.longitude,
             np.nan if options.elevation is None else options.elevation,
             *samples.period,
+            shortest_interval=samples.shortest_interval,
             station_name=table.station_name,
             notes=(*notes, *([assumed_label_note(likely)] if likely else [])),
             empty=samples.empty,
@@ -208,8 +226,7 @@ def check_step(table: Table, chosen: Mapping[str, Choice], slots: Slots) -> None
     """Refuse radiometers on a time axis that is too coarse for the method."""
     step = int(slots.interval.min())
     if step > MAX_INTERVAL and chosen.keys() & set(RADIOMETERS):
-        cause = f"its step is {step} minutes, and the method needs {MAX_INTERVAL} or less"
-        raise UnsuitableTable(table.name, cause)
+        raise UnsuitableTable(table.name, f"its {too_long(step)}")
 
 
 def check_watts(

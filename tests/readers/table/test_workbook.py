@@ -55,7 +55,7 @@ def test_sheets_are_joined_and_those_of_other_kinds_skipped(tmp_path):
     )
     with zipfile.ZipFile(tmp_path / "download.zip", "w") as archive:
         archive.writestr("roof.xlsx", content)
-    with pytest.warns(UserWarning, match="sheet 'hourly' is skipped: its step is 60") as notes:
+    with pytest.warns(UserWarning, match="a sheet with a step of 60 minutes is skipped") as notes:
         assert_same(read(tmp_path, **STARTS), TRUTH)
     assert len(notes) == 1
 

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from radflux_xr.core.sampling_interval import infer_intervals
+from radflux_xr.readers.intervals import at_own_steps, stacked
 from radflux_xr.readers.protocol import Header, ReadOptions, Samples, caution
-from radflux_xr.readers.sampling_interval import at_own_steps, infer_intervals, stacked
 from radflux_xr.readers.source import HEAD_BYTES, Source
 from radflux_xr.variables import MINUTES_PER_DAY
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from radflux_xr.readers.formats.netcdf.file import NetCDF
 from radflux_xr.readers.formats.netcdf.flags import unflagged
+from radflux_xr.readers.intervals import Slots
 from radflux_xr.readers.protocol import Header, NotStationData, ReadOptions, Samples
-from radflux_xr.readers.sampling import Slots
 from radflux_xr.variables import MINUTES_PER_DAY
 
 HORIZONTAL_BEAM = "direct_downwelling_shortwave"
@@ -84,6 +84,7 @@ def header(file: NetCDF, options: ReadOptions) -> Header:
         longitude,
         elevation,
         *rows.period,
+        shortest_interval=rows.shortest_interval,
         rank=rank,
         format="ARM",
         edition=file.text("process_version"),

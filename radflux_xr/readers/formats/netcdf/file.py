@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError, RadfluxError
-from radflux_xr.readers.sampling import Slots, find_slots
+from radflux_xr.readers.intervals import Slots, find_slots
 from radflux_xr.readers.source import Source
 from radflux_xr.readers.table.zones import fixed_offset
 from radflux_xr.readers.units import convert, known_unit

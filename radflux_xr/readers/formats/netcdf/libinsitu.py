@@ -53,6 +53,7 @@ def header(file: NetCDF, options: ReadOptions) -> Header:
         longitude,
         elevation,
         *rows.period,
+        shortest_interval=rows.shortest_interval,
         rank=20,
         format="libinsitu",
         edition=file.text("product_version"),

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from radflux_xr.core.sampling_interval import infer_intervals
 from radflux_xr.readers.formats.surfrad.layouts import (
     BAD_FLAG,
     STATIONS,
@@ -14,10 +15,10 @@ from radflux_xr.readers.formats.surfrad.layouts import (
     surfrad_layout,
 )
 from radflux_xr.readers.formats.surfrad.longitude import fitting_longitudes
-from radflux_xr.readers.protocol import LAST_YEAR, MAX_INTERVAL, Header, ReadOptions, Samples
-from radflux_xr.readers.sampling_interval import at_own_steps, infer_intervals
+from radflux_xr.readers.intervals import at_own_steps
+from radflux_xr.readers.protocol import LAST_YEAR, Header, ReadOptions, Samples
 from radflux_xr.readers.source import HEAD_BYTES, Source
-from radflux_xr.variables import MINUTES_PER_DAY
+from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY
 
 # After the elevation, SURFRAD has its unit and SOLRAD the hours from UTC to local standard time.
 _HEAD = re.compile(
@@ -78,13 +79,14 @@ def read(source: Source, options: ReadOptions) -> Samples:
     interval = infer_intervals(-end)
     # A day with few rows left has gaps, and not a longer step.
     usual = 3 if day.year < layout.first_minute_year else 1
-    interval = np.where((interval > MAX_INTERVAL) | (end.size < 30), usual, interval)
+    interval = np.where((interval > MAX_FINE_INTERVAL) | (end.size < 30), usual, interval)
     values = {}
     for name, field in layout.fields.items():
         column, flag = rows[:, field], rows[:, field + 1]
         column = np.where((flag == BAD_FLAG) | (column < _MISSING), np.nan, column)
         values[name] = (column * 100 if name == "pressure" else column).astype(np.float32)
-    return at_own_steps(Samples(end - interval, interval, values), "end", source.error)
+    samples = Samples(end - interval, interval, values)
+    return at_own_steps(samples, "end", source.error, longest=MAX_FINE_INTERVAL)
 
 
 def _all_missing(rows: list[bytes], layout: Layout) -> bool:
@@ -120,7 +122,7 @@ def _header(source: Source, data: bytes) -> tuple[Header, Layout, dt.date, int]:
         latitude=float(head["latitude"]),
         longitude=round(longitude - 360, 6) if 180 < longitude <= 360 else longitude,
         elevation=float(head["elevation"]),
-        start=midnight - MAX_INTERVAL,
+        start=midnight - MAX_FINE_INTERVAL,
         end=midnight + MINUTES_PER_DAY,
         rank=40,
         version=int(head["version"] or 0),
