@@ -8,7 +8,6 @@ import os
 import re
 import ssl
 import threading
-import warnings
 import zlib
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -23,11 +22,13 @@ import fsspec
 
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import MAX_BYTES, TIMEOUT_SECONDS, explain, http_timeout, replacing
+from radflux_xr.messages import Level, Message, emit
 
 BACKOFF_SECONDS = 1.0
 """The wait before the first retry. It doubles with each."""
 
 _MOST_FAILURES_IN_A_ROW = 5
+_UNKNOWN_ISSUER = {2, 18, 19, 20, 21}  # OpenSSL's codes for a chain that ends at no trusted root
 _CREDENTIALS = ("RADFLUX_BSRN_USER", "RADFLUX_BSRN_PASSWORD")
 
 
@@ -80,7 +81,7 @@ ARCHIVES = {
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ArchiveFile:
     """One month or day of a site. Its `path` is the same on the server and in the output."""
 
     site: str
@@ -89,15 +90,15 @@ class Wanted:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    file: Wanted
+class Download:
+    file: ArchiveFile
     state: Literal["fetched", "kept", "absent", "failed"]
     cause: str = ""
 
 
 def wanted_files(
     archive: Archive, sites: Iterable[str], start: dt.date, end: dt.date
-) -> list[Wanted]:
+) -> list[ArchiveFile]:
     """The files that hold the UTC days from `start` to `end`, by site and date."""
     codes = list(dict.fromkeys(site.lower() for site in sites))
     if wrong := [code for code in codes if not re.fullmatch("[a-z0-9]{3}", code)]:
@@ -111,7 +112,7 @@ def wanted_files(
     days = [start + dt.timedelta(n) for n in range((end - start).days + 1)]
     paths = {day.strftime(archive.label): day.strftime(archive.path) for day in days}
     return [
-        Wanted(code, period, path.format(site=code))
+        ArchiveFile(code, period, path.format(site=code))
         for code in codes
         for period, path in paths.items()
     ]
@@ -119,14 +120,14 @@ def wanted_files(
 
 def fetch(
     archive: Archive,
-    files: Sequence[Wanted],
+    files: Sequence[ArchiveFile],
     out: Path,
     *,
     url: str | None = None,
     connections: int = 2,
     retries: int = 4,
-    warn: Callable[[str], None] = warnings.warn,
-) -> Generator[Outcome, None, None]:
+    warn: Callable[[Message], None] = emit,
+) -> Generator[Download, None, None]:
     """Download the files that `out` lacks, and yield what became of each, in order.
 
     `warn` is told once if the password has to go unencrypted. Raises RadfluxError for what no
@@ -158,12 +159,12 @@ class _Client:
         self.stopped = threading.Event()
         self._failures_in_a_row = 0
 
-    def get(self, file: Wanted) -> Outcome:
+    def get(self, file: ArchiveFile) -> Download:
         target = self.out / file.path
         if os.path.isfile(target) and target.stat().st_size:
-            return Outcome(file, "kept")
+            return Download(file, "kept")
         if self._failures_in_a_row >= _MOST_FAILURES_IN_A_ROW:
-            return Outcome(file, "failed", "not tried, as the server keeps failing")
+            return Download(file, "failed", "not tried, as the server keeps failing")
         for attempt in range(self.retries + 1):
             if attempt and self.stopped.wait(min(BACKOFF_SECONDS * 2 ** (attempt - 1), 60)):
                 break
@@ -172,22 +173,22 @@ class _Client:
             except RadfluxError:
                 raise
             except Exception as error:  # ftplib, ssl and aiohttp each raise their own kinds
-                verdict, cause = _diagnosis(error)
+                verdict, cause = _classified(error)
                 if verdict == "absent":
                     self._failures_in_a_row = 0
-                    return Outcome(file, "absent")
+                    return Download(file, "absent")
                 if verdict == "refused":
-                    return Outcome(file, "failed", cause)
+                    return Download(file, "failed", cause)
                 continue
             self._failures_in_a_row = 0
             if self.archive.is_whole(content):
                 with replacing(target) as partial:
                     partial.write_bytes(content)
-                return Outcome(file, "fetched")
+                return Download(file, "fetched")
             cause = f"the server sent something other than a whole {self.archive.name} file"
         else:
             self._failures_in_a_row += 1
-        return Outcome(file, "failed", cause)
+        return Download(file, "failed", cause)
 
 
 class _WebServer:
@@ -200,6 +201,10 @@ class _WebServer:
 
     def close(self) -> None:
         """fsspec keeps its session for the life of the process."""
+
+
+class _ListedButUnreadableError(Exception):
+    """An FTP server has a file, and does not send it."""
 
 
 class _Ftp(ftplib.FTP_TLS):
@@ -222,12 +227,13 @@ class _FtpServer:
     """
 
     def __init__(
-        self, url: str, login: tuple[str, str] | None, warn: Callable[[str], None]
+        self, url: str, login: tuple[str, str] | None, warn: Callable[[Message], None]
     ) -> None:
         self.url, self.login, self.warn = url, login, warn
         self._address = urlsplit(url)
         self._context = ssl.create_default_context()
         self._connections: dict[int, _Ftp] = {}
+        self._listings: dict[str, set[str]] = {}
         self._offers_tls: bool | None = None
 
     def download(self, path: str) -> bytes:
@@ -241,12 +247,30 @@ class _FtpServer:
         if thread not in self._connections:
             self._connections[thread] = self._connect()
         try:
-            self._connections[thread].retrbinary(f"RETR {self._address.path}/{path}", keep, 2**16)
+            self._retrieve(self._connections[thread], f"{self._address.path}/{path}", keep)
         except Exception as error:
-            if _diagnosis(error)[0] == "passing":
+            if _classified(error)[0] == "transient":
                 self._connections.pop(thread).close()
             raise
         return content.getvalue()
+
+    def _retrieve(self, ftp: _Ftp, path: str, keep: Callable[[bytes], None]) -> None:
+        """Some servers answer an unreadable file as they do an absent one. Their listing tells."""
+        try:
+            ftp.retrbinary(f"RETR {path}", keep, 2**16)
+        except ftplib.error_perm as error:
+            folder, _, name = path.rpartition("/")
+            if _classified(error)[0] == "absent" and name in self._listing(ftp, folder):
+                raise _ListedButUnreadableError from None
+            raise
+
+    def _listing(self, ftp: _Ftp, folder: str) -> set[str]:
+        if folder not in self._listings:
+            try:
+                self._listings[folder] = {name.rpartition("/")[2] for name in ftp.nlst(folder)}
+            except ftplib.error_perm:  # there is no such folder, or the server lists none
+                self._listings[folder] = set()
+        return self._listings[folder]
 
     def close(self) -> None:
         while self._connections:
@@ -275,16 +299,19 @@ class _FtpServer:
         try:
             ftp.auth()
         except ssl.SSLCertVerificationError as error:
-            raise RadfluxError(
+            cause = (
                 f"the certificate of {self.url} cannot be verified ({error.verify_message}), so "
-                "no login was sent: if you trust its issuer, name the issuer's certificate in "
-                "SSL_CERT_FILE"
-            ) from None
+                "no login was sent"
+            )
+            if error.verify_code in _UNKNOWN_ISSUER:
+                cause += ": if you trust its issuer, name the issuer's certificate in SSL_CERT_FILE"
+            raise RadfluxError(cause) from None
         except ftplib.error_perm:
             if self._offers_tls:
                 raise ConnectionError("the server no longer offers TLS") from None
             if self._offers_tls is None and self.login:
-                self.warn(f"{self.url} does not offer TLS, so the password is sent unencrypted")
+                text = f"{self.url} does not offer TLS, so the password is sent unencrypted"
+                self.warn(Message("unencrypted_login", Level.WARNING, text))
             self._offers_tls = False
         else:
             self._offers_tls = True
@@ -299,7 +326,7 @@ class _FtpServer:
         return RadfluxError(f"{self.url} refused the login{advice}")
 
 
-def _server(archive: Archive, url: str, warn: Callable[[str], None]) -> _FtpServer | _WebServer:
+def _server(archive: Archive, url: str, warn: Callable[[Message], None]) -> _FtpServer | _WebServer:
     """The server at an address. A bad address is never repeated, since it may hold a password."""
     if "@" in url or "?" in url:
         raise RadfluxError(
@@ -323,20 +350,22 @@ def _server(archive: Archive, url: str, warn: Callable[[str], None]) -> _FtpServ
     return _FtpServer(url.rstrip("/"), (user, password), warn)
 
 
-def _diagnosis(error: BaseException) -> tuple[Literal["absent", "refused", "passing"], str]:
+def _classified(error: BaseException) -> tuple[Literal["absent", "refused", "transient"], str]:
     """What a failure means, and why. A server's words stay out: they may hold the login."""
+    if isinstance(error, _ListedButUnreadableError):
+        return "refused", "the server lists this file, but cannot open it (FTP 550)"
     if isinstance(error, ftplib.Error):
         code = str(error)[:3]
         denied = re.search("permission|denied|privilege|TLS|SSL", str(error), re.IGNORECASE)
         if code == "550" and not denied:
             return "absent", ""
-        cause = f"the server answered FTP {code}" + " (access denied)" * bool(denied)
-        return "refused" if code.startswith("5") and code != "530" else "passing", cause
+        cause = f"the server answered FTP {code}{' (access denied)' if denied else ''}"
+        return "refused" if code.startswith("5") and code != "530" else "transient", cause
     if isinstance(error, aiohttp.ClientResponseError):
-        passing = error.status >= 500 or error.status in (408, 429)
-        return "passing" if passing else "refused", f"the server answered HTTP {error.status}"
+        transient = error.status >= 500 or error.status in (408, 429)
+        return "transient" if transient else "refused", f"the server answered HTTP {error.status}"
     if isinstance(error, FileNotFoundError):
         return "absent", ""
     if isinstance(error, EOFError | aiohttp.ClientPayloadError):
-        return "passing", "the connection broke off"
-    return "passing", explain(error)
+        return "transient", "the connection broke off"
+    return "transient", explain(error)

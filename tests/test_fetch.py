@@ -162,7 +162,16 @@ def test_no_login_goes_to_a_server_that_cannot_be_verified(run, start_tls, flaw)
     done = run("bsrn", "pay", "2000-01", "2000-02")
     assert (done.status, done.files, logins) == (2, {}, [])
     assert "certificate" in done.text
+    assert ("SSL_CERT_FILE" in done.text) == ("issuer" in flaw)  # it mends nothing else
     assert "RADFLUX_BSRN_PASSWORD" not in done.text
+
+
+def test_a_listed_file_that_cannot_be_opened_is_a_failure(run, ftp):
+    ftp.replies = {name: ["550 Failed to open file."] for name in ("pay0100", "pay0200")}
+    done = run("bsrn", "pay", "1999-12", "2000-02")
+    assert (done.status, list(done.files)) == (1, ["pay/pay1299.dat.gz"])
+    assert "pay 2000-01: the server lists this file, but cannot open it" in done.text
+    assert "not in the archive: 2000-02" in done.text
 
 
 def test_plain_ftp_warns_once(run, ftp):

@@ -13,7 +13,7 @@ from typing import Annotated, Final
 
 import typer
 
-from radflux_xr.cli.terminal import PARTLY_DONE, complain, print_table, progress, tell
+from radflux_xr.cli.terminal import PARTLY_DONE, complain, print_table, progress, show, tell
 from radflux_xr.errors import RadfluxError
 
 _STATES: Final = ("fetched", "kept", "absent", "failed")
@@ -55,7 +55,7 @@ def fetch(
         url=url,
         connections=connections,
         retries=retries,
-        warn=lambda message: tell(f"warning: {message}"),
+        warn=show,
     )
     outcomes = []
     with closing(downloads), progress(len(files), "fetching") as advance:
@@ -74,7 +74,7 @@ def fetch(
     print_table(("site", *_STATES), ([c, *(counts[c, state] for state in _STATES)] for c in codes))
     states = {outcome.state for outcome in outcomes}
     if not states & {"fetched", "kept"}:
-        hint = ": check the codes, the dates and the base address" * ("failed" not in states)
+        hint = ": check the codes, the dates and the base address" if "failed" not in states else ""
         raise RadfluxError(f"no file was fetched{hint}")
     if "failed" in states:
         raise typer.Exit(PARTLY_DONE)
