@@ -1,22 +1,27 @@
 """A wrong clock, time zone or sign of longitude: clear days are symmetric about solar noon."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
-from radflux_xr.core.jit import kernel
+from radflux_xr.core.changepoints import Regression, StepCriteria, significant_steps, winsorized
+from radflux_xr.core.grid import day_numbers
 from radflux_xr.diagnostics.findings import Statistics, during, in_time_order, warning
 from radflux_xr.diagnostics.spells import (
+    DAY,
     MOST_AGAINST,
     at_minute,
     certain_spells,
+    groups,
     log_likelihood_ratio,
 )
+from radflux_xr.diagnostics.timing import wrapped
 from radflux_xr.messages import Message, Remedy
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY
+from radflux_xr.trends.levels import annual_terms, spans_the_seasons
+from radflux_xr.variables import INPUTS, MAX_FINE_INTERVAL, MINUTES_PER_DAY
 
 CLOCK_MINUTES = 5.0
 """A tilt of 1° moves a clear day by about 4 minutes, so smaller offsets are let pass."""
@@ -25,123 +30,45 @@ _BEYOND_WEATHER = 45.0  # minutes by which afternoon cloud cannot move the bulk 
 _TWILIGHT_SCATTER = 8.0  # minutes, under changing cloud
 _CLEAR_DAY_EVIDENCE, _SWITCH_PENALTY = 6.0, 10.0
 _MOST_OFFSETS = 12
-
-TIMING = np.dtype(
-    [
-        ("axis", "f4"),  # minutes from solar noon to a clear day's axis of symmetry
-        ("centroid", "f4"),  # to the centre of mass of its light
-        ("twilight", "f4"),  # to the middle between its first and its last light
-    ]
-)
-
-ANGLE_OF_DAY = 2 * np.pi * (np.arange(MINUTES_PER_DAY) + 0.5) / MINUTES_PER_DAY
-_COSINE, _SINE = np.cos(ANGLE_OF_DAY), np.sin(ANGLE_OF_DAY)
-_HALF_DAY = MINUTES_PER_DAY // 2
-_LEVELS = 12
-_FIRST_LIGHT = 5.0  # W m-2, which even an overcast passes within minutes of sunrise
+_CLOCK_STEP = StepCriteria(least_t_value=5.0, least_values=10, least_size=4.0)
+_TILT_STEP = StepCriteria(least_t_value=5.0, least_values=20, least_time=180, least_size=4.0)
 
 
-# The measure
+class _Spell(NamedTuple):
+    """Days whose light comes `offset` minutes after solar noon."""
 
-
-def wrapped(minutes: Any) -> Any:
-    """The same time of day, between -12 and 12 hours."""
-    return (minutes + _HALF_DAY) % MINUTES_PER_DAY - _HALF_DAY
-
-
-_wrapped = kernel(wrapped)
-
-
-@kernel
-def _centroid(values: Gridded) -> float:
-    """The circular mean of a day's minutes, weighted by its positive values."""
-    cosine = sine = 0.0
-    for m in range(MINUTES_PER_DAY):
-        if values[m] > 0:
-            cosine += values[m] * _COSINE[m]
-            sine += values[m] * _SINE[m]
-    return np.arctan2(sine, cosine) / (2 * np.pi) * MINUTES_PER_DAY - 0.5
-
-
-@kernel
-def solar_noon(mu: Gridded) -> Floats:
-    """The minute of each day's solar noon."""
-    noon = np.empty(len(mu))
-    for d in range(len(mu)):
-        noon[d] = _centroid(mu[d])
-    return noon
-
-
-@kernel
-def _crossing_midpoints(flux: Gridded, centre: float, levels: Gridded) -> Gridded:
-    """Midway between the first and the last minute in which the flux passes each rising level."""
-    midpoints = np.zeros(levels.size)
-    for direction in (1, -1):
-        level = 0
-        for i in range(MINUTES_PER_DAY):
-            minute = int(centre) + (i - _HALF_DAY) * direction
-            while level < levels.size and flux[minute % MINUTES_PER_DAY] > levels[level]:
-                midpoints[level] += minute / 2
-                level += 1
-            if level == levels.size:
-                break
-    return midpoints
-
-
-@kernel
-def measure_timing(
-    flux: Gridded, noon: Floats, interval: Gridded, has_noon: Mask, out: Record
-) -> None:
-    """Fill the `TIMING` of each day that is nearly whole.
-
-    The axis is given only if many levels agree on it, which takes a clear morning and afternoon.
-    """
-    for d in range(len(flux)):
-        low, high, minutes = np.inf, -np.inf, 0.0
-        for m in range(MINUTES_PER_DAY):
-            if not np.isnan(flux[d, m] + interval[d, m]):
-                low, high = min(low, flux[d, m]), max(high, flux[d, m])
-                minutes += interval[d, m]
-        if not (has_noon[d] and minutes > 0.9 * MINUTES_PER_DAY and high > low):
-            continue
-        centre, day = _centroid(flux[d]), out[d]
-        day.centroid = _wrapped(centre - noon[d])
-        axes = np.sort(
-            _crossing_midpoints(flux[d], centre, low + (high - low) * (np.arange(_LEVELS) + 3) / 20)
-        )
-        if axes[_LEVELS - 3] - axes[2] <= 3:
-            day.axis = _wrapped(axes[_LEVELS // 2] - noon[d])
-        if low < _FIRST_LIGHT < high / 4:
-            day.twilight = _wrapped(
-                _crossing_midpoints(flux[d], centre, np.full(1, _FIRST_LIGHT))[0] - noon[d]
-            )
-
-
-# The check
+    days: pd.Index
+    certain: pd.Index  # those of them that are beyond doubt, and may be shifted
+    offset: float
+    measured_by: str  # words that "N minutes after solar noon" completes
+    only_the_global: bool
 
 
 def find_clock_faults(statistics: Statistics, usable: pd.Series) -> tuple[list[Message], pd.Series]:
     """The warnings, and the minutes by which all of each day's stamps are found to be late."""
     timing = statistics.timing["global"].where(usable)
+    interval = statistics.days["interval"].ffill().bfill()
+    coarse, fine = timing[interval > MAX_FINE_INTERVAL], timing[~(interval > MAX_FINE_INTERVAL)]
+    spells = [*_fine_spells(statistics, fine), *_coarse_spells(statistics, coarse)]
     warnings, lag = [], pd.Series(0.0, timing.index)
-    for days, offsets, what in _spells(timing):
-        offset, advice = _circular_median(offsets), ""
+    for days, certain, offset, measured_by, only_the_global in spells:
         variables: Sequence[str] = ["ghi"]
-        if not _only_the_global(statistics, offsets):
+        advice = ""
+        if not only_the_global:
             cause, variables = "the clock or time zone may be wrong", INPUTS
-            remedies = _shift_remedies(statistics, variables, days, offset)
+            remedies = _shift_remedies(statistics, variables, certain, offset)
             if len(days) == len(timing) and _miss_as_longitude(statistics, offset) <= CLOCK_MINUTES:
                 cause += ", or the sign of the longitude"
                 remedies, advice = _shift_or_longitude(statistics, offset, remedies)
             lag[days] = offset
         elif abs(offset) > _BEYOND_TILT:
             cause = "the other sensors are not, so the global has its own clock"
-            remedies = _shift_remedies(statistics, variables, days, offset)
+            remedies = _shift_remedies(statistics, variables, certain, offset)
         else:
             cause = "the beam or the twilight is not, so a sensor may be tilted"
             remedies, advice = [], "No shift mends a tilt: level it."
         evidence = (
-            f"{during(days[0], days[-1])}, {what} {abs(offset):.0f} minutes "
+            f"{during(days[0], days[-1])}, {measured_by} {abs(offset):.0f} minutes "
             f"{'after' if offset > 0 else 'before'} solar noon: {cause}"
         )
         warnings.append(
@@ -159,7 +86,16 @@ def _circular_median(minutes: pd.Series) -> float:
     return float(wrapped(centre + wrapped(minutes - centre).median()))
 
 
-def _spells(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, str]]:
+# Samples of a few minutes: each clear day times the clock to a minute or two
+
+
+def _fine_spells(statistics: Statistics, timing: pd.DataFrame) -> Iterator[_Spell]:
+    for days, offsets, measured_by in _offset_days(timing):
+        only_the_global = _only_the_global(statistics, offsets)
+        yield _Spell(days, days, _circular_median(offsets), measured_by, only_the_global)
+
+
+def _offset_days(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, str]]:
     """For each spell: its days, their offsets from solar noon, and words for what is offset."""
     # A bank of cloud in the morning moves the axis too, but not the twilight.
     axis = timing["axis"].mask(wrapped(timing["twilight"] - timing["axis"]).abs() > _BEYOND_TILT)
@@ -193,8 +129,7 @@ def _spells(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, str]]:
                 needed = 2 if len(days) == len(timing) else 4
             if own.sum() >= max(needed, len(own) / 2):
                 taken = taken.union(days)
-                what = f"{own.sum()} clear days are symmetric about a time"
-                yield days, axis[own.index[own]], what
+                yield days, axis[own.index[own]], _symmetric(own.sum())
         unexplained = unexplained.drop(near.index)
 
 
@@ -232,6 +167,126 @@ def _only_the_global(statistics: Statistics, offsets: pd.Series) -> bool:
     return not other_sensor.empty and abs(_circular_median(other_sensor)) < abs(offset) / 2
 
 
+# Coarse samples: a day times the clock only to about ten minutes, so months are judged together
+
+
+def _coarse_spells(statistics: Statistics, timing: pd.DataFrame) -> Iterator[_Spell]:
+    """The twilight, which every day has, dates the changes. The clear days must confirm them.
+
+    The twilight alone also moves with trees on the horizon, and the clear days alone with a tilt.
+    """
+    far_off = list(_far_off_spells(timing["twilight"]))
+    rest = timing.drop([day for days in far_off for day in days])
+    segments = [(days, days) for days in far_off]
+    segments += _joined(rest, _segments(rest["twilight"], _CLOCK_STEP))
+    on_time = rest.index
+    for days, certain in segments:
+        offset, measured_by = _clock_offset(timing.loc[days])
+        if offset:
+            on_time = on_time.difference(days)
+            own_clock = abs(offset) > _BEYOND_TILT and _only_the_global(
+                statistics, timing["twilight"][days].dropna()
+            )
+            # A shift must not cover days in between that are off by another time.
+            unbroken = groups(certain, DAY)
+            yield _Spell(
+                days, max(unbroken, key=len, default=certain), offset, measured_by, own_clock
+            )
+    for days, certain in _segments(timing["axis"][on_time], _TILT_STEP):
+        axis, twilight = (_median_and_error(timing[name][days]) for name in ("axis", "twilight"))
+        # The offset must pass the limit with confidence, since nothing else confirms a tilt.
+        if abs(axis[0]) - axis[1] > CLOCK_MINUTES and abs(twilight[0]) < abs(axis[0]) / 2:
+            yield _Spell(days, certain, axis[0], _symmetric(timing["axis"][days].count()), True)
+
+
+def _far_off_spells(twilight: pd.Series) -> Iterator[pd.Index]:
+    """Spells that are off by an hour or so, or more, which single days show.
+
+    They are found first, since summer time in every year would pass for an annual cycle.
+    """
+    half_hours = (twilight.dropna() / 30).round() * 30
+    common = half_hours[half_hours.abs() > _BEYOND_WEATHER].value_counts()
+    left = twilight.copy()
+    for offset in common.index[common >= _CLOCK_STEP.least_values / 2][:_MOST_OFFSETS]:
+        for days in certain_spells(_twilight_evidence(left, offset), _SWITCH_PENALTY):
+            if left[days].count() >= max(_CLOCK_STEP.least_values, twilight[days].count() / 2):
+                left[days] = np.nan
+                yield days
+
+
+def _segments(minutes: pd.Series, criteria: StepCriteria) -> list[tuple[pd.Index, pd.Index]]:
+    """The days from each change point to the next, and those within the 95 % bounds of both."""
+    known = minutes.dropna()
+    if known.empty:
+        return []
+    day = day_numbers(known.index).astype(float)
+    design_matrix = np.ones((day.size, 1))
+    if spans_the_seasons(known.index):  # The horizon differs with the sun's azimuth.
+        design_matrix = np.column_stack([design_matrix, annual_terms(day)])
+    values = winsorized(wrapped(known.to_numpy() - _circular_median(known)), window=11)
+    steps = significant_steps(Regression(day, values, design_matrix, block=5), criteria)
+
+    def between(first: int, stop: int) -> pd.Index:
+        """All days, with a value or without, as far as the values `first:stop` reach."""
+        begin = known.index[first] if first else None
+        return minutes[begin : known.index[stop - 1] if stop < len(known) else None].index
+
+    bounds = [(0, 0, 0), *(step[:3] for step in steps), (len(known),) * 3]
+    return [
+        (between(first, stop), between(latest_first, earliest_stop))
+        for (first, _, latest_first), (stop, earliest_stop, _) in pairwise(bounds)
+    ]
+
+
+def _joined(
+    timing: pd.DataFrame, segments: list[tuple[pd.Index, pd.Index]]
+) -> list[tuple[pd.Index, pd.Index]]:
+    """Neighbouring segments as one, where the clock is off by much the same time in both."""
+    joined: list[tuple[pd.Index, pd.Index]] = []
+    for days, certain in segments:
+        if joined and len(certain) and len(joined[-1][1]):
+            before, offset = (_clock_offset(timing.loc[d])[0] for d in (joined[-1][0], days))
+            if before and offset and abs(wrapped(offset - before)) < _CLOCK_STEP.least_size:
+                earlier = joined.pop()
+                days = timing[earlier[0][0] : days[-1]].index
+                certain = timing[earlier[1][0] : certain[-1]].index
+        joined.append((days, certain))
+    return joined
+
+
+def _clock_offset(timing: pd.DataFrame) -> tuple[float, str]:
+    """The minutes by which the stamps of a segment are late, or 0; and what shows it."""
+    twilight, twilight_error = _median_and_error(timing["twilight"])
+    axis, axis_error = _median_and_error(timing["axis"])
+    agree = abs(wrapped(twilight - axis)) < max(min(abs(axis), 30) / 2, 2 * twilight_error)
+    if agree and min(abs(axis) - axis_error, abs(twilight)) > CLOCK_MINUTES:
+        return axis, _symmetric(timing["axis"].count())
+    centroid, _ = _median_and_error(timing["centroid"])
+    agree = abs(wrapped(centroid - twilight)) < abs(twilight) / 2
+    if agree and abs(twilight) - twilight_error > _BEYOND_TILT:
+        zone = 30 * round(twilight / 30)
+        return zone if abs(
+            twilight - zone
+        ) < 3 * twilight_error else twilight, "the sunlight is centred on a time"
+    return 0.0, ""
+
+
+def _median_and_error(minutes: pd.Series) -> tuple[float, float]:
+    """The circular median and its standard error. Both are NaN for fewer than five days."""
+    if len(minutes := minutes.dropna()) < 5:
+        return np.nan, np.nan
+    median = _circular_median(minutes)
+    robust_sd = 1.48 * float(wrapped(minutes - median).abs().median())
+    return median, 1.25 * robust_sd / np.sqrt(len(minutes))
+
+
+def _symmetric(clear_days: int) -> str:
+    return f"{clear_days} clear days are symmetric about a time"
+
+
+# Remedies
+
+
 def _mending_shift(offset: float) -> str:
     """As a recipe writes it. Near the hour or half hour of a time zone, it is rounded to that."""
     zone = 30 * round(-offset / 30)
@@ -246,6 +301,8 @@ def _shift_remedies(
 
     Nothing shows at which time of the night the clock was changed.
     """
+    if spell.empty:
+        return []
     days, shift, (first, last) = statistics.days, _mending_shift(offset), spell[[0, -1]]
     from_the_start, to_the_end = first == days.index[0], last == days.index[-1]
     if from_the_start and to_the_end:

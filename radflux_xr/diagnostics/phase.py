@@ -5,7 +5,6 @@ import pandas as pd
 
 from radflux_xr.core.arrays import Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
-from radflux_xr.diagnostics.clock import ANGLE_OF_DAY
 from radflux_xr.diagnostics.findings import Statistics, during, warning
 from radflux_xr.diagnostics.spells import (
     LAST_MINUTE,
@@ -13,6 +12,7 @@ from radflux_xr.diagnostics.spells import (
     certain_spells,
     log_likelihood_ratio,
 )
+from radflux_xr.diagnostics.timing import ANGLE_OF_DAY
 from radflux_xr.messages import Message, Remedy
 from radflux_xr.variables import MINUTES_PER_DAY
 

@@ -10,12 +10,12 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.windows import daily_sum
-from radflux_xr.diagnostics.clock import TIMING, measure_timing, solar_noon
 from radflux_xr.diagnostics.closure import HOUR, measure_hours
 from radflux_xr.diagnostics.findings import Statistics
 from radflux_xr.diagnostics.haze import hazy_minutes
 from radflux_xr.diagnostics.phase import CYCLE, measure_cycle
 from radflux_xr.diagnostics.ranges import RANGE, measure_range
+from radflux_xr.diagnostics.timing import TIMING, measure_timing, solar_noon
 from radflux_xr.diagnostics.tracker import BEAM, measure_beam
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.trends.levels import LEVELS, LOW_SUN, measure_levels

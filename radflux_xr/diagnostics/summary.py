@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from radflux_xr.core.summaries import with_messages
 from radflux_xr.diagnostics.faults import find_faults
-from radflux_xr.diagnostics.findings import warning
+from radflux_xr.diagnostics.findings import during, warning
 from radflux_xr.diagnostics.statistics import statistics_of
 from radflux_xr.messages import Level, Message, Remedy
 from radflux_xr.settings import Settings
 from radflux_xr.shortwave.kriging import can_use_humidity
-from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES, FitSource
+from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY, VARIABLES, FitSource
 
 LONG_GAP_DAYS = 45
 """A clear sky that is carried over more sunlit days than this gets a warning."""
@@ -32,6 +32,10 @@ _CLEAR_COMPONENTS = (
     "clearsky_direct_downwelling_shortwave",
     "linke_turbidity",
     "cloudfraction_shortwave",
+)
+_NEEDING_MINUTES = (
+    *("cloudfraction_shortwave", "cloudfraction_longwave", "cloud_type"),
+    *("visible_cloud_optical_depth", "cloud_radiating_temperature"),
 )
 _CLEAR_LONGWAVE = (
     "clearsky_downwelling_longwave",
@@ -82,6 +86,7 @@ def summarise(
     messages = [
         *_shortwave_not_computed(days, settings),
         *_others_not_computed(days),
+        *_needing_minutes(days, settings),
         *_notes(days, settings),
         *of_reading,
         *find_faults(statistics),
@@ -98,6 +103,8 @@ def _longest_run(flags: pd.Series) -> pd.Index:
 def _long_gap(sunlit: pd.DataFrame, settings: Settings) -> Iterator[Message]:
     """Days without a measurement do not count: no cloud effect rests on their clear sky."""
     sunlit = sunlit[sunlit["shortwave_minutes"] > 0]
+    if settings.method != "continuous":  # Coarse samples have a warning of their own then.
+        sunlit = sunlit[~(sunlit["interval"] > MAX_FINE_INTERVAL)]
     carried = sunlit["fit_source"].isin([FitSource.INTERPOLATED, FitSource.HELD])
     carried |= (sunlit["fit_source"] == FitSource.POOLED) & (
         sunlit["clear_minutes"] < settings.pooling.least_minutes
@@ -139,7 +146,7 @@ def _shortwave_not_computed(days: pd.DataFrame, settings: Settings) -> Iterator[
     elif fitted and _has(days, "diffuse_ratio_a"):
         return
     elif fitted and settings.method == "continuous":
-        code, cause = "no_components", "no clear minute has a diffuse or direct measurement"
+        code, cause = "no_components", "no clear sample has a diffuse or direct measurement"
         subject = "clear-sky diffuse and direct, turbidity and shortwave sky cover"
         variables = _CLEAR_COMPONENTS
     elif fitted:
@@ -147,7 +154,9 @@ def _shortwave_not_computed(days: pd.DataFrame, settings: Settings) -> Iterator[
         subject = "clear-sky diffuse and direct, and shortwave sky cover"
         variables = _CLEAR_COMPONENTS
     elif settings.method == "continuous":
-        code, cause = "no_clear_sky", "no clear minute"
+        code, cause = "no_clear_sky", "no clear sample"
+    elif _is_coarse(days).all():
+        code, cause = "coarse_samples", _method_needs_minutes(settings)
     elif not totals["diffuse_minutes"]:
         code = "no_components"
         cause = 'no diffuse or direct measurements; method="continuous" needs none'
@@ -193,6 +202,39 @@ def _others_not_computed(days: pd.DataFrame) -> Iterator[Message]:
         yield _not_computed("no_lwu", subject, cause, ["clearsky_upwelling_longwave"])
 
 
+def _is_coarse(days: pd.DataFrame) -> pd.Series:
+    """For each day that has samples, whether they are too long for what needs minutes."""
+    return days["interval"].dropna() > MAX_FINE_INTERVAL
+
+
+def _method_needs_minutes(settings: Settings) -> str:
+    return (
+        f'method="{settings.method}" needs samples of {MAX_FINE_INTERVAL} minutes or less; '
+        'method="continuous" uses these too'
+    )
+
+
+def _needing_minutes(days: pd.DataFrame, settings: Settings) -> Iterator[Message]:
+    """What a record lacks where its samples are coarse."""
+    coarse = _is_coarse(days)
+    if not coarse.any():
+        return
+    dates = coarse.index[coarse]
+    subject = "sky cover, cloud type, optical depth and cloud temperature"
+    cause = f"they need samples of {MAX_FINE_INTERVAL} minutes or less"
+    if not coarse.all():
+        subject += f" on {len(dates)} days {during(dates[0], dates[-1])}"
+    yield _not_computed("coarse_samples", subject, cause, _NEEDING_MINUTES)
+    if settings.method != "continuous" and _has(days, "total_a"):
+        evidence = (
+            f"{during(dates[0], dates[-1])}, the clear sky of {len(dates)} days is carried over "
+            f"from other days: {_method_needs_minutes(settings)}"
+        )
+        remedies = [Remedy("settings", {"method": "continuous"})]
+        variables = ["clearsky_downwelling_shortwave"]
+        yield warning("coarse_samples", evidence, dates[0], dates[-1], variables, remedies=remedies)
+
+
 def _note(code: str, text: str) -> Message:
     return Message(code, Level.NOTE, text)
 
@@ -201,7 +243,10 @@ def _notes(days: pd.DataFrame, settings: Settings) -> Iterator[Message]:
     """What was chosen or assumed on the user's behalf."""
     if conflicts := days["conflicting_samples"].sum():
         yield _note("conflicts", f"overlapping rows or files disagree on {conflicts:.0f} values")
-    if not _has(days, "total_a") and (days["shortwave_minutes"] * days["sunlit_minutes"]).any():
+    typed = (days["shortwave_minutes"] * days["sunlit_minutes"] > 0) & (
+        days["interval"] <= MAX_FINE_INTERVAL
+    )
+    if typed.any() and not _has(days, "total_a"):
         yield _note(
             "modelled_cloud_type",
             "cloud types come from the model, whose clear sky is too dim for high, snowy or very "
