@@ -14,6 +14,7 @@ from radflux_xr.report.templating import environment
 from radflux_xr.report.text import without_paths
 from radflux_xr.trends import wording
 from radflux_xr.trends.settings import TrendSettings
+from radflux_xr.trends.summary import why_uncalibrated
 
 PAGE = "trends.html"
 MOST_SITES = 20
@@ -51,7 +52,7 @@ def write_page(
         trends=_by_site(tables["trends"], "trend"),
         turning_points=_by_site(tables["turning_points"], "year"),
         causes=_by_site(tables["causes"], "all_sky_trend"),
-        omissions=wording.omissions(tables["trends"], settings.min_years),
+        omissions=wording.omissions(tables["trends"], settings.min_years, why_uncalibrated(result)),
         warnings=[without_paths(warning) for warning in warnings],
         stability=settings.stability_percent,
         tables=list(tables),
