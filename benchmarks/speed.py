@@ -79,7 +79,9 @@ def stages() -> Counter[str]:
             (site_job, "plan_results", "build the graph"),
             (blocks.Call, "__call__", None),
             (site_job, "summarise", "diagnostics"),
-            (making.Means, "_add", "means"),
+            (making.StoredMeans, "_sum_chunk", "means"),
+            (making.StoredMeans, "_reduce_chunk", "means"),
+            (making.StoredMeans, "write", "means"),
             (encoding.Encoding, "encode", "compress"),
             (store.Store, "put", "write files"),
         ]:

@@ -1,10 +1,18 @@
-"""Means over UTC periods that gaps do not bias, each with its coverage.
+"""Means over periods that gaps do not bias, and what the figures of a whole record show.
 
-Each chunk is reduced to sums by period and slot of the diurnal cycle. Sums add up across chunks,
-and are then turned into means. docs/export.md states the rules.
+Each chunk of days is reduced by itself, and the chunks' results are then combined. Lazy Datasets
+and a store that is being written use the same two steps. docs/export.md states the rules.
 """
 
-from radflux_xr.aggregation.means import aggregate
-from radflux_xr.aggregation.rules import MIN_COVERAGE, Every, period_number, period_start
+from radflux_xr.aggregation.means import aggregate, aggregate_by_solar_day
+from radflux_xr.aggregation.periods import Every, period_number, period_start
+from radflux_xr.aggregation.rules import MIN_COVERAGE
 
-__all__ = ["MIN_COVERAGE", "Every", "aggregate", "period_number", "period_start"]
+__all__ = [
+    "MIN_COVERAGE",
+    "Every",
+    "aggregate",
+    "aggregate_by_solar_day",
+    "period_number",
+    "period_start",
+]

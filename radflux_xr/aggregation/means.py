@@ -1,43 +1,45 @@
-"""`aggregate`, and the graph in which each chunk's sums add up to its periods."""
+"""`aggregate`: means of a Dataset, lazy or not."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
-from operator import getitem
-from typing import Any, get_args
+from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
-from radflux_xr.aggregation.rules import (
-    MIN_COVERAGE,
+from radflux_xr.aggregation.period_sums import (
+    ChunkSums,
+    combine_chunks,
+    means_of,
+    sample_lengths,
+    sum_chunk,
+)
+from radflux_xr.aggregation.periods import (
     MONTHS_IN,
+    Array,
     Every,
-    Kind,
-    Rule,
-    describe,
-    own_periods,
+    TimeAxis,
+    overlap,
     period_number,
     period_start,
-    rule_for,
+    span,
+    summed_periods,
+    summed_step,
+    time_coordinates,
 )
-from radflux_xr.aggregation.sums import Place, block_means, block_sums, no_sums
+from radflux_xr.aggregation.rules import MIN_COVERAGE, Rule, check_request, describe
 from radflux_xr.core.grid import (
     CHUNK_DAYS,
     DIMS,
-    blank,
     day_numbers,
     day_slices,
-    even_chunks,
-    lazy_array,
+    has_a_value,
     site_values,
-    solar_offset,
     within_record,
 )
 from radflux_xr.core.timeseries import from_timeseries, is_timeseries
 from radflux_xr.errors import RadfluxError
+from radflux_xr.execution.reductions import Combination, day_chunks, reduce_and_combine
 from radflux_xr.variables import MINUTES_PER_DAY, WORKING
 
 
@@ -70,45 +72,46 @@ def aggregate(
     --------
     >>> winters = rx.aggregate(results, "season").sel(time="2023-12")  # doctest: +SKIP
     """
-    if every not in get_args(Every):
-        raise RadfluxError(f"every is one of {', '.join(get_args(Every))}, not {every!r}")
-    if not 0 <= min_coverage <= 1:
-        raise RadfluxError(f"min_coverage is a share from 0 to 1, not {min_coverage}")
+    check_request(every, min_coverage)
     if isinstance(results, xr.DataArray):
         results = results.to_dataset(name=results.name or "values")
     if is_timeseries(results):
         return _of_series(results, every, min_coverage)
+    return _of_grid(results, every, min_coverage, solar=False)
+
+
+def aggregate_by_solar_day(results: xr.Dataset) -> xr.Dataset:
+    """As `aggregate` by day without a minimum coverage, but `time` is the local mean solar day."""
+    return _of_grid(results, "day", 0, solar=True)
+
+
+def _of_grid(results: xr.Dataset, every: Every, min_coverage: float, *, solar: bool) -> xr.Dataset:
     ds = _on_grid(results)
     if dims := _own_dims(ds, every):
-        means = _along(dims[0], ds, every, min_coverage)
-        return means if "site" in results.dims else means.isel(site=0)
-    rules = {
-        str(name): rule_for(str(name), ds.variables[name], every, min_coverage)
-        for name in ds.data_vars
-        if name != "interval" and _averageable(ds[name], every)
-    }
-    if not rules:
-        raise RadfluxError(f"none of the variables can be averaged by {every}")
-    plan = Plan(ds, every)
-    variables = {}
-    for name, rule in rules.items():
-        described = describe(name, ds.variables[name], rule)
-        arrays = plan.arrays(name, rule, len(described))
-        for (output, attrs), array in zip(described.items(), arrays, strict=True):
-            variables[output] = (("site", "time"), array, attrs)
-    edges = period_start(np.arange(plan.edges[0], plan.edges[-1] + 1), every)
-    edges = edges.astype("datetime64[m]").astype("datetime64[ns]")
-    about = {"standard_name": "time", "long_name": "UTC start of the period"}
-    encoding = {"units": "minutes since 1970-01-01"}
-    coords = {
-        **{name: ds.variables[name] for name in ds.coords if ds[name].dims in (("site",), ())},
-        "time": xr.Variable("time", edges[:-1], about | {"bounds": "time_bounds"}, encoding),
-        "time_bounds": (("time", "bounds"), np.stack([edges[:-1], edges[1:]], axis=1)),
-    }
-    means = xr.Dataset(variables, coords, ds.attrs | {"every": every, "min_coverage": min_coverage})
-    if not any(ds.variables[name].chunks for name in ds.data_vars):
-        means = means.compute(scheduler="synchronous")
+        averaged = partial(_of_grid, every=every, min_coverage=min_coverage, solar=solar)
+        means = _along(dims[0], ds, every, averaged)
+    else:
+        means = _of_sites(ds, every, min_coverage, solar=solar)
     return means if "site" in results.dims else means.isel(site=0)
+
+
+def _of_sites(ds: xr.Dataset, every: Every, min_coverage: float, *, solar: bool) -> xr.Dataset:
+    """The means of a Dataset that has the grid's dimensions and no others."""
+    if not (names := _averageable(ds, every)):
+        raise RadfluxError(f"none of the variables can be averaged by {every}")
+    layout, variables = _Layout(ds, every, solar=solar), {}
+    for name in names:
+        attrs = ds.variables[name].attrs
+        rule = Rule.of(str(name), attrs, daily="minute" not in ds.variables[name].dims)
+        outputs = describe(str(name), attrs, rule, min_coverage)
+        arrays = layout.means(name, rule, min_coverage)
+        for (output, described), array in zip(outputs.items(), arrays, strict=True):
+            variables[output] = (("site", "time"), array, described)
+    coords = {name: ds.variables[name] for name in ds.coords if ds[name].dims in (("site",), ())}
+    coords |= time_coordinates(layout.periods, every)
+    means = xr.Dataset(variables, coords, ds.attrs | {"every": every, "min_coverage": min_coverage})
+    lazy = any(ds.variables[name].chunks for name in ds.data_vars)
+    return means if lazy else means.compute(scheduler="synchronous")
 
 
 def _of_series(series: xr.Dataset, every: Every, min_coverage: float) -> xr.Dataset:
@@ -123,11 +126,13 @@ def _of_series(series: xr.Dataset, every: Every, min_coverage: float) -> xr.Data
 
 def _own_dims(ds: xr.Dataset, every: str) -> list[Hashable]:
     """The dimensions that a user has added to the grid, such as that of a sweep of settings."""
-    used = (ds[name] for name in ds.data_vars if _averageable(ds[name], every))
-    return [dim for array in used for dim in array.dims if dim not in DIMS]
+    used = (ds.variables[name] for name in _averageable(ds, every))
+    return [dim for variable in used for dim in variable.dims if dim not in DIMS]
 
 
-def _along(dim: Hashable, ds: xr.Dataset, every: Every, min_coverage: float) -> xr.Dataset:
+def _along(
+    dim: Hashable, ds: xr.Dataset, every: Every, average: Callable[[xr.Dataset], xr.Dataset]
+) -> xr.Dataset:
     """The means for each value of a user's dimension. What does not lie along it stays without."""
     if not ds.sizes[dim]:
         raise RadfluxError(f"there is no {dim} to average")
@@ -135,10 +140,9 @@ def _along(dim: Hashable, ds: xr.Dataset, every: Every, min_coverage: float) -> 
     shared = all(dim not in ds[n].dims for n in ("interval", "latitude", "longitude") if n in ds)
 
     def averaged(part: xr.Dataset) -> xr.Dataset:
-        means = aggregate(part, every, min_coverage=min_coverage)
-        return means.drop_vars(labels, errors="ignore")
+        return average(part).drop_vars(labels, errors="ignore")
 
-    names = [name for name in ds.data_vars if name != "interval" and _averageable(ds[name], every)]
+    names = _averageable(ds, every)
     apart = [name for name in names if shared and dim not in ds[name].dims]
     parts = []
     if apart:
@@ -174,101 +178,123 @@ def _on_grid(ds: xr.Dataset) -> xr.Dataset:
     return ds
 
 
-def _averageable(variable: xr.DataArray, every: str) -> bool:
-    if variable.name in WORKING and WORKING[str(variable.name)].parts:
-        return False
-    dims = set(variable.dims) & set(DIMS)
-    daily = dims == {"site", "day"} and every in ("day", *MONTHS_IN)
-    return variable.dtype.kind in "biuf" and (daily or dims == set(DIMS))
+def _averageable(ds: xr.Dataset, every: str) -> list[Hashable]:
+    """The variables with a number for each minute, and for a day or longer also for each day."""
+    grids = [{*DIMS}, {"site", "day"}] if every in ("day", *MONTHS_IN) else [{*DIMS}]
+    packed = {name for name, row in WORKING.items() if row.parts}
+    return [
+        name
+        for name in ds.data_vars
+        if name != "interval"
+        and name not in packed
+        and ds.variables[name].dtype.kind in "biuf"
+        and {*ds.variables[name].dims} & {*DIMS} in grids
+    ]
 
 
-class Plan:
+class _Layout:
     """Which chunks of days feed which chunks of periods. It is the same for all variables.
 
     A task has one chunk of one variable to read, and only its sums wait for other tasks.
     """
 
-    def __init__(self, ds: xr.Dataset, every: str) -> None:
-        self.ds = ds
-        lazy = (ds.variables[name] for name in ds.data_vars if ds.variables[name].chunks)
-        self.chunks = next(
-            (v.chunksizes["day"] for v in lazy if "day" in v.dims),
-            even_chunks(ds.sizes["day"], CHUNK_DAYS),
-        )
-        self.interval = self._blocks("interval") if "interval" in ds.data_vars else None
+    def __init__(self, ds: xr.Dataset, every: str, *, solar: bool) -> None:
+        self._ds, self._every, self._chunks = ds, every, day_chunks(ds)
         day, inside = day_numbers(ds["day"]), within_record(ds)
-        latitudes = np.broadcast_to(site_values(ds, "latitude"), len(inside)).tolist()
-        longitudes = np.broadcast_to(site_values(ds, "longitude"), len(inside)).tolist()
-        places = [
-            Place(latitude=latitude, longitude=longitude)
-            for latitude, longitude in zip(latitudes, longitudes, strict=True)
-        ]
-        self.token = tokenize(day, inside, places, self.chunks, getattr(self.interval, "name", ""))
-        self.sums: dict[tuple[int, int], Any] = {}
-        reach: dict[int, dict[int, list[int]]] = {}
-        own = {}
-        for i in np.flatnonzero(inside.any(axis=1)).tolist():
-            begin = day * MINUTES_PER_DAY - solar_offset(places[i].longitude)
-            first, last = begin[inside[i]][[0, -1]].tolist()
-            own[i], reach[i] = own_periods(first, last + MINUTES_PER_DAY, every), {}
-            for j, days in enumerate(day_slices(self.chunks)):
-                if (used := np.flatnonzero(inside[i, days])).size:
-                    rows = slice(used[0], used[-1] + 1)
-                    self.sums[i, j] = partial(
-                        block_sums, place=places[i], day=day[days][rows], rows=rows
-                    )
-                    ends = begin[days][rows][[0, -1]] + [0, 2 * MINUTES_PER_DAY]
-                    reach[i][j] = period_number(ends, every).tolist()
-        low, high = min(p.start for p in own.values()), max(p.stop for p in own.values())
-        size = high - low
+        places = (
+            np.broadcast_to(site_values(ds, n), len(inside)) for n in ("latitude", "longitude")
+        )
+        axes = [TimeAxis.of_site(*place, solar=solar) for place in zip(*places, strict=True)]
+        self._identity = (day, inside, axes, every)
+        own = {
+            site: axes[site].periods_of(*day[inside[site]][[0, -1]].tolist(), every)
+            for site in np.flatnonzero(inside.any(axis=1)).tolist()
+        }
+        self.periods = span(list(own.values()))
+        size = len(self.periods)
         if every not in MONTHS_IN:
             size = CHUNK_DAYS * MINUTES_PER_DAY // int(period_start(1, every))
-        self.edges = [*range(low, high, size), high]
-        self.means: dict[tuple[int, int], Any] = {}
-        for i, periods in own.items():
-            for k, (start, stop) in enumerate(zip(self.edges, self.edges[1:], strict=False)):
-                if wanted := range(max(start, periods.start), min(stop, periods.stop)):
-                    parts = [j for j, (a, b) in reach[i].items() if a < stop and b >= start]
-                    run = partial(
-                        block_means, place=places[i], periods=wanted, chunk=range(start, stop)
-                    )
-                    self.means[i, k] = run, parts
+        self._blocks = [self.periods[k : k + size] for k in range(0, len(self.periods), size)]
+        self._sums: dict[tuple[int, int], Any] = {}
+        self._means: dict[tuple[int, int], Combination] = {}
+        for site, periods in own.items():
+            reach = self._lay_sums(site, axes[site], day, inside[site])
+            for k, block in enumerate(self._blocks):
+                if wanted := overlap(block, periods):
+                    run = partial(_block_means, axis=axes[site], periods=wanted, block=block)
+                    chunks = [j for j, reached in reach.items() if overlap(reached, block)]
+                    self._means[site, k] = Combination(run, chunks)
 
-    def _blocks(self, name: str) -> da.Array:
-        data = self.ds.variables[name].transpose(*DIMS, missing_dims="ignore").data
-        chunks = ((1,) * len(data), self.chunks, (MINUTES_PER_DAY,))[: data.ndim]
-        if not isinstance(data, da.Array):
-            return da.from_array(data, chunks, name=False)
-        return data if data.chunks == chunks else data.rechunk(chunks)
+    def _lay_sums(self, site: int, axis: TimeAxis, day: Array, inside: Array) -> dict[int, range]:
+        """Add a task for each chunk of a site's record, and return the periods each reaches."""
+        reach = {}
+        for j, days in enumerate(day_slices(self._chunks)):
+            if (used := np.flatnonzero(inside[days])).size:
+                rows = slice(used[0], used[-1] + 1)
+                own = day[days][rows]
+                self._sums[site, j] = partial(_chunk_sums, axis=axis, day=own, rows=rows)
+                # The spare day is for a sample that runs over, and for the dates of daily values.
+                ends = axis.start_of(own[[0, -1]]) + np.array([-1, 2]) * MINUTES_PER_DAY
+                first, last = period_number(ends, self._every).tolist()
+                reach[j] = range(first, last + 1)
+        return reach
 
-    def arrays(self, variable: str, rule: Rule, count: int) -> list[da.Array]:
-        """The means of a variable and then its coverage, each shaped (site, time)."""
-        values = self._blocks(variable)
-        inputs: list[Any] = [values]
-        if self.interval is not None and rule.kind is not Kind.DAILY:
-            inputs.append(self.interval)
-        token = tokenize(self.token, values.name, repr(rule))
-        sums, means = f"sums-{token}", f"means-{token}"
-        names, core = [array.name for array in inputs], (0,) * (values.ndim - 2)
-        tasks: dict[Any, Any] = {
-            (sums, *at): (partial(run, rule=rule), *[(name, *at, *core) for name in names])
-            for at, run in self.sums.items()
-        }
-        for (i, k), (run, parts) in self.means.items():
-            tasks[means, i, k] = (partial(run, rule=rule), [(sums, i, j) for j in parts])
-        graph = HighLevelGraph.from_collections(means, tasks, inputs)
-        sites, sizes = len(values), tuple(np.diff(self.edges).tolist())
-        arrays = []
-        for row in range(count):
-            name, padding = f"mean-{row}-{token}", blank if row < count - 1 else no_sums
-            picks = {
-                (name, i, k): (
-                    (getitem, (means, i, k), row) if (i, k) in self.means else (padding, (1, size))
-                )
-                for i in range(sites)
-                for k, size in enumerate(sizes)
-            }
-            layers = {**graph.layers, name: MaterializedLayer(picks)}
-            extended = HighLevelGraph(layers, {**graph.dependencies, name: {means}})
-            arrays.append(lazy_array(extended, name, sites, sizes, ()))
-        return arrays
+    def means(self, name: Hashable, rule: Rule, min_coverage: float) -> list[Any]:
+        """The lazy mean or shares of a variable and then its coverage, shaped (site, time)."""
+        read = [name, "interval"] if "interval" in self._ds.data_vars and not rule.daily else [name]
+        shared = {"rule": rule, "every": self._every}
+        return reduce_and_combine(
+            [self._ds.variables[each] for each in read],
+            self._chunks,
+            reductions={key: partial(run, **shared) for key, run in self._sums.items()},
+            combinations={
+                key: Combination(partial(run, min_coverage=min_coverage, **shared), chunks)
+                for key, (run, chunks) in self._means.items()
+            },
+            sizes=tuple(map(len, self._blocks)),
+            fills=[*[np.nan] * (len(rule.codes) or 1), 0.0],
+            identity=(self._identity, repr(rule), min_coverage),
+        )
+
+
+def _chunk_sums(
+    values: Array,
+    interval: Array | None = None,
+    *,
+    axis: TimeAxis,
+    day: Array,
+    rows: slice,
+    rule: Rule,
+    every: str,
+) -> ChunkSums | None:
+    """The sums of the `rows` of one site's chunk, whose dates are `day`. None without a value."""
+    if not has_a_value(values := values[0, rows]):
+        return None
+    lengths = sample_lengths(values, None if interval is None else interval[0, rows])
+    step = summed_step(every)
+    return sum_chunk(day, values, lengths, rule=rule, axis=axis, steps=[step])[step]
+
+
+def _block_means(
+    chunks: list[ChunkSums | None],
+    *,
+    axis: TimeAxis,
+    periods: range,
+    block: range,
+    rule: Rule,
+    every: str,
+    min_coverage: float,
+) -> Array:
+    """Each mean and then the coverage over a `block` of periods, of which the site has some."""
+    sums = combine_chunks(
+        (chunk for chunk in chunks if chunk is not None),
+        rule=rule,
+        axis=axis,
+        step=summed_step(every),
+        periods=summed_periods(periods, every),
+    )
+    means = means_of(sums, rule, every, min_coverage)
+    padded = np.full((len(means), len(block)), np.nan, np.float32)
+    padded[-1] = 0
+    padded[:, periods.start - block.start : periods.stop - block.start] = means
+    return padded

@@ -1,138 +1,97 @@
-"""When each variable is due, what its mean is called, and where the periods lie."""
+"""How each variable is averaged, and what its means are called."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from enum import Enum, auto
-from typing import Any, Literal
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
-import xarray as xr
-from numpy.typing import NDArray
 
-from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES, Due, Variable
+from radflux_xr.aggregation.periods import Every
+from radflux_xr.errors import RadfluxError
+from radflux_xr.variables import VARIABLES, Due, Variable
 
-Array = NDArray[Any]
-Every = Literal["15min", "hour", "day", "month", "season", "year"]
+Attrs = Mapping[Any, Any]
 
 MIN_COVERAGE = 0.8
-UNITS = {"minute": "m", "15min": "15m", "hour": "h", "day": "D", "month": "M", "year": "Y"}
-MONTHS_IN = {"month": 1, "season": 3, "year": 12}
-"""The periods that are made of whole months. Seasons are DJF, MAM, JJA and SON."""
-
 SLOT = 15  # minutes in a slot of the diurnal cycle (Roesch et al. 2011, method M7)
-BRIDGED_SLOTS = 4
+BRIDGED_SLOTS = 4  # the longest gap in a diurnal cycle that is interpolated
 HIGH_SUN = 0.21  # a cosine of the zenith angle safely above 0.2, where shortwave sky cover ends
-DUE, NOT_DUE = 0, 1
-"""The last axis of a cell: the minutes at which the variable is due, and the others."""
+LEAST_COSINE = {Due.SUN_UP_ELSE_ZERO: 0.0, Due.SUN_UP_ONLY: 0.0, Due.SUN_HIGH: HIGH_SUN}
+"""The cosine of the zenith angle above which a variable is due, unless it always is."""
 
-
-class Kind(Enum):
-    """When a variable is due, that is, expected to have a value."""
-
-    ALWAYS = auto()
-    SHORTWAVE = auto()  # while the sun is up, and zero otherwise
-    DETECTOR = auto()  # while the sun is up, and meaningless otherwise
-    DAYTIME = auto()  # under a high sun, and undefined otherwise
-    DAILY = auto()
-
-
-_KINDS = {
-    Due.ALWAYS: Kind.ALWAYS,
-    Due.SUN_UP_ELSE_ZERO: Kind.SHORTWAVE,
-    Due.SUN_UP_ONLY: Kind.DETECTOR,
-    Due.SUN_HIGH: Kind.DAYTIME,
+_DUE_MINUTES = {
+    Due.ALWAYS: "minutes",
+    Due.SUN_UP_ELSE_ZERO: "daylight minutes",
+    Due.SUN_UP_ONLY: "daylight minutes",
+    Due.SUN_HIGH: f"minutes with cosine_zenith above {HIGH_SUN}",
 }
 
 
-@dataclass(frozen=True)
-class Rule:
+class Rule(NamedTuple):
     """How one variable is averaged. With `codes` it is a flag, and each code gets a share."""
 
-    every: str
-    kind: Kind
-    conditional: bool
-    min_coverage: float
+    due: Due = Due.ALWAYS
+    conditional: bool = False
+    daily: bool = False
     codes: tuple[int, ...] = ()
-    masks: bool = False
+    masks: bool = False  # the codes are bits, so a value may have several
 
-    @property
-    def step(self) -> str:
-        """The periods that are averaged from samples. Longer ones are averaged from months."""
-        return "month" if self.every in MONTHS_IN else self.every
-
-    @property
-    def slots(self) -> int:
-        cyclic = self.step in ("day", "month") and not self.conditional
-        return MINUTES_PER_DAY // SLOT if cyclic and self.kind is not Kind.DAILY else 1
-
-
-def attrs_of(name: str, variable: xr.Variable) -> Mapping[str, Any]:
-    return (VARIABLES[name].attrs if name in VARIABLES else {"long_name": name}) | variable.attrs
+    @classmethod
+    def of(cls, name: str, attrs: Attrs, *, daily: bool) -> "Rule":
+        """From the variable's row in the table. A user's own variable is always due."""
+        row, attrs = VARIABLES.get(name, Variable(name)), full_attrs(name, attrs)
+        due = Due.ALWAYS if daily else row.due
+        codes = flag_codes(name, attrs)
+        if codes and len({*flag_meanings(attrs, codes)}) != len(codes):
+            raise RadfluxError(f"each flag code of {name} needs a word of its own in flag_meanings")
+        return cls(due, row.conditional, daily, codes, "flag_masks" in attrs)
 
 
-def rule_for(name: str, variable: xr.Variable, every: str, min_coverage: float) -> Rule:
-    row = VARIABLES.get(name, Variable(name))
-    kind = _KINDS[row.due] if "minute" in variable.dims else Kind.DAILY
-    attrs, conditional = attrs_of(name, variable), row.conditional
-    codes = tuple(map(int, np.ravel(attrs.get("flag_masks", attrs.get("flag_values", [])))))
-    minimum = 0 if conditional else min_coverage
-    return Rule(every, kind, conditional, minimum, codes, "flag_masks" in attrs)
+def full_attrs(name: str, attrs: Attrs) -> dict[str, Any]:
+    """A variable's own attributes, completed from the table."""
+    return (VARIABLES[name].attrs if name in VARIABLES else {"long_name": name}) | dict(attrs)
 
 
-def describe(name: str, variable: xr.Variable, rule: Rule) -> dict[str, dict[str, Any]]:
-    """The names and attributes of a variable's results, in the order of `means_of`."""
-    attrs = attrs_of(name, variable)
+def flag_codes(name: str, attrs: Attrs) -> tuple[int, ...]:
+    """Empty for a variable that is no flag."""
+    try:
+        codes = np.ravel(attrs.get("flag_masks", attrs.get("flag_values", [])))
+        return tuple(np.array([int(code) for code in codes], np.int64).tolist())
+    except (TypeError, ValueError, OverflowError):
+        raise RadfluxError(f"the flag codes of {name} must be whole numbers") from None
+
+
+def flag_meanings(attrs: Attrs, codes: tuple[int, ...]) -> list[str]:
+    """A word for each code, or for want of words the codes themselves."""
+    return str(attrs.get("flag_meanings", "")).split() or list(map(str, codes))
+
+
+def describe(name: str, attrs: Attrs, rule: Rule, min_coverage: float) -> dict[str, dict[str, Any]]:
+    """The name and attributes of a variable's mean, or of each share, and last of its coverage."""
+    attrs = full_attrs(name, attrs)
     common = {"cell_methods": "time: mean", "ancillary_variables": f"{name}_coverage"}
+    outputs = {name: attrs | common}
     if rule.codes:
-        meanings = attrs.get("flag_meanings", "").split() or rule.codes
-        of = {Kind.DETECTOR: "daylight", Kind.DAILY: "days"}.get(rule.kind, "time")
+        whole = "days" if rule.daily else "daylight" if rule.due is Due.SUN_UP_ONLY else "time"
         outputs = {
             f"{name}_{meaning}": {
-                "long_name": f"{attrs['long_name']}: share of {of} {meaning}".replace("_", " "),
+                "long_name": f"{attrs['long_name']}: share of {whole} {meaning}".replace("_", " "),
                 "units": "1",
                 **common,
             }
-            for meaning in meanings
+            for meaning in flag_meanings(attrs, rule.codes)
         }
-    else:
-        outputs = {name: {**attrs, **common}}
-    due = {
-        Kind.ALWAYS: "minutes",
-        Kind.SHORTWAVE: "daylight minutes",
-        Kind.DETECTOR: "daylight minutes",
-        Kind.DAYTIME: f"minutes with cosine_zenith above {HIGH_SUN}",
-        Kind.DAILY: "days",
-    }
-    coverage = {
-        "long_name": f"share of the {due[rule.kind]} that have a value of {name}",
+    due = "days" if rule.daily else _DUE_MINUTES[rule.due]
+    least = 0 if rule.conditional else min_coverage
+    outputs[f"{name}_coverage"] = {
+        "long_name": f"share of the {due} that have a value of {name}",
         "units": "1",
-        "comment": f"The mean is missing below a coverage of {rule.min_coverage:g}.",
+        "comment": f"The mean is missing below a coverage of {least:g}.",
     }
-    return outputs | {f"{name}_coverage": coverage}
+    return outputs
 
 
-def period_number(minutes: Any, every: str) -> Array:
-    """The number of the period that holds each UTC minute, both counted from 1970."""
-    stamps = np.asarray(minutes, np.int64).astype("datetime64[m]")
-    if every == "season":  # season 0 starts in December 1969
-        return (period_number(minutes, "month") + 1) // MONTHS_IN[every]
-    return stamps.astype(f"datetime64[{UNITS[every]}]").astype(np.int64)
-
-
-def period_start(periods: Any, every: str) -> Array:
-    """The first minute of each period."""
-    if every == "season":
-        return period_start(np.asarray(periods, np.int64) * MONTHS_IN[every] - 1, "month")
-    stamps = np.asarray(periods, np.int64).astype(f"datetime64[{UNITS[every]}]")
-    return stamps.astype("datetime64[m]").astype(np.int64)
-
-
-def own_periods(begin: int, end: int, every: str) -> range:
-    """The periods of a record that spans these UTC minutes.
-
-    Whole solar days reach hours past a file of one UTC month, which adds no longer period.
-    """
-    if every in MONTHS_IN and end - begin >= 2 * MINUTES_PER_DAY:
-        begin, end = begin + MINUTES_PER_DAY - 1, end - MINUTES_PER_DAY + 1
-    first, last = period_number([begin, end - 1], every).tolist()
-    return range(first, last + 1)
+def check_request(every: str, min_coverage: float) -> None:
+    if every not in get_args(Every):
+        raise RadfluxError(f"every is one of {', '.join(get_args(Every))}, not {every!r}")
+    if not 0 <= min_coverage <= 1:
+        raise RadfluxError(f"min_coverage is a share from 0 to 1, not {min_coverage}")

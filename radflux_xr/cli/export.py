@@ -8,6 +8,7 @@ import typer
 
 from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, complain, progress, tell
 from radflux_xr.errors import RadfluxError
+from radflux_xr.messages import Level, collect
 
 
 class Format(StrEnum):
@@ -35,7 +36,10 @@ def export(
         Format | None,
         typer.Option("--format", help="The kind of file; by default as the name of --out ends."),
     ] = None,
-    every: Annotated[Every, typer.Option(help="The UTC period of each row.")] = Every.MINUTE,
+    every: Annotated[
+        Every,
+        typer.Option(help="The UTC period of each row; minute gives the samples as they are."),
+    ] = Every.MINUTE,
     min_coverage: Annotated[
         float | None,
         typer.Option(metavar="SHARE", help="Least coverage of a mean, 0 to 1.  [default: 0.8]"),
@@ -51,17 +55,17 @@ def export(
         bool, typer.Option("--overwrite", help="Replace a file that is not an export.")
     ] = False,
 ) -> None:
-    """Write minutes or means as CF NetCDF or CSV."""
+    """Write samples or means as CF NetCDF or CSV."""
     from radflux_xr.aggregation import MIN_COVERAGE
     from radflux_xr.export import results as exporting
+    from radflux_xr.export.table import with_period
 
     if min_coverage is not None and (every is Every.MINUTE or not 0 <= min_coverage <= 1):
         raise RadfluxError("--min-coverage is a share from 0 to 1, for means chosen with --every")
     kind = file_format.value if file_format else exporting.format_of(out)
     stores = exporting.find_stores(results)
     problems = []
-    warnings: list[str] = []
-    with progress(len(stores), "exporting") as advance:
+    with progress(len(stores), "exporting") as advance, collect() as messages:
         for site, outcome in exporting.export(
             stores,
             out,
@@ -70,14 +74,13 @@ def export(
             min_coverage=MIN_COVERAGE if min_coverage is None else min_coverage,
             variables=variable or (),
             overwrite=overwrite,
-            warn=warnings.append,
         ):
             advance(f"{site}: {outcome if isinstance(outcome, Path) else 'failed'}")
             if not isinstance(outcome, Path):
                 problems.append(outcome)
-    for warning in warnings:
-        tell(f"warning: {warning}")
-    if warnings:
+    for message in messages:
+        tell(f"{message.level}: {with_period(message) if message.site else message}")
+    if any(message.level is Level.WARNING and message.site for message in messages):
         tell("`radflux status DIR` gives the remedies.")
     for problem in problems:
         complain(problem)

@@ -34,7 +34,7 @@ def build_report(folder: str, out: str, workers: int | None = None) -> int:
         return terminal.INTERRUPTED
     for site in sites:
         for problem in site.problems:
-            terminal.complain(f"{site.name}: {problem}")
+            terminal.show(problem)
     print(terminal.plain(f"Report: {job.index}"))
     if not any(site.sections for site in sites):
         return terminal.UNUSABLE

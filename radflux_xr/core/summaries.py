@@ -163,7 +163,3 @@ def _warning_of_0_1(warning: Json, summary: Mapping[str, Any]) -> Message:
         advice="Release 0.1.0 gave this warning, and its remedies could damage sound data. "
         "Run the site again to have it judged anew.",
     )
-
-
-def warnings_of(summary: Mapping[str, Any]) -> list[Json]:  # TRANSITIONAL
-    return with_messages(summary, messages_of(summary), summary.get("site", "x"))["warnings"]

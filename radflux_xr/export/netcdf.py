@@ -11,14 +11,14 @@ import netCDF4
 import numpy as np
 
 from radflux_xr._version import __version__
-from radflux_xr.export.series import (
+from radflux_xr.export.table import (
     BLOCK_ROWS,
     POSITION,
-    Series,
+    Rows,
+    SiteTable,
     all_provenance,
     all_variables,
     all_warnings,
-    bounds,
 )
 from radflux_xr.variables import COORDINATES, FLAG_FILL
 
@@ -44,28 +44,37 @@ def is_export(file: Path) -> bool:
         return False
 
 
-def write(file: Path, group: Sequence[Series], *, many: bool) -> None:
+def write(file: Path, group: Sequence[SiteTable], *, many: bool) -> None:
     """Write variables along time, or for `many` sites along station and time."""
-    periods = range(min(s.periods.start for s in group), max(s.periods.stop for s in group))
+    rows = Rows.union([table.rows for table in group])
     try:
         with netCDF4.Dataset(file, "w") as nc:
             nc.setncatts(_about(group))
-            _write_time(nc, periods, group[0].every)
+            _write_time(nc, rows)
             station = _write_sites(nc, group, many)
             for name, attrs in all_variables(group).items():
                 _define(nc, name, attrs, station)
-            for i, series in enumerate(group):
-                for own, values in series.blocks():
-                    rows = slice(own.start - periods.start, own.stop - periods.start)
-                    for name, column in values.items():
-                        filled = np.where(np.isnan(column), nc[name]._FillValue, column)
-                        nc[name][(i, rows) if many else rows] = filled.astype(nc[name].dtype)
+            for i, table in enumerate(group):
+                _write_values(nc, table, rows, station=(i,) if many else ())
     except RuntimeError as error:  # how the library reports a full disk
         raise OSError(str(error)) from None
 
 
-def _about(group: Sequence[Series]) -> dict[str, Any]:
-    every = group[0].every
+def _write_values(
+    nc: netCDF4.Dataset, table: SiteTable, rows: Rows, station: tuple[int, ...]
+) -> None:
+    """Each block goes into one unbroken stretch of the file's `rows`, which is quick to write."""
+    for own, values in table.blocks():
+        places = rows.places_of(table.rows.periods[own])
+        stretch = slice(places[0], places[-1] + 1)
+        for name, column in values.items():
+            filled = np.full(stretch.stop - stretch.start, nc[name]._FillValue, nc[name].dtype)
+            filled[places - places[0]] = np.where(np.isnan(column), nc[name]._FillValue, column)
+            nc[name][(*station, stretch)] = filled
+
+
+def _about(group: Sequence[SiteTable]) -> dict[str, Any]:
+    every = group[0].rows.every
     attrs = {
         "Conventions": "CF-1.8",
         "featureType": "timeSeries",
@@ -79,10 +88,10 @@ def _about(group: Sequence[Series]) -> dict[str, Any]:
         attrs["comment"] = "A measurement is the mean over `interval` minutes from its time."
     else:
         attrs["min_coverage"] = group[0].attrs["min_coverage"]
-    return attrs | _cautions_and_sources(group)
+    return attrs | _warnings_and_sources(group)
 
 
-def _cautions_and_sources(group: Sequence[Series]) -> dict[str, str]:
+def _warnings_and_sources(group: Sequence[SiteTable]) -> dict[str, str]:
     """The attributes that tell a reader what the numbers rest on. Empty ones are left out."""
     records = all_provenance(group)
     citations = dict.fromkeys(text for record in records.values() for text in record["citations"])
@@ -96,7 +105,8 @@ def _cautions_and_sources(group: Sequence[Series]) -> dict[str, str]:
     return {name: re.sub(unwritable, "?", text) for name, text in attrs.items() if text}
 
 
-def _write_time(nc: netCDF4.Dataset, periods: range, every: str) -> None:
+def _write_time(nc: netCDF4.Dataset, rows: Rows) -> None:
+    periods = rows.periods
     nc.createDimension("time", len(periods))
     nc.createDimension("bounds", 2)
     chunk = min(len(periods), BLOCK_ROWS)
@@ -106,18 +116,18 @@ def _write_time(nc: netCDF4.Dataset, periods: range, every: str) -> None:
     )
     time.setncatts(_TIME)
     for start in range(0, len(periods), chunk):
-        block = bounds(periods[start : start + chunk], every)
+        block = rows.bounds(slice(start, start + chunk))
         time[start : start + len(block)], edges[start : start + len(block)] = block[:, 0], block
 
 
-def _write_sites(nc: netCDF4.Dataset, group: Sequence[Series], many: bool) -> tuple[str, ...]:
+def _write_sites(nc: netCDF4.Dataset, group: Sequence[SiteTable], many: bool) -> tuple[str, ...]:
     """Write what is known of each site, and return its dimensions."""
     station = (nc.createDimension("station", len(group)).name,) if many else ()
     texts = {
-        "site": [series.site for series in group],
-        "input_fingerprint": [series.fingerprint for series in group],
-        "settings": [str(series.attrs.get("settings", "")) for series in group],
-        "radflux_version": [str(series.attrs.get("radflux_version", "")) for series in group],
+        "site": [table.site for table in group],
+        "input_fingerprint": [table.fingerprint for table in group],
+        "settings": [str(table.attrs.get("settings", "")) for table in group],
+        "radflux_version": [str(table.attrs.get("radflux_version", "")) for table in group],
     }
     for name, values in texts.items():
         if name != "site" and len(set(values)) == 1:
@@ -132,7 +142,7 @@ def _write_sites(nc: netCDF4.Dataset, group: Sequence[Series], many: bool) -> tu
     nc["site"].setncatts(COORDINATES["site"].attrs | {"cf_role": "timeseries_id"})
     for name in POSITION:
         position = nc.createVariable(name, "f8", station)
-        position[...] = np.reshape([series.position[name] for series in group], position.shape)
+        position[...] = np.reshape([table.position[name] for table in group], position.shape)
         position.setncatts(COORDINATES[name].attrs)
     return station
 

@@ -1,7 +1,8 @@
 """Result stores as NetCDF or CSV files, a block of time at a time."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -12,10 +13,10 @@ import xarray as xr
 from radflux_xr.aggregation import MIN_COVERAGE
 from radflux_xr.errors import InputError, OutputError, RadfluxError
 from radflux_xr.export import csv as export_csv
-from radflux_xr.export import csv_metadata
 from radflux_xr.export import netcdf as export_netcdf
-from radflux_xr.export.series import Series, UnreadableStore, all_provenance, all_warnings, reading
+from radflux_xr.export.table import SiteTable, UnreadableStore, reading
 from radflux_xr.files import redact, replacing
+from radflux_xr.messages import emit
 from radflux_xr.store.format import Folder, Store
 from radflux_xr.store.opening import open_results
 from radflux_xr.variables import VARIABLES
@@ -43,14 +44,18 @@ def format_of(out: Path) -> str:
     )
 
 
-def _names(variables: Sequence[str]) -> list[str]:
+def _patterns(variables: Sequence[str], stores: dict[str, str]) -> list[str]:
     """Each name or pattern by itself, once it is known to stand for a variable."""
-    names = [name.strip() for listed in variables for name in listed.split(",")]
-    for name in names:
-        if not any(fnmatchcase(known, name) for known in VARIABLES):
-            near = "".join(f": try {other}" for other in get_close_matches(name, VARIABLES, 1))
-            raise RadfluxError(f"there is no variable {name!r}{near}")
-    return names
+    patterns = [name.strip() for listed in variables for name in listed.split(",")]
+    known, unopened = set(VARIABLES), list(stores.values())
+    for pattern in patterns:
+        while unopened and not any(fnmatchcase(name, pattern) for name in known):
+            with suppress(UnreadableStore):  # a store may hold variables of the user's own
+                known |= set(map(str, _open(unopened.pop())))
+        if not any(fnmatchcase(name, pattern) for name in known):
+            near = "".join(f": try {other}" for other in get_close_matches(pattern, known, 1))
+            raise RadfluxError(f"there is no variable {pattern!r}{near}")
+    return patterns
 
 
 def _open(address: str) -> xr.Dataset:
@@ -71,19 +76,18 @@ def export(
     min_coverage: float = MIN_COVERAGE,
     variables: Sequence[str] = (),
     overwrite: bool = False,
-    warn: Callable[[str], None] = lambda warning: None,
 ) -> Iterator[tuple[str, Path | InputError]]:
     """Export stores, and yield for each site its file or why its store cannot be read.
 
     An `out` with the format's suffix is one file for all sites. Otherwise it is a folder that
-    gets a file for each. `warn` is told each warning of a site's run that bears on what is written.
+    gets a file for each. Each warning of a site's run that bears on what is written is emitted.
     """
-    writer, variables = _FORMATS[file_format], _names(variables)
+    writer, variables = _FORMATS[file_format], _patterns(variables, stores)
     files = _files(list(stores), out, writer.SUFFIXES, every)
     for file in files:
         _check_target(file, overwrite)
         if writer is export_csv:
-            _check_target(csv_metadata.beside(file), overwrite)
+            _check_target(export_csv.metadata_file(file), overwrite)
     for file, sites in files.items():
         group = {}
         for site in sites:
@@ -91,27 +95,32 @@ def export(
                 results = _open(stores[site])
                 if len(stores) > 1 and (own := results["site"].item()) != site and own in stores:
                     raise UnreadableStore(redact(stores[site]), f"is a second store of {own}")
-                group[site] = Series(stores[site], results, every, min_coverage, variables)
+                group[site] = SiteTable(stores[site], results, every, min_coverage, variables)
             except UnreadableStore as error:
                 yield site, error
-        while group:
-            written = list(group.values())
-            try:
-                with replacing(Path(os.path.realpath(file))) as partial:
-                    writer.write(partial, written, many=len(sites) > 1)
-                if writer is export_csv:
-                    columns = export_csv.columns(written)
-                    csv_metadata.write(
-                        file, columns, all_warnings(written), all_provenance(written)
-                    )
-                for warning in all_warnings(written):
-                    warn(warning)
-                break
-            except UnreadableStore as error:  # damage among the data: start again without it
-                site = next(site for site in group if redact(stores[site]) == error.name)
-                del group[site]
-                yield site, error
-        yield from ((site, file) for site in group)
+        yield from _write(file, group, writer, many=len(sites) > 1)
+
+
+def _write(
+    file: Path, group: dict[str, SiteTable], writer: Any, *, many: bool
+) -> Iterator[tuple[str, Path | InputError]]:
+    """Write one file. If a store proves damaged among its data, start again without it."""
+    while tables := list(group.values()):
+        try:
+            with replacing(Path(os.path.realpath(file))) as partial:
+                writer.write(partial, tables, many=many)
+        except UnreadableStore as error:
+            site = next(site for site, table in group.items() if redact(table.store) == error.name)
+            del group[site]
+            yield site, error
+            continue
+        if writer is export_csv:
+            export_csv.write_metadata(file, tables)
+        for site, table in group.items():
+            for warning in table.warnings:
+                emit(warning)
+            yield site, file
+        return
 
 
 def _files(
@@ -133,5 +142,5 @@ def _check_target(file: Path, overwrite: bool) -> None:
         return
     if not file.is_file():
         raise OutputError(f"{file}: exists, and is not a regular file")
-    if not (overwrite or any(kind.is_export(file) for kind in (*_FORMATS.values(), csv_metadata))):
+    if not (overwrite or any(kind.is_export(file) for kind in _FORMATS.values())):
         raise OutputError(f"{file}: exists, and is not an export: --overwrite replaces it")

@@ -20,10 +20,7 @@ from radflux_xr.readers.protocol import collect_cautions
 from radflux_xr.settings import Settings
 from radflux_xr.store import writing
 from radflux_xr.store.format import Draft
-from radflux_xr.store.means import files
-from radflux_xr.store.means.files import Content, Part
-from radflux_xr.store.means.making import Means
-from radflux_xr.store.means.overview import Overview
+from radflux_xr.store.means.making import StoredMeans
 from radflux_xr.trends.estimates import VAPOUR
 from radflux_xr.trends.solar_days import daytime_vapour
 from radflux_xr.variables import INPUTS, VARIABLES
@@ -114,10 +111,8 @@ def _write(
     skipped: Sequence[str],
 ) -> dict[str, Any]:
     numbers = {name: e for name, e in plan.encodings.items() if not e.time_unit}
-    by_minute = {name for name, encoding in numbers.items() if encoding.sharded}
-    means, overview = Means(plan), Overview(by_minute, days=plan.encodings["day"].shape[0])
-    watchers = [*means.watchers(), *overview.watchers()]
-    stored, helpers = writing.execute(plan, draft, room, watchers, between_tasks)
+    means = StoredMeans(plan)
+    stored, helpers = writing.execute(plan, draft, room, list(means.watchers()), between_tasks)
     if plan.encodings["day"].shape[0] > _LONG_RECORD_DAYS:
         release_freed_memory()  # Its means are too large for the gaps that the chunks have left.
 
@@ -130,9 +125,7 @@ def _write(
     settings = Settings(**json.loads(plan.attrs.get("settings", "{}")))
     summary = summarise(values, settings, of_reading)
 
-    shown = overview.arrays(levels_of(values["statistics"]) if "statistics" in values else {})
-    parts = means.files(stored, helpers.get(VAPOUR)) | {Part.OVERVIEW: Content({}, shown)}
-    for part, content in parts.items():
-        files.put(draft, part, content, key)
+    levels = levels_of(values["statistics"]) if "statistics" in values else {}
+    means.write(draft, key, daily=daily, levels=levels, vapour=helpers.get(VAPOUR))
     writing.publish(plan, draft, summary=json.dumps(summary), resume_key=key)
     return summary

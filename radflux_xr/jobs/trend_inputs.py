@@ -16,7 +16,7 @@ from radflux_xr.readers.daily.cloud import with_cloud_cover
 from radflux_xr.readers.daily.opening import CHUNK_SITES, read_records, to_dataset
 from radflux_xr.readers.daily.options import Log, Record
 from radflux_xr.store.cautions import run_warnings
-from radflux_xr.store.means.solar_days import open_solar_days
+from radflux_xr.store.means.opening import open_solar_days
 from radflux_xr.trends.daily import screened
 from radflux_xr.trends.estimates import CONTINUOUS, marker
 from radflux_xr.trends.settings import TrendSettings

@@ -8,11 +8,10 @@ from radflux_xr.plot.clouds import cloud_effect, cloud_types, duchon
 from radflux_xr.plot.data import NothingToPlotError
 from radflux_xr.plot.fits import clear_fit, coefficients
 from radflux_xr.plot.history import history
-from radflux_xr.plot.intervals import causes, site_trends
+from radflux_xr.plot.intervals import causes, seasonal_trends, site_trends, trend_map
 from radflux_xr.plot.one_day import day
 from radflux_xr.plot.record import day_map
-from radflux_xr.plot.seasons import annual_cycle, seasonal_trends
-from radflux_xr.plot.trends import anomalies, running_trends, thresholds, trend_map
+from radflux_xr.plot.trends import annual_cycle, anomalies, running_trends, thresholds
 
 __all__ = [
     "NothingToPlotError",

@@ -12,29 +12,25 @@ from matplotlib.container import BarContainer
 from matplotlib.patches import Rectangle
 from matplotlib.typing import ColorType
 
-from radflux_xr.aggregation import MIN_COVERAGE, aggregate
+from radflux_xr.aggregation import MIN_COVERAGE, aggregate, overview
+from radflux_xr.aggregation.overview import RATIO_BIN, ROOT_BIN
+from radflux_xr.aggregation.periods import Array
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.plot import style
-from radflux_xr.plot.data import (
-    Array,
-    NothingToPlotError,
-    cells,
-    duration,
-    each_chunk,
-    site_days,
-    site_name,
-)
-from radflux_xr.plot.layers import Layer
+from radflux_xr.plot.data import NothingToPlotError, site_days, site_name
+from radflux_xr.plot.style import Layer
 from radflux_xr.settings import DEFAULTS
-from radflux_xr.variables import CloudType
+from radflux_xr.variables import MAX_FINE_INTERVAL, CloudType
 
-_EFFECTS = {
+EFFECTS = {
     "cloud_effect_shortwave": ("Shortwave", style.BLUE, "-"),
     "cloud_effect_longwave": ("Longwave", style.RED, "--"),
 }
 _SHARE = "share"
-_NO_TYPE = "no minute has a cloud type, which needs shortwave under a sun well above the horizon"
-_ROOT_STEP, _RATIO_STEP = 0.25, 0.01  # the cells of Duchon's diagram
+_NO_TYPE = (
+    "no minute has a cloud type, which needs shortwave under a sun well above the horizon, in "
+    f"samples of {MAX_FINE_INTERVAL} minutes or less"
+)
 _MOST_BARS, _BAR_DAYS = 60, 13
 
 
@@ -65,10 +61,23 @@ def cloud_effect(
     --------
     >>> rx.plot.cloud_effect(results)
     """
-    ds = site_days(results, *_EFFECTS)
-    means = aggregate(ds[[name for name in (*_EFFECTS, "interval") if name in ds]], "month")
-    means = means[list(_EFFECTS)].compute()
-    shown = [name for name in _EFFECTS if means[name].notnull().any()]
+    ds = site_days(results, *EFFECTS)
+    means = aggregate(ds[[name for name in (*EFFECTS, "interval") if name in ds]], "month")
+    means = means[list(EFFECTS)].compute()
+    return draw_cloud_effect(ds, means, ax=ax, color=color, label=label, legend=legend)
+
+
+def draw_cloud_effect(
+    ds: xr.Dataset,
+    means: xr.Dataset,
+    *,
+    ax: Axes | None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Draw monthly `means`. No value of the site `ds` is read."""
+    shown = [name for name in EFFECTS if means[name].notnull().any()]
     if not shown:
         raise NothingToPlotError(
             f"no month has a cloud effect for {MIN_COVERAGE:.0%} of its minutes, as a mean needs"
@@ -87,10 +96,13 @@ def cloud_effect(
         drawn = _effect_bars(ax, middle, effects, numbered=few)
     entries = [(artist, f"{layer.name}, {artist.get_label().lower()}") for artist in drawn]
     if (gaps := means[shown].to_dataarray().isnull().any("variable").values).any():
-        ax.plot(middle[gaps], 0 * middle[gaps], "x", color="0.4", ms=4, label="A mean is missing")
+        ax.plot(
+            middle[gaps], np.zeros(gaps.sum()), "x", color="0.4", ms=4, label="A mean is missing"
+        )
     ax.axhline(0, color="black", linewidth=0.6)
     ax.use_sticky_edges = False
     ax.margins(y=0.12)
+    # Fewer than six months get room on either side, so that their bars keep a usual width.
     spare = 15 * max(6 - month.size, 0)
     first, last = start[0] - spare, end[-1] - 1 + spare
     if layer.earlier:  # keep their months in view
@@ -112,7 +124,7 @@ def _effect_lines(
     """The bands differ in colour or, if all have one `colour`, in their dashes."""
     lines = []
     for name, values in effects.items():
-        band, own_colour, dashes = _EFFECTS[name]
+        band, own_colour, dashes = EFFECTS[name]
         look = {"color": own_colour} if colour is None else {"color": colour, "ls": dashes}
         lines += ax.plot(middle, values, marker=".", ms=3, lw=0.8, label=band, **look)
     return lines
@@ -124,7 +136,7 @@ def _effect_bars(
     """The bands side by side about the `middle` of each month, and a dot for their sum."""
     bars = []
     for side, (name, values) in enumerate(effects.items()):
-        band, colour, _ = _EFFECTS[name]
+        band, colour, _ = EFFECTS[name]
         x = middle + _BAR_DAYS * (side - (len(effects) - 1) / 2)
         bars.append(ax.bar(x, values, _BAR_DAYS, color=colour, label=band))
         if numbered:
@@ -162,13 +174,22 @@ def cloud_types(
     >>> rx.plot.cloud_types(results)
     """
     ds = site_days(results, "cloud_type")
+    return draw_cloud_types(
+        ds, overview.CLOUD_TYPES.compute(ds), ax=ax, color=color, label=label, legend=legend
+    )
 
-    def count(_: Array, interval: Array, kinds: Array) -> Array:
-        typed = np.isfinite(kinds)
-        return np.bincount(kinds[typed].astype(int), duration(interval[typed]), len(CloudType))
 
-    minutes = np.sum(each_chunk(ds, ["cloud_type"], count), axis=0)
-    if not minutes.any():
+def draw_cloud_types(
+    ds: xr.Dataset,
+    reduced: overview.Arrays,
+    *,
+    ax: Axes | None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Draw the result of `overview.CLOUD_TYPES`. No value of the site `ds` is read."""
+    if not reduced or not (minutes := reduced["minutes"]).any():
         raise NothingToPlotError(_NO_TYPE)
     ax = style.single(ax, (6.0, 3.2))
     site = site_name(ds)
@@ -235,17 +256,25 @@ def duchon(
     --------
     >>> rx.plot.duchon(results)
     """
-    names = ["cloud_type_sd", "cloud_type_ratio"]
-    ds = site_days(results, *names)
+    ds = site_days(results, *overview.DUCHON.variables)
+    return draw_duchon(
+        ds, overview.DUCHON.compute(ds), ax=ax, color=color, label=label, legend=legend
+    )
 
-    def reduce(_: Array, interval: Array, sd: Array, ratio: Array) -> Array:
-        typed = np.isfinite(sd + ratio)
-        x, y = np.sqrt(sd[typed]) / _ROOT_STEP, np.clip(ratio[typed], -1, 5) / _RATIO_STEP
-        return cells(np.minimum(x, 400), y, duration(interval[typed]))
 
-    points = np.vstack(each_chunk(ds, names, reduce))
-    if not points.size:
+def draw_duchon(
+    ds: xr.Dataset,
+    reduced: overview.Arrays,
+    *,
+    ax: Axes | None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Draw the result of `overview.DUCHON`. No value of the site `ds` is read."""
+    if not reduced:
         raise NothingToPlotError(_NO_TYPE)
+    points = reduced["bins"].copy()
     saved = json.loads(ds.attrs.get("settings", "{}")).get("cloud_type", {})
     p = DEFAULTS.cloud_type.model_copy(update=saved)
     boxes = {
@@ -256,18 +285,19 @@ def duchon(
         CloudType.CLEAR: (0, p.clear_sd, p.clear_min, p.clear_max),
     }
     ax = style.single(ax, (7.0, 5.0))
-    right = max(points[:, 0].max(), np.sqrt(p.cumulus_sd_max) / _ROOT_STEP) + 4
-    top = max(points[:, 1].max(), p.cumulus_max / _RATIO_STEP) + 4
-    x_edges = (np.arange(right) * _ROOT_STEP) ** 2
-    y_edges = np.arange(min(points[:, 1].min() - 0.5, 0), top) * _RATIO_STEP
-    points[:, 0], points[:, 1] = (points[:, 0] * _ROOT_STEP) ** 2, points[:, 1] * _RATIO_STEP
+    right = max(points[:, 0].max(), np.sqrt(p.cumulus_sd_max) / ROOT_BIN) + 4
+    top = max(points[:, 1].max(), p.cumulus_max / RATIO_BIN) + 4
+    x_edges = (np.arange(right) * ROOT_BIN) ** 2
+    y_edges = np.arange(min(points[:, 1].min() - 0.5, 0), top) * RATIO_BIN
+    points[:, 0], points[:, 1] = (points[:, 0] * ROOT_BIN) ** 2, points[:, 1] * RATIO_BIN
     greys = ListedColormap(colormaps["Greys"](np.linspace(0.25, 1, 64)))
     style.density(
         ax, points, x_edges, y_edges, greys if color is None else style.shades(color), bar=legend
     )
     for kind, (x0, x1, y0, y1) in boxes.items():
         name = style.words(kind.name).capitalize()
-        name += ", with or without cirrus" * (kind is CloudType.CUMULUS)
+        if kind is CloudType.CUMULUS:
+            name += ", with or without cirrus"
         look = {"edgecolor": style.CLOUD_COLOURS[kind], "linewidth": 2, "label": name}
         ax.add_patch(Rectangle((x0, y0), x1 - x0, y1 - y0, fill=False, **look))  # type: ignore[arg-type]
     ax.set_xscale("function", functions=(lambda sd: np.sqrt(np.maximum(sd, 0)), np.square))
@@ -278,8 +308,7 @@ def duchon(
         xlabel=f"Standard deviation of the scaled shortwave ({style.FLUX}, root scale)",
         ylabel="Measured / clear sky (ratio)",
     )
-    style.title(
-        ax, ds, "Duchon and O'Malley's diagram" + ", default boxes" * (not saved), label=label
-    )
-    style.legend(ax, legend, below=True)
+    subject = "Duchon and O'Malley's diagram"
+    style.title(ax, ds, subject if saved else f"{subject}, default boxes", label=label)
+    style.draw_legend(ax, legend, below=True)
     return ax

@@ -5,10 +5,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
+from radflux_xr.aggregation import overview
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.errors import RadfluxError
 from radflux_xr.plot import style
-from radflux_xr.plot.data import Array, NothingToPlotError, cells, duration, each_chunk, site_days
+from radflux_xr.plot.data import NothingToPlotError, site_days
 from radflux_xr.variables import FitSource
 
 _UNCERTAINTY = "clearsky_relative_uncertainty"
@@ -24,11 +25,6 @@ _SOURCES = {
     FitSource.POOLED: (style.GREEN, "^"),
     FitSource.HELD: (style.PURPLE, "x"),
     FitSource.FITTED: (style.BLUE, "o"),
-}
-_COMPONENTS = {
-    "total": "downwelling_shortwave",
-    "diffuse": "diffuse_downwelling_shortwave",
-    "direct": "direct_downwelling_shortwave",
 }
 
 
@@ -69,10 +65,8 @@ def coefficients(
     shown = [name for name in _PANELS if ds[name].notnull().any()]
     axes = style.panels(ax, [1.8] + [1.05] * (len(shown) - 1))
     day = day_numbers(ds["day"])
-    noon, size = (
-        style.date_numbers(day) + 0.5,
-        3.5 if day.size < 90 * style.inches(axes[0]) else 1.2,
-    )
+    noon = style.date_numbers(day) + 0.5
+    size = 3.5 if day.size < 90 * style.inches(axes[0]) else 1.2
     for panel, name in zip(axes, shown, strict=True):
         values = ds[name].values
         panel.set_ylabel(_PANELS[name], fontsize=style.small(panel))
@@ -96,7 +90,7 @@ def coefficients(
     a = ds["total_a"].values
     sd = a * ds[_UNCERTAINTY].values / 100
     axes[0].fill_between(noon, a - sd, a + sd, color="0.86", linewidth=0, label="± 1 sd")
-    style.legend(axes[0], legend, markerscale=4.5 / size)
+    style.draw_legend(axes[0], legend, markerscale=4.5 / size)
     style.date_axis(axes[-1], day[0], day[-1])
     style.title(axes[0], ds, "coefficients of the clear sky, a·μ₀ᵇ", label=label)
     return axes[0]
@@ -135,28 +129,33 @@ def clear_fit(
     --------
     >>> rx.plot.clear_fit(results, "diffuse")
     """
-    if component not in _COMPONENTS:
-        raise RadfluxError(f"component is one of {', '.join(_COMPONENTS)}, not {component!r}")
-    names = [_COMPONENTS[component], f"clearsky_{_COMPONENTS[component]}", "clearsky_detected"]
-    ds = site_days(results, *names)
-    step = 2 if component == "diffuse" else 8  # W m-2 in a cell
-
-    def reduce(
-        _: Array, interval: Array, measured: Array, fitted: Array, detected: Array
-    ) -> tuple[Array, Array, Array]:
-        clear = (detected == 1) & np.isfinite(measured + fitted)
-        measured, fitted, minutes = measured[clear], fitted[clear], duration(interval[clear])
-        error = measured - fitted
-        return (
-            cells(fitted / step, measured / step, minutes) * (step, step, 1),
-            cells(fitted / step, error, minutes) * (step, 1, 1),
-            np.array([(minutes * error**power).sum() for power in range(3)]),
+    if component not in overview.COMPONENTS:
+        raise RadfluxError(
+            f"component is one of {', '.join(overview.COMPONENTS)}, not {component!r}"
         )
+    reduction = overview.clear_fit(component)
+    ds = site_days(results, *reduction.variables)
+    return draw_clear_fit(
+        ds, component, reduction.compute(ds), ax=ax, color=color, label=label, legend=legend
+    )
 
-    pairs, errors, moments = map(np.vstack, zip(*each_chunk(ds, names, reduce), strict=True))
-    minutes, total, squares = moments.sum(axis=0)
-    if not minutes:
+
+def draw_clear_fit(
+    ds: xr.Dataset,
+    component: str,
+    reduced: overview.Arrays,
+    *,
+    ax: Axes | None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
+    """Draw the result of `overview.clear_fit`. No value of the site `ds` is read."""
+    if not reduced:
         raise NothingToPlotError(f"no clear minute has a measured and a clear-sky {component}")
+    step = overview.FIT_BIN[component]
+    pairs, errors = reduced["pairs"] * (step, step, 1), reduced["errors"] * (step, 1, 1)
+    minutes, total, squares = reduced["moments"]
     top, bottom = style.panels(ax, [3.0, 1.7], width=5.6)
     edges = np.arange(min(pairs[:, :2].min() - step / 2, 0), pairs[:, :2].max() + 2 * step, step)
     reach = np.ceil(np.abs(errors[:, 1]).max()) + 1

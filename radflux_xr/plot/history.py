@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from radflux_xr.core.grid import day_numbers, solar_offset
-from radflux_xr.core.summaries import warnings_of
+from radflux_xr.core.summaries import stored_messages, warnings_touching
 from radflux_xr.plot import style
 from radflux_xr.plot.data import NothingToPlotError, require, site_days
 from radflux_xr.trends.levels import LEVELS, ClearLevel, daily_levels, spans_the_seasons
@@ -19,8 +19,14 @@ _SMOOTHING, _LEAST_SMOOTHED = "61D", 7
 _LEAST_CLEAR_DAYS = 10
 _SHORTWAVE = {"ghi", "dni", "dhi"}
 
-Mark = tuple[str, int, int, bool]
-"""A row's label, the first and last day, and whether the two upper panels are affected."""
+
+class Mark(NamedTuple):
+    """A warning or a correction, as a bar in the strip under the panels."""
+
+    label: str  # of its row
+    first: int  # days since 1970
+    last: int
+    is_shortwave: bool  # it then bears on the two panels too
 
 
 def history(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -54,15 +60,17 @@ def history(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     first, last = day_numbers(days.index)[[0, -1]].tolist()
     marks = {
-        "warning": list(_warnings(results.attrs)),
+        "warning": list(_warnings(results.attrs, first, last)),
         "correction": list(_corrections(results.attrs, float(ds["longitude"]), first, last)),
     }
     marks = {
-        kind: [mark for mark in own if mark[1] <= last and mark[2] >= first]
+        kind: [mark for mark in own if mark.first <= last and mark.last >= first]
         for kind, own in marks.items()
     }
-    rows = list(dict.fromkeys(label for own in marks.values() for label, *_ in own))
-    top, middle, *strip = style.panels(ax, [1.8, 1.8, *[0.2 + 0.2 * len(rows)] * bool(rows)])
+    rows = list(dict.fromkeys(mark.label for own in marks.values() for mark in own))
+    top, middle, *strip = style.panels(
+        ax, [1.8, 1.8, 0.2 + 0.2 * len(rows)] if rows else [1.8, 1.8]
+    )
     _series(top, closure, "closure", "needs all three shortwave sensors")
     top.set_ylabel("Global against\nthe sum (%)")
     _series(middle, level, "clear level", "too few clear days")
@@ -71,7 +79,7 @@ def history(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     for bottom in strip:
         _mark(bottom, [top, middle], marks, rows)
     style.date_axis([middle, *strip][-1], first, last)
-    style.legend(middle if closure.empty else top)
+    style.draw_legend(middle if closure.empty else top)
     style.title(top, ds, "closure and clear-sky level")
     return top
 
@@ -102,10 +110,15 @@ def _series(ax: Axes, logarithm: pd.Series, gid: str, why_empty: str) -> None:
     ax.plot(x, median.clip(low, high), color=style.BLUE, label="median of 61 days")
 
 
-def _warnings(attrs: Mapping[str, Any]) -> Iterator[Mark]:
-    for warning in warnings_of(json.loads(attrs.get("summary", "{}"))):
-        first, last = day_numbers(pd.to_datetime([warning["start"], warning["end"]])).tolist()
-        yield f"{warning['kind']} warning", first, last, bool(_SHORTWAVE & {*warning["variables"]})
+def _warnings(attrs: Mapping[str, Any], first: int, last: int) -> Iterator[Mark]:
+    """A warning without a period or without variables bears on all of them."""
+    for warning in warnings_touching(stored_messages(attrs)):
+        yield Mark(
+            f"{warning.code} warning",
+            first=int(day_numbers(warning.start)) if warning.start else first,
+            last=int(day_numbers(warning.end)) if warning.end else last,
+            is_shortwave=not warning.variables or bool(_SHORTWAVE & {*warning.variables}),
+        )
 
 
 def _corrections(
@@ -125,7 +138,7 @@ def _corrections(
         names = fix.get("variables", _SHORTWAVE)
         label = f"{', '.join(names) if len(names) <= 3 else 'inputs'} {action}"
         period = day(fix.get("start"), first), day(fix.get("end"), last)
-        yield label, *period, bool(_SHORTWAVE & {*names})
+        yield Mark(label, *period, is_shortwave=bool(_SHORTWAVE & {*names}))
 
 
 def _mark(

@@ -11,19 +11,20 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
+from radflux_xr.aggregation.overview import estimated_interval
+from radflux_xr.aggregation.period_sums import sample_lengths
+from radflux_xr.aggregation.periods import Array
 from radflux_xr.core.grid import solar_offset
 from radflux_xr.errors import RadfluxError
 from radflux_xr.plot import style
-from radflux_xr.plot.data import (
-    Array,
-    NothingToPlotError,
-    held,
-    require,
-    sample_start,
-    site_days,
-    spacing,
+from radflux_xr.plot.data import NothingToPlotError, require, site_days
+from radflux_xr.variables import (
+    MAX_FINE_INTERVAL,
+    MINUTES_PER_DAY,
+    CloudType,
+    FailedTest,
+    FitSource,
 )
-from radflux_xr.variables import MINUTES_PER_DAY, CloudType, FailedTest, FitSource
 
 _SHORTWAVE = {
     "downwelling_shortwave": ("Total", style.BLUE),
@@ -125,7 +126,7 @@ def day(
     for panel, (draw, _) in zip(axes, shown, strict=True):
         draw(panel, today)
         if not legend:
-            style.legend(panel, show=False)
+            style.draw_legend(panel, show=False)
     hours = style.SOLAR_TIME
     if "longitude" in ds.coords:
         offset = int(solar_offset(ds["longitude"]))
@@ -158,7 +159,9 @@ class _Day:
     def __init__(self, ds: xr.Dataset, colour: ColorType | None) -> None:
         self.ds, self.colour = ds, colour
         measured = np.fmax.reduce([self[name] for name in _FLUXES])
-        self.interval = self["interval"] if "interval" in ds else spacing(measured)
+        self.interval = (
+            self["interval"] if "interval" in ds else estimated_interval(measured[None])[0]
+        )
 
     def __getitem__(self, name: str) -> Array:
         return self.ds[name].values if name in self.ds else np.full(MINUTES_PER_DAY, np.nan)
@@ -166,21 +169,42 @@ class _Day:
     def has(self, *names: str) -> bool:
         return any(np.isfinite(self[name]).any() for name in names)
 
+    def held(self, name: str) -> Array:
+        """Each value repeated over the minutes that it lasts. Gaps stay gaps."""
+        values = self[name].astype(np.float32)
+        if (lengths := sample_lengths(values[None], self.interval[None])) is not None:
+            for first in np.flatnonzero(lengths[0] > 1):
+                covered = values[first : first + int(lengths[0, first])]
+                covered[np.isnan(covered)] = values[first]
+        return values
+
     def line(self, ax: Axes, name: str, **look: Any) -> None:
-        """Through the middle of each sample and broken at gaps. A lone sample is a dot."""
+        """Through the middle of each fine sample, level across a coarse one, and broken at gaps."""
         if not self.has(name):
             return
-        minute = np.unique(sample_start(self.interval))
-        hour, values = (minute + np.fmax(self.interval[minute], 1) / 2) / 60, self[name][minute]
+        hours, values, each_minute, minute = [], [], self[name], 0
+        while minute < MINUTES_PER_DAY:
+            length = int(np.fmax(self.interval[minute], 1))
+            if (
+                next_samples := np.flatnonzero(self.interval[minute + 1 : minute + length] >= 1)
+            ).size:
+                length = int(next_samples[0]) + 1
+            if length <= MAX_FINE_INTERVAL:
+                hours.append((minute + length / 2) / 60)
+                values.append(each_minute[minute])
+            else:
+                hours += [minute / 60, min(minute + length, MINUTES_PER_DAY) / 60]
+                values += [each_minute[minute]] * 2
+            minute += length
         present = np.pad(np.isfinite(values), 1)
         if (alone := present[1:-1] & ~present[:-2] & ~present[2:]).any():
             look |= {"marker": ".", "markersize": 2, "markevery": alone.tolist()}
         look.setdefault("linewidth", 1.1)
-        ax.plot(hour, values, gid=name, **look)
+        ax.plot(hours, values, gid=name, **look)
 
     def spans(self, name: str, where: Callable[[Array], Array]) -> list[tuple[float, float]]:
         """The start and length in hours of each run of minutes whose flag meets a condition."""
-        flags = held(self[name], self.interval)
+        flags = self.held(name)
         chosen = np.isfinite(flags) & where(np.nan_to_num(flags).astype(int))
         edges = np.flatnonzero(np.diff(np.pad(chosen, 1))).reshape(-1, 2)
         return [(start / 60, (end - start) / 60) for start, end in edges]
@@ -189,10 +213,11 @@ class _Day:
 def _source(today: _Day) -> str:
     if not today.has("fit_source"):
         return ""
-    source, doubt = FitSource(int(today["fit_source"])), today["clearsky_relative_uncertainty"]
+    source = FitSource(int(today["fit_source"]))
+    uncertainty = today["clearsky_relative_uncertainty"]
     if source is FitSource.NONE:
         return ", no clear-sky shortwave"
-    spread = f" (±{100 * float(doubt):.1f} %)" if np.isfinite(doubt).all() else ""
+    spread = f" (±{100 * float(uncertainty):.1f} %)" if np.isfinite(uncertainty).all() else ""
     return f", clear sky {source.name.lower()}{spread}"
 
 
@@ -218,11 +243,11 @@ def _shortwave(ax: Axes, today: _Day) -> None:
             spans, (0, 1), transform=whole_height, facecolor=_CLEAR_SHADE, zorder=0, gid="clear"
         )
         entries += style.swatches(["Clear minutes"], [_CLEAR_SHADE])
-    style.legend(ax, handles=entries)
+    style.draw_legend(ax, handles=entries)
 
 
 def _longwave(ax: Axes, today: _Day) -> None:
-    style.legend(ax, handles=_fluxes(ax, today, _LONGWAVE, "Longwave"))
+    style.draw_legend(ax, handles=_fluxes(ax, today, _LONGWAVE, "Longwave"))
 
 
 def _tests(ax: Axes, today: _Day) -> None:
@@ -238,14 +263,14 @@ def _tests(ax: Axes, today: _Day) -> None:
     size = 6 if style.is_narrow(ax) else "x-small"
     ax.set_yticks(range(len(names)), list(names.values()), fontsize=size)
     ax.set(ylim=(len(names) - 0.4, -0.6), ylabel="Test")
-    style.legend(ax, handles=style.swatches(["Failed", "Not failed"], ["0.25", "0.92"]))
+    style.draw_legend(ax, handles=style.swatches(["Failed", "Not failed"], ["0.25", "0.92"]))
 
 
 def _cover(ax: Axes, today: _Day) -> None:
     for (name, (label, colour)), width in zip(_COVER.items(), (2, 1), strict=True):
         today.line(ax, name, color=colour, label=label, linewidth=width)
     ax.set(ylim=(-0.08, 1.08), yticks=(0, 0.5, 1), ylabel="Sky cover\n(fraction)")
-    style.legend(ax)
+    style.draw_legend(ax)
 
 
 def _types(ax: Axes, today: _Day) -> None:
@@ -256,4 +281,4 @@ def _types(ax: Axes, today: _Day) -> None:
     ax.set_ylim(0, 1)
     ax.set_yticks([0.5], ["Cloud type"])
     ax.tick_params(axis="y", length=0)
-    style.legend(ax, below=True)
+    style.draw_legend(ax, below=True)

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
-from radflux_xr.core.grid import day_numbers
+from radflux_xr.aggregation import overview
+from radflux_xr.aggregation.periods import Array
+from radflux_xr.aggregation.rules import flag_codes, flag_meanings, full_attrs
 from radflux_xr.plot import style
-from radflux_xr.plot.data import Array, NothingToPlotError, each_chunk, held, site_days
-from radflux_xr.variables import MINUTES_PER_DAY, VARIABLES
-
-MOST_COLUMNS = 750
-"""Two years day by day, and about the width of a figure in pixels."""
+from radflux_xr.plot.data import NothingToPlotError, day_range, site_days
 
 
 def day_map(
@@ -55,63 +52,54 @@ def day_map(
     >>> rx.plot.day_map(results, "cloud_effect_shortwave")
     """
     ds = site_days(results, name)
-    attrs = (VARIABLES[name].attrs if name in VARIABLES else {}) | ds[name].attrs
-    first, last = day_numbers(ds["day"])[[0, -1]].tolist()
-    width = (last - first) // MOST_COLUMNS + 1
-    columns, labels = (last - first) // width + 1, _meanings(attrs)
-    sums = np.zeros((len(labels) or 2, columns, MINUTES_PER_DAY), np.float32)
-    for column, part in each_chunk(ds, [name], partial(_column_sums, first, width, attrs)):
-        sums[:, column] += part
-    if not sums.any():
+    reduced = overview.day_map(name, ds[name].attrs, day_range(ds)).compute(ds)
+    if color is not None:
+        colours = {"cmap": style.shades(color)} | colours
+    return draw_day_map(ds, name, reduced, ax=ax, label=label, legend=legend, **colours)
+
+
+def draw_day_map(
+    ds: xr.Dataset,
+    name: str,
+    reduced: overview.Arrays,
+    *,
+    ax: Axes | None,
+    label: str | None = None,
+    legend: bool = True,
+    **colours: Any,
+) -> Axes:
+    """Draw the result of `overview.day_map`. No value of the site `ds` is read."""
+    if not reduced or np.isnan(reduced["image"]).all():
         raise NothingToPlotError(f"{name} has no value in this period")
-    ax = style.single(ax)
-    extent = (*style.date_numbers([first, first + columns * width]), 0, 24)
-    if labels:
-        palette: Sequence[str] = style.CLOUD_COLOURS if name == "cloud_type" else style.CATEGORIES
-        if "flag_masks" in attrs:  # the commonest meaning, several bits, takes the grey
-            palette = (*palette[1 : len(labels)], palette[0])
-        palette = tuple(palette[i % len(palette)] for i in range(len(labels)))
-        style.categories(ax, np.where(sums.any(0), sums.argmax(0), np.nan).T, palette, extent)
-        wrapped = [textwrap.fill(meaning, 20) for meaning in (*labels, "no value")]
-        style.legend(ax, legend, handles=style.swatches(wrapped, [*palette, "white"]))
+    image, attrs = reduced["image"].T.astype(np.float32), full_attrs(name, ds[name].attrs)
+    ax, days = style.single(ax), day_range(ds)
+    width = overview.column_days(days)
+    extent = (*style.date_numbers([days.start, days.start + image.shape[1] * width]), 0, 24)
+    if is_flag := bool(flag_codes(name, attrs)):
+        _categorical(ax, image, extent, name, attrs, legend=legend)
     else:
-        means = sums[0] / np.where(sums[1] > 0, sums[1], np.nan)
-        chosen = colours if color is None else {"cmap": style.shades(color)} | colours
-        _continuous(ax, means.T, extent, name, style.unit(attrs), chosen, bar=legend)
-    style.date_axis(ax, first, last)
+        _continuous(ax, image, extent, name, style.unit(attrs), colours, bar=legend)
+    style.date_axis(ax, days.start, days[-1])
     ax.set(ylabel=style.SOLAR_TIME, yticks=range(0, 25, 6))
-    merged = f", {'most frequent in' if labels else 'mean of'} {width} days" * (width > 1)
-    style.title(ax, ds, f"{attrs.get('long_name', name)}{merged}", label=label)
+    subject = attrs.get("long_name", name)
+    if width > 1:
+        subject = f"{subject}, {'most frequent in' if is_flag else 'mean of'} {width} days"
+    style.title(ax, ds, subject, label=label)
     return ax
 
 
-def _codes(attrs: Mapping[str, Any]) -> list[int]:
-    return np.ravel(attrs.get("flag_masks", attrs.get("flag_values", []))).tolist()
-
-
-def _meanings(attrs: Mapping[str, Any]) -> list[str]:
-    """A flag's categories. Those of a bit field are no bit, each bit alone, and several."""
-    names = attrs.get("flag_meanings", "").split() or _codes(attrs)
-    labels = [style.words(str(name)) for name in names]
-    return ["none", *labels, "several"] if "flag_masks" in attrs else labels
-
-
-def _column_sums(
-    first: int, width: int, attrs: Mapping[str, Any], day: Array, interval: Array, values: Array
-) -> tuple[Array, Array]:
-    """The columns of these days, and in each the total and count, or each category's count."""
-    values = held(values, interval)
-    present, codes = np.isfinite(values), _codes(attrs)
+def _categorical(
+    ax: Axes, image: Array, extent: Any, name: str, attrs: Mapping[str, Any], *, legend: bool
+) -> None:
+    labels = [style.words(meaning) for meaning in flag_meanings(attrs, flag_codes(name, attrs))]
+    palette: Sequence[str] = style.CLOUD_COLOURS if name == "cloud_type" else style.CATEGORIES
     if "flag_masks" in attrs:
-        layers = [values == code for code in (0, *codes)]
-        layers.append(present & ~np.any(layers, axis=0))
-    else:
-        layers = [values == code for code in codes] or [np.where(present, values, 0), present]
-    column, starts = np.unique((day - first) // width, return_index=True)
-    if column.size == day.size:
-        return column, np.array(layers, np.float32)
-    sums = [np.add.reduceat(layer, starts, dtype=np.float32) for layer in layers]
-    return column, np.stack(sums)
+        labels = ["none", *labels, "several"]
+        palette = (*palette[1 : len(labels)], palette[0])  # the commonest, several, takes the grey
+    palette = tuple(palette[i % len(palette)] for i in range(len(labels)))
+    style.categories(ax, image, palette, extent)
+    wrapped = [textwrap.fill(meaning, 20) for meaning in (*labels, "no value")]
+    style.draw_legend(ax, legend, handles=style.swatches(wrapped, [*palette, "white"]))
 
 
 def _continuous(
@@ -130,7 +118,7 @@ def _continuous(
     if name.startswith("cloud_effect"):
         reach = max(-low, high) or 1
         look = {"cmap": style.DIVERGING, "vmin": -reach, "vmax": reach}
-    elif name.startswith("cloudfraction"):
+    elif name.startswith(("cloudfraction", "cloud_fraction")):
         look |= {"vmin": 0, "vmax": 1}
     look |= chosen
     drawn = ax.imshow(
@@ -139,6 +127,6 @@ def _continuous(
     ax.set_facecolor(style.GREY)
     under, over = np.nanmin(image) < drawn.norm.vmin, np.nanmax(image) > drawn.norm.vmax
     extend = ("neither", "min", "max", "both")[under + 2 * over]
-    missing = "; grey: no value" * bool(np.isnan(image).any())
+    missing = "; grey: no value" if np.isnan(image).any() else ""
     if bar:
         style.colourbar(ax, drawn, f"{unit}{missing}", extend=extend)

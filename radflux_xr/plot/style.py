@@ -1,4 +1,4 @@
-"""What the figures share: colours, units, panels and titles."""
+"""What the figures share: colours, units, panels, titles, and several series on one Axes."""
 
 import calendar
 import re
@@ -9,15 +9,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import dates
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, LogNorm, to_rgb
+from matplotlib.colors import (
+    Colormap,
+    LinearSegmentedColormap,
+    ListedColormap,
+    LogNorm,
+    same_color,
+    to_rgb,
+)
 from matplotlib.patches import Patch
 from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 
+from radflux_xr.aggregation.periods import Array
 from radflux_xr.errors import RadfluxError
-from radflux_xr.plot.data import Array
 
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 BLUE, SKY, GREEN, YELLOW = "#0072B2", "#56B4E9", "#009E73", "#F0E442"
@@ -35,6 +43,8 @@ MARGIN = 0.65
 _NARROW, _ROOM_BESIDE = 4.5, 6.0  # inches: below these, text shrinks and legends go underneath
 _SMALL_POINTS = 7.0
 _EMS = 0.56  # the mean width of a letter
+_LAYER_COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK)
+_SHIFT = 0.14  # of a layer, as a share of the distance between two categories
 _UNITS = {"1": "dimensionless", "degC": "°C"}
 
 
@@ -135,7 +145,7 @@ def literal(text: object) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\ud800-\udfff]", "?", str(text))
 
 
-def legend(ax: Axes, show: bool = True, *, below: bool = False, **options: Any) -> None:
+def draw_legend(ax: Axes, show: bool = True, *, below: bool = False, **options: Any) -> None:
     """Beside the Axes, where it hides no data, or `below` them if asked or short of room."""
     if earlier := ax.get_legend():
         earlier.remove()
@@ -261,3 +271,69 @@ def date_axis(ax: Axes, first: Any, last: Any) -> None:
 def date_numbers(days: Any) -> Array:
     """Days since 1970 as matplotlib counts them."""
     return np.asarray(dates.date2num(np.asarray(days, np.int64).astype("datetime64[D]")))
+
+
+class Layer(Artist):
+    """What one call drew. It stays on the Axes, unseen, so that a later call can find it.
+
+    `name` stands for the series if the caller gave no `label`, and `unit` is that of its values.
+    """
+
+    unit: str
+    site: str | None = None
+
+    def __init__(
+        self, ax: Axes, *, name: str, unit: str, color: ColorType | None, label: str | None
+    ) -> None:
+        super().__init__()
+        self.earlier = [artist for artist in ax.artists if isinstance(artist, Layer)]
+        if other := {layer.unit for layer in self.earlier} - {unit}:
+            raise RadfluxError(f"this Axes shows {other.pop()}, and the new series is in {unit}")
+        taken = [layer.colour for layer in self.earlier]
+        free = (c for c in _LAYER_COLOURS if not any(same_color(c, used) for used in taken))
+        self.colour: Any = next(free, GREY) if color is None else color
+        self.name, self.unit = literal(name if label is None else label), unit
+        self.ax, self.labelled = ax, label is not None
+        self.entries: list[tuple[Any, str]] = []
+        self.categories: list[str] = []
+        self.set(visible=False, in_layout=False)
+        ax.add_artist(self)
+
+    @property
+    def shift(self) -> float:
+        """How far beside its category this layer's mark stands: 0, then right, then left."""
+        number = len(self.earlier)
+        return _SHIFT * ((number + 1) // 2) * (1 if number % 2 else -1)
+
+    def finish(
+        self,
+        ds: xr.Dataset,
+        entries: Sequence[tuple[Any, str]],
+        *,
+        alone: str,
+        together: str,
+        legend: bool,
+        margin: float = MARGIN,
+    ) -> None:
+        """Set the title for one series `alone` or several `together`, and the legend.
+
+        `entries` stand for this series among others, and the first bears its name. A lone series
+        without a label keeps the legend that explains its artists.
+        """
+        self.entries = list(entries)
+        if "site" in ds.coords and not ds["site"].dims:
+            self.site = str(ds["site"].item())
+        if self.earlier:
+            shared = self.site if all(layer.site == self.site for layer in self.earlier) else None
+            title(self.ax, xr.Dataset(), together, label=shared, margin=margin)
+        else:
+            title(self.ax, ds, alone, margin=margin)
+        if self.earlier or self.labelled:
+            shown = [entry for layer in (*self.earlier, self) for entry in layer.entries]
+            for layer in (*self.earlier, self):
+                main, name = layer.entries[0]
+                main.set_label(name)
+            handles, labels = zip(*shown, strict=True)
+            draw_legend(self.ax, legend, handles=handles, labels=labels)
+        else:
+            draw_legend(self.ax, legend)

@@ -1,25 +1,23 @@
-"""Figures of the result of `radflux_xr.trends.analyze`."""
+"""Figures of `radflux_xr.trends.analyze` along time: by year, by period and by calendar month."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from radflux_xr.errors import RadfluxError
-from radflux_xr.plot import estimates, style, world
-from radflux_xr.plot.data import NothingToPlotError, one_site, require, site_name
+from radflux_xr.plot import estimates, style
+from radflux_xr.plot.data import NothingToPlotError, one_site, site_name
 from radflux_xr.plot.estimates import INTERVAL, chosen, named
-from radflux_xr.plot.layers import Layer
+from radflux_xr.plot.style import Layer
+from radflux_xr.trends.climatology import COLUMNS
 from radflux_xr.trends.estimates import ALL_SKY
 from radflux_xr.trends.settings import DECADE
 
 _LINE = (*INTERVAL, "mean_year", "mean_anomaly", "start", "end")
 _BAND = ("mean_anomaly_low", "mean_anomaly_high")
 _TURN = ("turning_year", "turning_anomaly", "turning_trend_before", "turning_trend_after")
-_MOST_LABELS = 25
 
 
 def anomalies(
@@ -70,7 +68,8 @@ def anomalies(
     ds = chosen(trends, estimate, ["annual_anomaly", *_LINE, *optional])
     if ds["annual_anomaly"].isnull().all():
         raise NothingToPlotError(f"no year has enough data for the {named(estimate)}")
-    ax, unit, whose = style.single(ax), estimates.unit(estimate), "network mean: " * network
+    ax, unit = style.single(ax), estimates.unit(estimate)
+    whose = "network mean: " if network else ""
     name = whose + estimates.named_at(ds, estimate)
     layer = Layer(ax, name=name, unit=unit, color=color, label=label)
     ax.axhline(0, color="0.7", linewidth=0.6)
@@ -171,7 +170,7 @@ def running_trends(
     ax.set_facecolor(style.GREY)
     if legend:
         style.colourbar(ax, mesh, f"Trend ({estimates.slope_unit(estimate)}); grey: none")
-    style.legend(ax, legend, below=True, markerscale=3 / size)
+    style.draw_legend(ax, legend, below=True, markerscale=3 / size)
     style.title(ax, ds, f"running trends\n{named(estimate)}", label=label)
     return ax
 
@@ -239,8 +238,8 @@ def thresholds(
     return ax
 
 
-def trend_map(
-    trends: xr.Dataset,
+def annual_cycle(
+    climatology: xr.Dataset,
     estimate: str = ALL_SKY,
     *,
     ax: Axes | None = None,
@@ -248,12 +247,14 @@ def trend_map(
     label: str | None = None,
     legend: bool = True,
 ) -> Axes:
-    """Each site's trend, over its own years, on a map of the world.
+    """One site's monthly means, in a band of one standard deviation between the years.
+
+    It takes the result of `rx.climatology` or of `trends.analyze`.
 
     Parameters
     ----------
-    trends
-        The result of `trends.analyze`.
+    climatology
+        The result of `climatology` or of `trends.analyze`.
     estimate
         A series and its method, written ``series/method``.
     ax
@@ -267,40 +268,31 @@ def trend_map(
 
     Examples
     --------
-    >>> rx.plot.trend_map(result, "clear_sky/long_ackerman")
+    >>> plot.annual_cycle(rx.climatology(results), "clear_sky/long_ackerman")
     """
-    require(trends, "latitude", "longitude")
-    ds = chosen(trends, estimate, INTERVAL)
-    trend, low, high, latitude, longitude = (
-        np.atleast_1d(ds[name].values) for name in (*INTERVAL, "latitude", "longitude")
-    )
-    if np.isnan(trend).all():
-        raise NothingToPlotError(f"no site has enough years for a trend of the {named(estimate)}")
-    ax, longitude = style.single(ax, (9.0, 5.2)), world.wrapped(longitude)
-    world.draw(ax)
-    reach = np.nanmax(np.abs(trend)) or 1
-    scale, entries = ScalarMappable(Normalize(-reach, reach), style.DIVERGING), []
-    edge, size = "black" if color is None else color, 25 if style.is_narrow(ax) else 70
-    for meaning, marker, sites in (
-        ("No trend: too few years", "x", np.isnan(trend)),
-        ("95 % interval holds 0", "o", (low <= 0) & (high >= 0)),
-        ("Rising", "^", low > 0),
-        ("Falling", "v", high < 0),
-    ):
-        if sites.any():
-            look = {"c": scale.to_rgba(trend[sites]), "edgecolors": edge, "s": size}
-            look = {"c": "0.4", "s": 20} if marker == "x" else look
-            x, y = longitude[sites], latitude[sites]
-            ax.scatter(x, y, marker=marker, lw=0.7, clip_on=False, zorder=3, gid=meaning, **look)  # type: ignore[arg-type]
-            entries.append(Line2D([], [], ls="", marker=marker, mfc="w", mec=edge, label=meaning))
-    if "site" in ds.coords and trend.size <= _MOST_LABELS:
-        for site, *at in zip(np.atleast_1d(ds["site"].values), longitude, latitude, strict=True):
-            text = ax.annotate(style.literal(site), tuple(at), (6, 4), textcoords="offset points")
-            text.set(parse_math=False, fontsize=style.small(ax))
-    if legend:
-        style.colourbar(ax, scale, f"Trend ({estimates.slope_unit(estimate)})")
-    style.legend(ax, legend, handles=entries, below=True)
-    style.title(
-        ax, ds, f"trends of the {named(estimate)}, each over its site's own years", label=label
+    ds = one_site(climatology)
+    if "climatology_mean" in ds:
+        names = {f"climatology_{name}": name for name in COLUMNS}
+        ds = ds[list(names)].rename(names)
+    ds = estimates.chosen(ds, estimate, COLUMNS)
+    if ds["mean"].isnull().all():
+        raise NothingToPlotError(
+            f"no complete month gives a mean of the {estimates.named(estimate)}"
+        )
+    ax, unit = style.single(ax), estimates.unit(estimate)
+    layer = Layer(ax, name=estimates.named_at(ds, estimate), unit=unit, color=color, label=label)
+    month, mean, sd = ds["month"].values, ds["mean"].values, ds["sd"].values
+    (line,) = ax.plot(month, mean, "o-", color=layer.colour, ms=3, lw=1.2, label="Mean")
+    if has_band := bool(ds["sd"].notnull().any()):
+        band = ax.fill_between(month, mean - sd, mean + sd, color=layer.colour, alpha=0.2, lw=0)
+        band.set_label("± 1 sd of the years")
+    style.month_axis(ax)
+    ax.set_ylabel(f"Monthly mean ({unit})")
+    layer.finish(
+        ds,
+        [(line, layer.name)],
+        alone=f"mean annual cycle\n{estimates.named(estimate)}",
+        together="Mean annual cycles, ± 1 sd of the years" if has_band else "Mean annual cycles",
+        legend=legend,
     )
     return ax

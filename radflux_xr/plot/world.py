@@ -1,34 +1,26 @@
-"""The background of a map, without a network: land as pvlib's altitude grid has it."""
+"""The background of a map, without a network.
+
+`land.png` has a pixel for each third of a degree, white where its centre is land in NOAA's GLOBE
+elevation data, as the package global-land-mask 1.0.0 gives them.
+"""
 
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
+from importlib.resources import files
 
-import h5py
-import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.image import imread
 
+from radflux_xr.aggregation.periods import Array
 from radflux_xr.plot import style
-from radflux_xr.plot.data import Array
 
 SEA, LAND = "#FFFFFF", "#E3E3E3"
-_NO_ALTITUDE = 255
 
 
 @cache
 def land() -> Array:
-    """True on land, every third of a degree from 180° W and the South Pole.
-
-    The grid is no part of pvlib's interface: should it go, maps keep their graticule.
-    """
-    spec = find_spec("pvlib")
-    try:
-        with h5py.File(Path(str(spec and spec.origin)).with_name("data") / "Altitude.h5") as file:
-            mask = file["Altitude"][:][::-4, ::4] != _NO_ALTITUDE
-    except (OSError, KeyError):
-        return np.zeros((1, 1), bool)
-    mask[: len(mask) // 30] = True  # the grid stops short of the pole
-    return mask
+    """True on land, every third of a degree from 180° W and the South Pole."""
+    with files("radflux_xr.plot").joinpath("land.png").open("rb") as image:
+        return imread(image)[::-1] > 0
 
 
 def draw(ax: Axes) -> None:

@@ -3,22 +3,48 @@
 import os
 import shutil
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
+import xarray as xr
 from dask.system import CPU_COUNT
+from matplotlib.colors import ListedColormap
+from matplotlib.image import imsave
 
+from radflux_xr import plot
+from radflux_xr.core.recipe_text import recipe_of
 from radflux_xr.errors import OutputError, RadfluxError
 from radflux_xr.files import redact
-from radflux_xr.report import pages
+from radflux_xr.plot import world
+from radflux_xr.report.figures import save
+from radflux_xr.report.rendering import Image, environment
 from radflux_xr.report.site import Site, examine
 from radflux_xr.store.format import Folder, writing_to
 from radflux_xr.store.status import site_states
 
 _MARK, _DRAFT = ".radflux-report", ".radflux-draft"
 _MOST_WORKERS = 8
+INDEX, SITES = "index.html", "sites"
+_COLUMNS = (  # heading, key in the summary, format
+    ("From", "first_day", "{}"),
+    ("To", "last_day", "{}"),
+    ("Shortwave coverage", "coverage", "{:.0%}"),
+    ("Clear minutes", "clear_minutes", "{:,}"),
+    ("Fitted days", "fitted_days", "{:,}"),
+    ("Pooled days", "pooled_days", "{:,}"),
+    ("Longest gap (days)", "longest_gap_days", "{:,}"),
+    ("RMS (W\N{NO-BREAK SPACE}m⁻²)", "rms_total", "{:.1f}"),
+)
+_ANNUAL = {"all_sky": "All sky", "clear_sky": "Clear sky", "cloud_effect": "Cloud effect"}
+_MAPPED = {  # estimate: file, and what it shows
+    "all_sky/measured": ("all-sky", "all-sky shortwave"),
+    "clear_sky/long_ackerman": ("clear-sky", "clear-sky shortwave"),
+    "clear_sky/continuous": ("continuous", "clear-sky shortwave by the continuous method"),
+}
 
 
 class Report:
@@ -28,7 +54,7 @@ class Report:
         if "://" in os.fspath(out):
             raise RadfluxError(f"{redact(out)}: a report is written to a local folder")
         self.out = Path(out).expanduser()
-        self.index = self.out / pages.INDEX
+        self.index = self.out / INDEX
         folder = Folder(results)
         places = folder.locations()
         self.sites = [Site(state, places[state["site"]]) for state in site_states(folder)]
@@ -43,16 +69,16 @@ class Report:
         with writing_to(str(self.out)):
             self._claim()
             shutil.rmtree(draft, ignore_errors=True)
-            (draft / pages.SITES).mkdir(parents=True)
+            (draft / SITES).mkdir(parents=True)
         try:
-            for site in self._examined(draft / pages.SITES, workers):
+            for site in self._examined(draft / SITES, workers):
                 sites.append(site)
                 done(site)
             with writing_to(str(self.out)):
-                pages.write(sites, draft)
-                if os.path.lexists(self.out / pages.SITES):
-                    (self.out / pages.SITES).rename(draft / "old")
-                for name in (pages.SITES, pages.INDEX):
+                write_pages(sites, draft)
+                if os.path.lexists(self.out / SITES):
+                    (self.out / SITES).rename(draft / "old")
+                for name in (SITES, INDEX):
                     (draft / name).replace(self.out / name)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
@@ -87,3 +113,38 @@ class Report:
                 yield future.result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def write_pages(sites: Sequence[Site], folder: Path) -> None:
+    """The index and each site's page, beside the figures that `examine` drew."""
+    templates = environment()
+    templates.globals |= {"columns": _COLUMNS, "annual": _ANNUAL, "wrapped": world.wrapped}
+    templates.filters["recipe"] = recipe_of
+
+    def render(template: str, path: Path, **context: Any) -> None:
+        text = templates.get_template(template).render(context)
+        path.write_text(text, encoding="utf-8", errors="replace")
+
+    for site in sites:
+        render("site.html", folder / SITES / f"{site.file}.html", site=site)
+    colours = ListedColormap([world.SEA, world.LAND])
+    land = folder / SITES / "_land.png"  # no site's file starts so
+    imsave(land, world.land()[::-1], 0, 1, colours)
+    ordered = sorted(sites, key=lambda site: (site.rank, site.name))
+    render(INDEX, folder / INDEX, sites=ordered, maps=_trend_maps(ordered, folder / SITES))
+
+
+def _trend_maps(sites: Sequence[Site], folder: Path) -> list[Image]:
+    slopes = [s.trends.result.assign_coords(site=[s.name]) for s in sites if s.trends]
+    if not slopes:
+        return []
+    slopes = [ds.drop_vars(["series", "method"]) for ds in slopes]
+    network = xr.concat(slopes, "site", join="outer", coords="minimal", compat="override")
+    images = []
+    for estimate, (file, name) in _MAPPED.items():
+        if estimate in network["estimate"] and network["trend"].sel(estimate=estimate).count():
+            draw = partial(plot.trend_map, network, estimate)
+            caption = f"Trends of the {name} at the sites with a long record."
+            caption += " A site that differs from its neighbours may have drifting instruments."
+            images.append(save(draw, (10.4, 5.8), folder / f"_{file}.png", caption))
+    return images

@@ -1,7 +1,5 @@
 """Which figures a site's page has, and what stands in the place of one with nothing to show."""
 
-import io
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,55 +8,55 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from radflux_xr import plot
+from radflux_xr.aggregation import overview
+from radflux_xr.messages import Message
+from radflux_xr.plot import clouds, fits, record
+from radflux_xr.plot.data import day_range, require
 from radflux_xr.report import captions
-from radflux_xr.report.overview import Views
-from radflux_xr.report.survey import LEAST_YEARS, Trends, too_short
+from radflux_xr.report.captions import Caption
+from radflux_xr.report.rendering import Image, as_png
+from radflux_xr.report.survey import LEAST_YEARS, Overview, SiteTrends, too_short
 from radflux_xr.store.format import writing_to
+from radflux_xr.store.means.files import LEVELS
 
 _DPI = 100
-_WIDE, _TALL, _HALF = (10.4, 3.5), (10.4, 7.2), (5.1, 4.9)
+_WIDE, _MEDIUM, _TALL, _HALF = (10.4, 3.5), (10.4, 5), (10.4, 7.2), (5.1, 4.9)  # inches
 _NO_SUN = "The sun stays below the horizon for the whole record, so {}."
 _SERIES = {
-    "all_sky/measured": "All-sky shortwave",
-    "clear_sky/long_ackerman": "Clear-sky shortwave",
-    "clear_sky/continuous": "Clear-sky shortwave",
-    "cloud_effect/long_ackerman": "Shortwave cloud effect",
-    "cloud_effect/continuous": "Shortwave cloud effect",
+    "all_sky/measured": "all-sky shortwave",
+    "clear_sky/long_ackerman": "clear-sky shortwave",
+    "clear_sky/continuous": "clear-sky shortwave",
+    "cloud_effect/long_ackerman": "shortwave cloud effect",
+    "cloud_effect/continuous": "shortwave cloud effect",
 }
 
 
-class Spec(NamedTuple):
-    """`topic` finds the reason for an absence in the run's summary. Text for `draw` is one."""
+class SiteFigure(NamedTuple):
+    """If it has nothing to show, the cause is a message whose code or variable is in `topics`."""
 
     section: str
-    caption: str
-    draw: Callable[..., Any] | str
+    caption: Caption
+    draw: Callable[..., Any]
     size: tuple[float, float] = _WIDE
-    topic: str = ""
+    topics: tuple[str, ...] = ()
 
 
-class Image(NamedTuple):
-    file: str
-    caption: str
-    width: int
-    height: int
+class Remark(NamedTuple):
+    """A sentence in the place of figures that cannot exist."""
 
-
-def as_png(figure: Figure) -> bytes:
-    """At the figure's own resolution. `savefig` would draw it twice."""
-    content = io.BytesIO()
-    FigureCanvasAgg(figure).print_png(content, pil_kwargs={"compress_level": 3})
-    return content.getvalue()
+    section: str
+    text: str
 
 
 def save(draw: Callable[..., Any], size: tuple[float, float], path: Path, caption: str) -> Image:
     figure = Figure(size, _DPI, layout="constrained")
     draw(ax=figure.add_subplot())
-    content = as_png(figure)
+    content = as_png(FigureCanvasAgg(figure))
     with writing_to("the report"):
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(content)
@@ -77,65 +75,99 @@ class Section:
             for cause, subjects in self.absent.items()
         ]
 
-    def add(self, spec: Spec, path: Path, missing: Sequence[str]) -> None:
-        if isinstance(spec.draw, str):
-            self.absent[spec.draw] = []
+    def add(self, item: SiteFigure | Remark, path: Path, not_computed: Sequence[Message]) -> None:
+        if isinstance(item, Remark):
+            self.absent[item.text] = []
             return
         try:
-            self.images.append(save(spec.draw, spec.size, path, spec.caption))
+            self.images.append(save(item.draw, item.size, path, str(item.caption)))
         except plot.NothingToPlotError as error:
-            reasons = [line for line in missing if spec.topic and re.search(spec.topic, line)]
-            cause = reasons[0].partition(": ")[2] if reasons else str(error)
-            self.absent.setdefault(cause, []).append(_subject(spec.caption))
+            causes = (m.text for m in not_computed if {m.code, *m.variables} & {*item.topics})
+            self.absent.setdefault(next(causes, str(error)), []).append(item.caption.subject)
 
 
-def _subject(caption: str) -> str:
-    return caption[0].lower() + re.split(r"[.,]", caption[1:])[0]
+def example_days(ds: xr.Dataset, days: pd.DataFrame, *, sunlit: bool) -> Iterator[SiteFigure]:
+    """`days` are those of `survey.daily_minutes`."""
+    for caption, date in _chosen_days(days).items():
+        yield SiteFigure("Days", caption, partial(plot.day, ds, date), _TALL if sunlit else _MEDIUM)
 
 
-def plan(
-    views: Views, days: pd.DataFrame | None, trends: Trends | None, continuous: bool
-) -> Iterator[Spec]:
-    """`days` is what `survey.measure` found, unless that failed."""
-    ds, sunlit = views.results, days is None or days["sunlit"].any()
-    says = captions.CONTINUOUS if continuous else captions.PUBLISHED
-    if days is not None:
-        for caption, date in _chosen_days(days).items():
-            yield Spec("Days", caption, partial(plot.day, ds, date), _TALL if sunlit else (10.4, 5))
-
-    def image(section: str, name: str, topic: str) -> Spec:
-        draw = partial(plot.day_map, views.day_map(name), name)
-        return Spec(section, says[name], draw, _WIDE, topic)
-
-    fit, clouds = "clear-sky (shortwave|diffuse)", "Clouds"
-    if sunlit:
-        yield image("Record", "downwelling_shortwave", "no shortwave")
-        yield Spec("Clear sky", says["coefficients"], partial(plot.coefficients, ds), _TALL, fit)
-        for part in ("total", "diffuse"):
-            draw = partial(plot.clear_fit, views.clear_fit(part), part)
-            yield Spec("Clear sky", says[part], draw, _HALF, fit)
-        yield image("Clear sky", "clearsky_tests", "no (shortwave|diffuse)")
-    else:
-        yield Spec("Record", "", _NO_SUN.format("there is no shortwave to show"))
-        yield Spec("Clear sky", "", _NO_SUN.format("the clear-sky shortwave is 0 and needs no fit"))
-    yield image("Record", "downwelling_longwave", "no downwelling longwave")
-    if sunlit:
-        yield Spec("Record", says["history"], partial(plot.history, views.history()), (10.4, 5))
-    yield Spec(clouds, says["cloud_effect"], partial(plot.cloud_effect, views.cloud_effect()))
-    if sunlit:
-        yield image(clouds, "cloudfraction_shortwave", "shortwave sky cover")
-    yield image(clouds, "cloudfraction_longwave", "longwave cloud effect")
-    if sunlit:
-        draw = partial(plot.cloud_types, views.cloud_types())
-        yield Spec(clouds, says["cloud_types"], draw, _HALF, "^cloud types")
-        draw = partial(plot.duchon, views.duchon())
-        yield Spec(clouds, says["duchon"], draw, _HALF, "^cloud types")
-    else:
-        yield Spec(clouds, "", _NO_SUN.format("there is no shortwave sky cover and no cloud type"))
-    yield from _trends(ds, trends)
+def of_record(
+    site: Overview, months: xr.Dataset | None, says: dict[str, Caption]
+) -> Iterator[SiteFigure]:
+    """The figures of the whole record, with these captions. `months` are its stored means."""
+    ds = site.results
+    yield _map(site, "Record", "downwelling_shortwave", says, "no_shortwave")
+    yield _map(site, "Record", "downwelling_longwave", says, "no_lwd")
+    yield SiteFigure("Record", says["history"], partial(_history, site), _MEDIUM)
+    topics = ("clearsky_downwelling_shortwave",)
+    yield SiteFigure(
+        "Clear sky", says["coefficients"], partial(plot.coefficients, ds), _TALL, topics
+    )
+    for component in ("total", "diffuse"):
+        reduction = overview.clear_fit(component)
+        draw = _drawn(site, reduction, partial(fits.draw_clear_fit, ds, component))
+        topics = (f"clearsky_{overview.COMPONENTS[component]}",)
+        yield SiteFigure("Clear sky", says[component], draw, _HALF, topics)
+    yield _map(site, "Clear sky", "clearsky_tests", says, "no_shortwave", "no_components")
+    yield _cloud_effect(ds, months, says)
+    for name in ("cloudfraction_shortwave", "cloudfraction_longwave"):
+        yield _map(site, "Clouds", name, says)
+    for key, reduction, function in (
+        ("cloud_types", overview.CLOUD_TYPES, clouds.draw_cloud_types),
+        ("duchon", overview.DUCHON, clouds.draw_duchon),
+    ):
+        draw = _drawn(site, reduction, partial(function, ds))
+        yield SiteFigure("Clouds", says[key], draw, _HALF, ("cloud_type",))
 
 
-def _chosen_days(days: pd.DataFrame) -> dict[str, pd.Timestamp]:
+def of_polar_night(
+    site: Overview, months: xr.Dataset | None, says: dict[str, Caption]
+) -> Iterator[SiteFigure | Remark]:
+    """In place of `of_record`, where the sun never rises."""
+    yield Remark("Record", _NO_SUN.format("there is no shortwave to show"))
+    yield _map(site, "Record", "downwelling_longwave", says, "no_lwd")
+    yield Remark("Clear sky", _NO_SUN.format("the clear-sky shortwave is 0 and needs no fit"))
+    yield _cloud_effect(site.results, months, says)
+    yield _map(site, "Clouds", "cloudfraction_longwave", says)
+    yield Remark("Clouds", _NO_SUN.format("there is no shortwave sky cover and no cloud type"))
+
+
+def _drawn(
+    site: Overview, reduction: overview.Reduction, draw: Callable[..., Axes]
+) -> Callable[..., Axes]:
+    """Reduces only when it is called, so that unreadable minutes cost no other figure."""
+    return lambda ax: draw(site.reduced(reduction), ax=ax)
+
+
+def _map(
+    site: Overview, section: str, name: str, says: dict[str, Caption], *codes: str
+) -> SiteFigure:
+    def draw(ax: Axes) -> Axes:
+        ds = site.results
+        require(ds, name)
+        reduced = site.reduced(overview.report_map(name, ds[name].attrs, day_range(ds)))
+        return record.draw_day_map(ds, name, reduced, ax=ax)
+
+    return SiteFigure(section, says[name], draw, _WIDE, (name, *codes))
+
+
+def _history(site: Overview, ax: Axes) -> Axes:
+    if LEVELS not in site.stored:
+        return plot.history(site.results, ax=ax)
+    levels = {name: ("day", values) for name, values in site.stored[LEVELS].items()}
+    return plot.history(site.results.assign(levels), ax=ax)
+
+
+def _cloud_effect(
+    ds: xr.Dataset, months: xr.Dataset | None, says: dict[str, Caption]
+) -> SiteFigure:
+    if months is None:
+        return SiteFigure("Clouds", says["cloud_effect"], partial(plot.cloud_effect, ds))
+    return SiteFigure("Clouds", says["cloud_effect"], partial(clouds.draw_cloud_effect, ds, months))
+
+
+def _chosen_days(days: pd.DataFrame) -> dict[Caption, pd.Timestamp]:
     """The clearest day and a partly clear one, or for want of those the best measured."""
     if not days["clear"].any():
         return {captions.BEST_MEASURED_DAY: days["measured"].idxmax()}
@@ -147,17 +179,17 @@ def _chosen_days(days: pd.DataFrame) -> dict[str, pd.Timestamp]:
     return chosen
 
 
-def _trends(ds: xr.Dataset, trends: Trends | None) -> Iterator[Spec]:
+def of_trends(ds: xr.Dataset, trends: SiteTrends | None) -> Iterator[SiteFigure | Remark]:
     if trends is None:
         if too_short(ds):
-            yield Spec("Trends", "", f"The record is too short: a trend needs {LEAST_YEARS} years.")
+            yield Remark("Trends", f"The record is too short: a trend needs {LEAST_YEARS} years.")
         return
     result = trends.result
     series = [(key, name) for key, name in _SERIES.items() if key in result["estimate"]]
     for estimate, name in series:
-        caption = captions.ANOMALIES.format(name.lower())
-        yield Spec("Trends", caption, partial(plot.anomalies, result, estimate))
+        caption = Caption(f"the annual anomalies of the {name}", captions.ANOMALIES)
+        yield SiteFigure("Trends", caption, partial(plot.anomalies, result, estimate))
     for estimate, name in series[:2]:
-        caption = captions.RUNNING_TRENDS.format(name.lower())
-        yield Spec("Trends", caption, partial(plot.running_trends, result, estimate), _HALF)
-    yield Spec("Trends", captions.THRESHOLDS, partial(plot.thresholds, result))
+        caption = Caption(f"the running trends of the {name}", captions.RUNNING_TRENDS)
+        yield SiteFigure("Trends", caption, partial(plot.running_trends, result, estimate), _HALF)
+    yield SiteFigure("Trends", captions.THRESHOLDS, partial(plot.thresholds, result))

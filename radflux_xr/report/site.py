@@ -12,17 +12,17 @@ import dask
 import xarray as xr
 
 from radflux_xr.core.grid import single_site
-from radflux_xr.core.summaries import warnings_of
+from radflux_xr.core.summaries import messages_of
 from radflux_xr.errors import OutputError, RadfluxError
 from radflux_xr.files import explain
-from radflux_xr.report import figures, survey
-from radflux_xr.report.overview import EFFECTS, Views
-from radflux_xr.report.text import file_name, without_paths
+from radflux_xr.messages import Level, Message
+from radflux_xr.plot.clouds import EFFECTS
+from radflux_xr.report import captions, figures, survey
+from radflux_xr.report.rendering import file_name, without_paths
 from radflux_xr.settings import DEFAULTS
 from radflux_xr.store import provenance
 from radflux_xr.store.format import Json
-from radflux_xr.store.means.opening import open_means, open_overview
-from radflux_xr.store.means.solar_days import open_solar_days
+from radflux_xr.store.means.opening import open_means, open_overview, open_solar_days
 from radflux_xr.trends.daily import screened
 from radflux_xr.trends.estimates import CONTINUOUS
 from radflux_xr.trends.settings import TrendSettings
@@ -36,7 +36,8 @@ class Site:
 
     summary: Json
     location: str = field(repr=False)
-    problems: list[str] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)  # of its run, and of its trends
+    problems: list[Message] = field(default_factory=list)  # what keeps its page from being whole
     place: dict[str, float] = field(default_factory=dict)
     version: str = ""
     settings: list[tuple[str, Any, Any]] = field(default_factory=list)  # name, value, default
@@ -44,17 +45,18 @@ class Site:
     annual: dict[str, float] = field(default_factory=dict)
     provenance: Json | None = None
     sections: dict[str, figures.Section] = field(default_factory=dict)
-    trends: survey.Trends | None = None
+    trends: survey.SiteTrends | None = None
 
     def __post_init__(self) -> None:
-        for key in ("notes", "skipped_files"):
-            self.summary[key] = [without_paths(line) for line in self.summary.get(key, [])]
-        self.summary["warnings"] = warnings_of(self.summary)
-        if self.summary["cause"]:
-            earlier = "; this page shows the earlier result" * self.has_result
-            self.problems.append(without_paths(self.summary["cause"]) + earlier)
+        self.messages += messages_of(self.summary, self.name)
+        if self.summary["updating"] and self.has_result:
+            text = "a run is writing this site, or was stopped while it did"
+            self.messages.append(Message("being_rewritten", Level.WARNING, text, self.name))
+        if cause := self.summary["cause"]:
+            earlier = "; this page shows the earlier result" if self.has_result else ""
+            self._add_problem("failed", f"{without_paths(cause)}{earlier}")
         elif not self.has_result:
-            self.problems.append("its store is incomplete: run the site again")
+            self._add_problem("incomplete", "its store is incomplete: run the site again")
 
     @property
     def name(self) -> str:
@@ -72,29 +74,36 @@ class Site:
     def is_continuous(self) -> bool:
         return any((name, value) == ("method", CONTINUOUS) for name, value, _ in self.settings)
 
+    def told(self, level: str) -> list[Message]:
+        """Its messages of one level. The errors among them are of files that the run skipped."""
+        return [message for message in self.messages if message.level == level]
+
     @property
-    def doubts(self) -> list[str]:
-        """A word or two for each warning."""
-        kinds = [warning["kind"] for warning in self.summary.get("warnings", [])]
-        kinds += ["skipped files"] * bool(self.summary["skipped_files"])
-        kinds += ["step"] * bool(self.trends and self.trends.has_step)
-        kinds += ["being rewritten"] * (self.summary["updating"] and self.has_result)
-        return list(dict.fromkeys(kinds))
+    def concerns(self) -> list[str]:
+        """A word or two for each kind of warning."""
+        words = [message.code.replace("_", " ") for message in self.told(Level.WARNING)]
+        if self.told(Level.ERROR):
+            words.append("skipped files")
+        return list(dict.fromkeys(words))
 
     @property
     def state(self) -> str:
         if self.summary["state"] != "complete":
             return self.summary["state"]
-        return "damaged" if self.problems else "warning" if self.doubts else "complete"
+        return "damaged" if self.problems else "warning" if self.concerns else "complete"
 
     @property
     def rank(self) -> int:
         """Failures come first, and then warnings."""
-        return 0 if self.problems else 1 if self.doubts else 2
+        return 0 if self.problems else 1 if self.concerns else 2
 
-    def note_problem(self, error: BaseException) -> None:
-        kind = "" if isinstance(error, RadfluxError) else f"{type(error).__name__}: "
-        if (problem := without_paths(kind + explain(error))) not in self.problems:
+    def add_trends(self, trends: survey.SiteTrends) -> None:
+        """A step in a record is a warning of the site. The others stay beside the trends."""
+        self.trends = trends
+        self.messages += [message for message in trends.warnings if message.code == "step"]
+
+    def _add_problem(self, code: str, text: str) -> None:
+        if (problem := Message(code, Level.ERROR, text, self.name)) not in self.problems:
             self.problems.append(problem)
 
     @contextmanager
@@ -105,7 +114,8 @@ class Site:
         except OutputError:
             raise
         except Exception as error:
-            self.note_problem(error)
+            kind = "" if isinstance(error, RadfluxError) else f"{type(error).__name__}: "
+            self._add_problem("unreadable", without_paths(kind + explain(error)))
 
 
 def examine(site: Site, folder: Path) -> Site:
@@ -114,31 +124,56 @@ def examine(site: Site, folder: Path) -> Site:
         return site
     with site.surviving(), dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page has the name in full
-        ds, kept = open_overview(site.location)
-        ds = single_site(ds)
-        site.place = {key: float(ds[key]) for key in ("latitude", "longitude", "elevation")}
-        site.version = ds.attrs["radflux_version"]
-        site.settings = _settings(ds)
-        site.provenance = _provenance(ds)
-        days = months = None
-        with site.surviving():
-            site.coverage, days = survey.measure(ds, kept)
-        if all(name in ds for name in _MONTHLY):
+        results, stored = open_overview(site.location)
+        overview = survey.Overview(single_site(results), stored)
+        _describe(site, overview)
+        items = _figures(site, overview, months=_add_means(site, overview.results))
+        for number, item in enumerate(items):
+            section = site.sections.setdefault(item.section, figures.Section())
             with site.surviving():
-                months = open_means(site.location, "month", variables=_MONTHLY).isel(site=0).load()
-                site.annual = survey.annual_means(months)
-        if not survey.too_short(ds):
-            with site.surviving():
-                daily = screened(open_solar_days(site.location).compute(), TrendSettings())
-                site.trends = survey.find_trends(single_site(daily))
-        specs = figures.plan(Views(ds, kept, months), days, site.trends, site.is_continuous)
-        for number, spec in enumerate(specs):
-            section = site.sections.setdefault(spec.section, figures.Section())
-            with site.surviving():
-                section.add(spec, folder / site.file / f"{number}.png", site.summary["missing"])
+                section.add(
+                    item, folder / site.file / f"{number}.png", site.told(Level.NOT_COMPUTED)
+                )
     if site.trends:
         site.trends = site.trends.slopes_only()
     return site
+
+
+def _describe(site: Site, overview: survey.Overview) -> None:
+    ds = overview.results
+    site.place = {key: float(ds[key]) for key in ("latitude", "longitude", "elevation")}
+    site.version = ds.attrs["radflux_version"]
+    site.settings = _settings(ds)
+    site.provenance = _provenance(ds)
+    with site.surviving():
+        site.coverage = survey.coverage(overview)
+
+
+def _add_means(site: Site, ds: xr.Dataset) -> xr.Dataset | None:
+    """Give the site its annual means and its trends, and return its monthly means."""
+    months = None
+    if all(name in ds for name in _MONTHLY):
+        with site.surviving():
+            months = open_means(site.location, "month", variables=_MONTHLY).isel(site=0).load()
+            site.annual = survey.annual_means(months)
+    if not survey.too_short(ds):
+        with site.surviving():
+            daily = screened(open_solar_days(site.location).compute(), TrendSettings())
+            site.add_trends(survey.find_trends(single_site(daily)))
+    return months
+
+
+def _figures(
+    site: Site, overview: survey.Overview, months: xr.Dataset | None
+) -> list[figures.SiteFigure | figures.Remark]:
+    items: list[figures.SiteFigure | figures.Remark] = []
+    ds, sunlit = overview.results, True
+    with site.surviving():
+        sunlit = survey.is_sunlit(overview)
+        items += figures.example_days(ds, survey.daily_minutes(overview), sunlit=sunlit)
+    says = captions.CONTINUOUS if site.is_continuous else captions.PUBLISHED
+    items += (figures.of_record if sunlit else figures.of_polar_night)(overview, months, says)
+    return [*items, *figures.of_trends(ds, site.trends)]
 
 
 def _provenance(ds: xr.Dataset) -> Json | None:
@@ -148,9 +183,13 @@ def _provenance(ds: xr.Dataset) -> Json | None:
 
 
 def _in_words(fix: Json) -> Json:
-    changes = [f"multiplied by {fix['scale']:g}"] * (fix["scale"] != 1)
-    changes += [f"{fix['offset']:+g} added"] * bool(fix["offset"])
-    changes += [f"time stamps moved by {fix['shift']}"] * (fix["shift"] != "0h")
+    changes = []
+    if fix["scale"] != 1:
+        changes.append(f"multiplied by {fix['scale']:g}")
+    if fix["offset"]:
+        changes.append(f"{fix['offset']:+g} added")
+    if fix["shift"] != "0h":
+        changes.append(f"time stamps moved by {fix['shift']}")
     return fix | {"change": "dropped" if fix["drop"] else ", ".join(changes)}
 
 

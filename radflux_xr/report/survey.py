@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from radflux_xr import trends
-from radflux_xr.aggregation.rules import Array
-from radflux_xr.errors import RadfluxError
-from radflux_xr.store.means.overview import Counts
-from radflux_xr.store.watching import show_to
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, VARIABLES
+from radflux_xr.aggregation import overview
+from radflux_xr.core.grid import day_numbers
+from radflux_xr.messages import Message
+from radflux_xr.trends.wording import trend_warnings
+from radflux_xr.variables import MEASURED, MINUTES_PER_DAY
 
 LEAST_YEARS = trends.TrendSettings().min_years
 ANNUAL = {
@@ -24,38 +24,61 @@ ANNUAL = {
 _MONTH_DAYS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
+class Overview(NamedTuple):
+    """A site's lazy `results`, and the results of the reductions that its store keeps."""
+
+    results: xr.Dataset
+    stored: Mapping[str, overview.Arrays]
+
+    def reduced(self, reduction: overview.Reduction) -> overview.Arrays:
+        """From the store, or else from the minutes."""
+        if reduction.name in self.stored:
+            return self.stored[reduction.name]
+        return reduction.compute(self.results)
+
+
 class Coverage(NamedTuple):
     name: str
     meaning: str
     measured: float  # share of all minutes
-    failed: list[float | None]  # share of the measured ones, with the sun up and with it down
+    days: float  # share of the days that have any value
+    failed: list[float | None]  # share of the measured minutes, with the sun up and with it down
 
 
-def measure(ds: xr.Dataset, kept: Mapping[str, Array]) -> tuple[list[Coverage], pd.DataFrame]:
-    """Each input's coverage, and for each day its `clear`, `measured` and `sunlit` minutes.
+def coverage(site: Overview) -> list[Coverage]:
+    """A line for each input, but for the optional ones that the site lacks."""
+    lines, days = [], site.results.sizes["day"]
+    for name, row in MEASURED.items():
+        reduction = overview.input_minutes(name)
+        if not {*reduction.variables} <= site.results.keys():
+            continue
+        meaning = row.long_name.removeprefix("measured ")
+        if counts := site.reduced(reduction):
+            measured = counts["measured"]
+            failed = [
+                bad / n if n else None for bad, n in zip(counts["failed"], measured, strict=True)
+            ]
+            share = min(measured.sum() / days / MINUTES_PER_DAY, 1)
+            lines.append(Coverage(name, meaning, share, counts["days"] / days, failed))
+        elif not row.optional:
+            lines.append(Coverage(name, meaning, measured=0, days=0, failed=[None, None]))
+    return lines
 
-    They come from the overview that a store has `kept`, or else from its minutes.
-    """
-    if "measured" not in kept:
-        names = {str(name) for name, array in ds.items() if {*array.dims} == {"day", "minute"}}
-        counts = Counts(names, ds.sizes["day"])
-        show_to(counts.watchers(), ds)
-        if not (kept := counts.arrays()):
-            raise RadfluxError("the store has no interval or no cosine_zenith")
-    coverage = []
-    for name in (name for name in INPUTS if f"counts.{name}" in kept):
-        measured, failed = kept[f"counts.{name}"].reshape(2, 2)
-        coverage.append(
-            Coverage(
-                name,
-                meaning=VARIABLES[name].long_name.removeprefix("measured "),
-                measured=measured.sum() / ds.sizes["day"] / MINUTES_PER_DAY,
-                failed=[bad / n if n else None for bad, n in zip(failed, measured, strict=True)],
-            )
-        )
-    days = {name: kept[name] for name in ("sunlit", "measured")}
+
+def daily_minutes(site: Overview) -> pd.DataFrame:
+    """Each day's `clear` minutes, and the `measured` ones of shortwave and longwave together."""
+    ds = site.results
+    measured = np.zeros(ds.sizes["day"])
+    for name in (name for name in overview.FLUXES if name in ds):
+        if counts := site.reduced(overview.daily_minutes(name)):
+            measured[np.searchsorted(day_numbers(ds["day"]), counts["day"])] += counts["minutes"]
     clear = np.nan_to_num(ds["clear_minutes"].values)
-    return coverage, pd.DataFrame(days | {"clear": clear}, ds.indexes["day"])
+    return pd.DataFrame({"measured": measured, "clear": clear}, ds.indexes["day"])
+
+
+def is_sunlit(site: Overview) -> bool:
+    """Whether the sun ever rises."""
+    return bool(site.reduced(overview.SUNLIT).get("minutes"))
 
 
 def annual_means(months: xr.Dataset) -> dict[str, float]:
@@ -74,13 +97,14 @@ def annual_means(months: xr.Dataset) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class Trends:
+class SiteTrends:
+    """`rows` are those of the table of trends."""
+
     result: xr.Dataset
     rows: list[dict[str, Any]]
-    cautions: list[str]
-    has_step: bool
+    warnings: list[Message]
 
-    def slopes_only(self) -> "Trends":
+    def slopes_only(self) -> "SiteTrends":
         """With no more of the result than the network's map needs."""
         return replace(self, result=self.result[["trend", "ci_low", "ci_high"]])
 
@@ -89,8 +113,8 @@ def too_short(ds: xr.Dataset) -> bool:
     return ds.indexes["day"].year.nunique() < LEAST_YEARS
 
 
-def find_trends(daily: xr.Dataset) -> Trends:
+def find_trends(daily: xr.Dataset) -> SiteTrends:
     """As `radflux trends` finds them by default, from a site's daily means."""
     result = trends.analyze(daily).compute()
     rows = trends.tables(result)["trends"].to_dict("records")
-    return Trends(result, rows, trends.cautions(result), bool((result["step_found"] == 1).any()))
+    return SiteTrends(result, rows, trend_warnings(result))

@@ -1,12 +1,7 @@
-"""Looking at a site's chunks as they pass, while it is written or once more from its store."""
+"""Looking at a site's chunks as they pass to be written."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
-
-import dask
-import xarray as xr
-
-from radflux_xr.core.grid import CHUNK_DAYS, day_slices, even_chunks
 
 
 class Watcher(NamedTuple):
@@ -18,14 +13,3 @@ class Watcher(NamedTuple):
 
     see: Callable[..., None]
     reads: dict[str, str]  # parameter: variable
-
-
-def show_to(watchers: Iterable[Watcher], site: xr.Dataset) -> None:
-    """Read a Dataset without a site dimension, a chunk at a time, for these watchers."""
-    watchers = list(watchers)
-    names = sorted({name for watcher in watchers for name in watcher.reads.values()})
-    for days in day_slices(even_chunks(site.sizes["day"], CHUNK_DAYS)):
-        lazy = {name: site.variables[name].transpose("day", "minute")[days].data for name in names}
-        (blocks,) = dask.compute(lazy)
-        for see, reads in watchers:
-            see(days, **{parameter: blocks[name] for parameter, name in reads.items()})

@@ -4,15 +4,15 @@ Nothing here depends on `TrendSettings`, so the result can be kept beside the mi
 """
 
 import json
-import warnings
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.aggregation import aggregate
+from radflux_xr.aggregation import aggregate_by_solar_day
 from radflux_xr.air import add_air
 from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.errors import RadfluxError
+from radflux_xr.messages import Level, Message, emit
 from radflux_xr.trends.estimates import (
     CLEAR_SHARE,
     CONTINUOUS,
@@ -39,13 +39,17 @@ def solar_day_means(
 
     Each mean comes with `<name>_coverage`. The Dataset also holds the day's `fit_source`,
     `clearsky_relative_uncertainty` and `daytime_vapour`, and the marker of the site's method.
-    A store keeps `means`, as `aggregate` gives them at longitude 0, and `vapour`. With these, no
+    A store keeps `means`, as `aggregate_by_solar_day` gives them, and `vapour`. With these, no
     minute is read.
     """
     if GLOBAL not in results and "downwelling_longwave" not in results:
         raise RadfluxError(f"no {GLOBAL} and no downwelling_longwave: pass the results of analyze")
     results = results.drop_vars("time", errors="ignore")
-    means = _by_day(_aggregated(results) if means is None else means, results)
+    if means is None:
+        means = aggregate_by_solar_day(
+            results[[n for n in (*AVERAGED, "interval") if n in results]]
+        )
+    means = _along_days(means)
     per_day = {name: results[name] for name in FIT_QUALITY if name in results}
     if (vapour := daytime_vapour(results) if vapour is None else vapour) is not None:
         per_day[VAPOUR] = vapour
@@ -57,23 +61,14 @@ def solar_day_means(
     return means.assign({name: array.variable.set_dims(sizes) for name, array in added})
 
 
-def _aggregated(results: xr.Dataset) -> xr.Dataset:
-    read = [name for name in (*AVERAGED, "interval") if name in results]
-    # aggregate's days are UTC days, which are the local solar days of a site at longitude 0.
-    moved = results[read].assign_coords(longitude=results["longitude"].variable * 0)
-    return aggregate(moved, "day", min_coverage=0)
-
-
-def _by_day(means: xr.Dataset, results: xr.Dataset) -> xr.Dataset:
-    if _DETECTED in results:
+def _along_days(means: xr.Dataset) -> xr.Dataset:
+    """With `day` in place of `time`, and the detector's shares reduced to the clear one."""
+    if f"{_DETECTED}_clear" in means:
         means = means.drop_vars(f"{_DETECTED}_not_clear").rename(
             {f"{_DETECTED}_clear": CLEAR_SHARE, f"{_DETECTED}_coverage": f"{CLEAR_SHARE}_coverage"}
         )
     means = means.drop_vars("time_bounds").rename(time="day").drop_attrs(deep=False)
-    return means.assign_coords(
-        longitude=results["longitude"].variable,
-        day=("day", means["day"].values, COORDINATES["day"].attrs),
-    )
+    return means.assign_coords(day=("day", means["day"].values, COORDINATES["day"].attrs))
 
 
 def daytime_vapour(results: xr.Dataset) -> xr.DataArray | None:
@@ -109,9 +104,9 @@ def _method(results: xr.Dataset, site: str) -> str | None:
     if site in (methods := json.loads(results.attrs.get("site_methods", "{}"))):
         return methods[site]
     if "linke_turbidity" in results:  # results without it are older than the continuous method
-        warnings.warn(
+        text = (
             f"the results do not say by which method they were made, so {LONG_ACKERMAN} is "
-            "assumed: take the daily_means of each store by itself, and join those",
-            stacklevel=2,
+            "assumed: take the daily_means of each store by itself, and join those"
         )
+        emit(Message("assumed_method", Level.NOTE, text))
     return None

@@ -189,6 +189,19 @@ def test_flags_become_shares(june):
     assert at(rx.aggregate(ds, "day"), "fit_source_fitted", "2016-06-07") == 0
 
 
+def test_a_code_that_is_listed_twice_gets_its_share_twice(june):
+    flag = (xr.zeros_like(june["ghi"]) + (june["minute"] >= 1080)).rename("mine")
+    flag.attrs = {"flag_values": [0, 0, 1], "flag_meanings": "early again late"}
+    means = rx.aggregate(flag, "day").sel(time="2016-06-10")
+    assert [means[f"mine_{word}"].item() for word in ("early", "again", "late")] == [
+        0.75,
+        0.75,
+        0.25,
+    ]
+    with pytest.raises(rx.RadfluxError, match="each flag code of mine needs a word"):
+        rx.aggregate(flag.assign_attrs(flag_meanings="early late"), "day")
+
+
 def stepped(step):
     """Longwave of 100 every `step` minutes until mid-June, and of 200 every minute after."""
     ds = grid("2016-05-31", "2016-07-01", longitude=7.25)

@@ -16,7 +16,7 @@ import radflux_xr as rx
 from radflux_xr.cli import main
 from radflux_xr.core.grid import DIMS, day_numbers, grid_coordinates
 from radflux_xr.export import csv as export_csv
-from radflux_xr.export import series as export_series
+from radflux_xr.export import table as export_table
 from radflux_xr.variables import VARIABLES
 
 SITES = {"aaa": (7.0, "2016-05-31", "2016-07-01"), "bbb": (-105.2, "2016-06-29", "2016-07-03")}
@@ -95,8 +95,8 @@ def test_netcdf_follows_cf(export, stores, monkeypatch, source, options):
 
 
 def test_minutes_keep_their_times_across_blocks(export, monkeypatch):
-    monkeypatch.setattr(export_series, "CHUNK_DAYS", 12)
-    monkeypatch.setattr(export_series, "BLOCK_ROWS", 5 * 1440)
+    monkeypatch.setattr(export_table, "CHUNK_DAYS", 12)
+    monkeypatch.setattr(export_table, "BLOCK_ROWS", 5 * 1440)
     chosen = "--variable lwd --variable qc_lwd --variable total_a"
     assert export(f"--out x --format csv {chosen}").files == ["aaa-minute.csv", "bbb-minute.csv"]
     assert export(f"--out x.nc --format netcdf {chosen}").status == 0
@@ -181,8 +181,8 @@ def test_the_minimum_coverage_is_a_setting(export):
 @pytest.mark.parametrize("text", ["=1+1", "+a", "-a", "@SUM(1)", "\t=1", 'a;"=1', "a\r=1,=2"])
 def test_text_cannot_become_a_formula(stores, tmp_path, text):
     results = rx.open_results(stores / "bbb.zarr")[["lwd"]].rename(lwd=text)
-    series = export_series.Series("", results.assign_coords(site=[text]), "hour", 0.8, ())
-    export_csv.write(tmp_path / "x.csv", [series], many=False)
+    table = export_table.SiteTable("", results.assign_coords(site=[text]), "hour", 0.8, ())
+    export_csv.write(tmp_path / "x.csv", [table], many=False)
     lines = (tmp_path / "x.csv").read_text().splitlines()
     headings, *rows = csv.reader(lines)
     assert min(float(row[6]) for row in rows if row[6]) < 0
@@ -265,3 +265,14 @@ def test_a_copy_of_a_store_is_named_and_the_rest_are_exported(export, stores, tm
     table = pd.read_csv(next(tmp_path.rglob("x.csv")))
     assert set(table["site"]) == {"aaa", "bbb"}
     assert not table.duplicated(["site", "time"]).any()
+
+
+def test_a_variable_of_the_users_own_can_be_chosen(export, stores, tmp_path):
+    results = rx.open_results(stores / "bbb.zarr")[["lwd"]]
+    rx.write(results.assign(mine=2 * results.lwd), tmp_path / "own")
+    for every in ("minute", "day"):
+        assert export(f"--out x.csv --every {every} --variable mine,lwd", "own").status == 0
+        table = pd.read_csv("x.csv")
+        assert table["mine"].count() > 0
+        np.testing.assert_allclose(table["mine"], 2 * table["lwd"], rtol=1e-6)
+    assert "no variable 'mien': try mine" in export("--out x.csv --variable mien", "own").text

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 
 import radflux_xr as rx
 from radflux_xr import plot, trends
-from radflux_xr.plot.intervals import causes, site_trends
-from radflux_xr.plot.seasons import annual_cycle, seasonal_trends
+from radflux_xr.plot import annual_cycle, causes, seasonal_trends, site_trends
 from tests.plot.support import draw, labelled, legend
 from tests.trends.records import station_days
 

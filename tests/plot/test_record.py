@@ -10,7 +10,7 @@ from matplotlib.dates import num2date
 
 import radflux_xr as rx
 from radflux_xr import plot
-from radflux_xr.plot import record
+from radflux_xr.aggregation import overview
 from tests.plot.support import built, draw, image, legend
 
 
@@ -36,7 +36,7 @@ def test_coarse_samples_leave_no_stripes_and_fill_no_gap(step, dropped):
 
 @pytest.mark.parametrize("chunks", [None, 2, 4])
 def test_days_that_share_a_column(chunks, monkeypatch):
-    monkeypatch.setattr(record, "MOST_COLUMNS", 3)
+    monkeypatch.setattr(overview, "MOST_COLUMNS", 3)
     values = np.array([0, 9, 9, 2, np.nan, np.nan, np.nan])[:, None]
     ds = built(7, clearsky_status=values, ghi=values)
     ds = ds.chunk(day=chunks) if chunks else ds

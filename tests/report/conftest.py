@@ -7,7 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from radflux_xr.cli.run import carry_out
+from radflux_xr.core.summaries import with_messages
 from radflux_xr.jobs.recipe import Recipe
+from radflux_xr.messages import Level, Message, Remedy
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from tests.support import radflux_process
 
@@ -35,9 +37,8 @@ def report(stores, tmp_path_factory):
     path = out / f"{MARKUP}.zarr/zarr.json"
     root = json.loads(path.read_text())
     summary = json.loads(root["attributes"]["summary"])
-    warning = {"kind": "clock", "evidence": MARKUP, "remedy": 'shift = "<b>"', "size": None}
-    period = {"start": summary["first_day"], "end": summary["last_day"], "variables": ["lwd"]}
-    summary["warnings"] = [warning | period]
+    warning = Message("clock", Level.WARNING, MARKUP, remedies=(Remedy("shift", "<b>"),))
+    summary = with_messages(summary, [warning], "drk")
     root["attributes"]["summary"] = json.dumps(summary | {"clear_minutes": 99})
     path.write_text(json.dumps(root))
     shutil.copytree(out / "drk.zarr", out / "hurt.zarr")

@@ -92,7 +92,7 @@ def test_markup_in_a_name_stays_text(page, report):
     assert page.locator("h1 .name").text_content() == report.markup
     assert page.title().startswith(report.markup)
     assert report.markup in page.locator(".box.rank1").text_content()
-    assert page.locator(".box.rank1 pre").text_content() == 'shift = "<b>"'
+    assert page.locator(".box.rank1 pre").text_content() == '[sites.drk]\nshift = "<b>"'
     assert page.locator("img").count() == page.locator("figure img").count() > 0
 
 

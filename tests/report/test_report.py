@@ -10,10 +10,14 @@ import pytest
 import radflux_xr as rx
 from radflux_xr.cli.report import build_report
 from radflux_xr.cli.run import carry_out
+from radflux_xr.core.summaries import with_messages
 from radflux_xr.jobs.recipe import Recipe
-from radflux_xr.report import figures, pages, survey
+from radflux_xr.messages import Level, Message, Remedy
+from radflux_xr.report import figures, survey
+from radflux_xr.report.builder import write_pages
+from radflux_xr.report.captions import Caption
+from radflux_xr.report.rendering import file_name, without_paths
 from radflux_xr.report.site import Site
-from radflux_xr.report.text import file_name, without_paths
 from tests.trends.records import record
 
 
@@ -112,10 +116,10 @@ def test_a_long_record_has_its_trends_on_its_page_and_the_index(tmp_path):
     site.trends = survey.find_trends(daily)
     section = site.sections["Trends"] = figures.Section()
     (tmp_path / "sites").mkdir()
-    for number, spec in enumerate(figures._trends(daily, site.trends)):
+    for number, spec in enumerate(figures.of_trends(daily, site.trends)):
         section.add(spec, tmp_path / f"sites/a/{number}.png", [])
     site.trends = site.trends.slopes_only()
-    pages.write([site], tmp_path)
+    write_pages([site], tmp_path)
     annual = daily.downwelling_shortwave.groupby("day.year").mean()
     slope = 10 * np.polyfit(annual.year, annual, 1)[0]
     shown = re.search(r"all_sky measured 1990–2009 (\S+)", words(tmp_path / "sites/a.html"))
@@ -129,8 +133,40 @@ def test_a_step_makes_a_site_doubtful():
     daily["downwelling_shortwave"] *= np.where(daily.day.dt.year < 2000, 1, 1.08)
     site = Site({"site": "a", "state": "complete", "cause": None, "updating": False, "days": 1}, "")
     assert site.state == "complete"
-    site.trends = survey.find_trends(daily).slopes_only()
-    assert (site.state, site.doubts) == ("warning", ["step"])
+    site.add_trends(survey.find_trends(daily).slopes_only())
+    assert (site.state, site.concerns) == ("warning", ["step"])
+
+
+def test_advice_without_a_remedy_is_a_sentence(tmp_path):
+    gap = Message("gap", Level.WARNING, "no fit for <long>", advice="Nothing can replace it.")
+    clock = Message("clock", Level.WARNING, "late", remedies=(Remedy("shift", {"all": "1h"}),))
+    state = {"site": "a", "state": "complete", "cause": None, "updating": False, "days": 1}
+    (tmp_path / "sites").mkdir()
+    write_pages([Site(with_messages(state, [gap, clock], "a"), "")], tmp_path)
+    page = words(tmp_path / "sites/a.html")
+    assert (
+        "Warning (gap): no fit for <long>. Nothing can replace it. Warning (clock): late." in page
+    )
+    assert page.count("In a recipe:") == 1
+    assert 'all = "1h"' in page
+
+
+def test_the_cause_of_an_absent_figure_is_found_by_its_variable(tmp_path):
+    def nothing(ax):
+        raise rx.plot.NothingToPlotError("it has no value")
+
+    causes = [
+        Message("any", Level.NOT_COMPUTED, f"cause of {name}", variables=(name,))
+        for name in ("linke_turbidity", "cloud_type")
+    ]
+    section = figures.Section()
+    for subject, topic in (("types", "cloud_type"), ("cover", "cloudfraction_longwave")):
+        figure = figures.SiteFigure("Clouds", Caption(subject, ""), nothing, topics=(topic,))
+        section.add(figure, tmp_path / "0.png", causes)
+    assert section.explanations == [
+        "No figure of types: cause of cloud_type.",
+        "No figure of cover: it has no value.",
+    ]
 
 
 def test_help_imports_no_science():

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import radflux_xr as rx
 from radflux_xr.cli import app
 from radflux_xr.store.format import Store
-from radflux_xr.store.means.solar_days import open_solar_days
+from radflux_xr.store.means.opening import open_solar_days
 from radflux_xr.trends.solar_days import solar_day_means
 from tests.store.reads import minutes_read
 from tests.support import empty_days, nothing_computes

@@ -1,4 +1,4 @@
-"""A site's means, made from each chunk while it is in memory to be written."""
+"""A site's means and overview, made from each chunk while it is in memory to be written."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -6,84 +6,136 @@ from typing import Any
 
 import numpy as np
 
-from radflux_xr.aggregation.rules import MONTHS_IN, Array, Rule, own_periods
-from radflux_xr.aggregation.running import RunningTally
-from radflux_xr.aggregation.sums import Place
-from radflux_xr.aggregation.tallies import months_of
-from radflux_xr.core.grid import day_numbers, solar_offset
-from radflux_xr.store.means.files import Content, Part
-from radflux_xr.store.means.variables import Averaged
+from radflux_xr.aggregation.overview import Reduction, report_reductions
+from radflux_xr.aggregation.period_sums import ChunkSums, combine_chunks, sample_lengths, sum_chunk
+from radflux_xr.aggregation.periods import MONTHS_IN, Array, TimeAxis, span, summed_periods
+from radflux_xr.aggregation.rules import Rule
+from radflux_xr.core.grid import has_a_value
+from radflux_xr.errors import RadfluxError
+from radflux_xr.store.format import Draft
+from radflux_xr.store.means import files
+from radflux_xr.store.means.files import MeansFile
 from radflux_xr.store.watching import Watcher
 from radflux_xr.store.writing import Plan
 from radflux_xr.trends.estimates import VAPOUR
 from radflux_xr.trends.solar_days import AVERAGED
-from radflux_xr.variables import MINUTES_PER_DAY
+
+_STEPS = {MeansFile.DAY: "day", MeansFile.MONTH: "month", MeansFile.SOLAR_DAY: "day"}
 
 
-class Means:
-    """The tallies of every variable by UTC day and month, and of the trends' by solar day."""
+class StoredMeans:
+    """Gathers the reductions of a site's chunks, which may pass in any order, and writes them.
+
+    They are the sums of every variable by UTC day and month, those of the trends' variables by
+    solar day, and the report's overview.
+    """
 
     def __init__(self, plan: Plan) -> None:
-        self._coordinates, self._day = plan.coordinates, day_numbers(plan.known["day"])
-        self._by_minute = {name for name, e in plan.encodings.items() if e.sharded}
-        place = Place(plan.coordinates["latitude"], plan.coordinates["longitude"])
-        days = range(int(self._day[0]), int(self._day[-1]) + 1)
-        begin, end = (
-            day * MINUTES_PER_DAY - int(solar_offset(place.longitude))
-            for day in (days.start, days.stop)
-        )
+        self._site = site = plan.coordinates
+        first, last = site["first_day"], site["last_day"]
+        self._day = np.arange(first, last + 1)
+        self._utc = TimeAxis.of_site(site["latitude"], site["longitude"])
+        self._solar = TimeAxis.of_site(site["latitude"], site["longitude"], solar=True)
         # Seasons and years also count the minutes of their months that the record lacks.
-        spans = [months_of(own_periods(begin, end, every), every) for every in MONTHS_IN]
-        months = range(min(span.start for span in spans), max(span.stop for span in spans))
-        utc = {"day": own_periods(begin, end, "day"), "month": months}
-        self._first = {**{step: own.start for step, own in utc.items()}, Part.SOLAR_DAY: days.start}
-        self._has_long_samples: dict[int, bool] = {}  # of each chunk, by its first day
-        rules = _rules(plan)
-        self._utc = {name: RunningTally(rule, place, utc) for name, rule in rules.items()}
-        # Local solar days are the UTC days of a site at longitude 0.
-        self._solar = {
-            name: RunningTally(rules[name], place._replace(longitude=0.0), {"day": days})
-            for name in AVERAGED
-            if name in rules
+        months = [summed_periods(self._utc.periods_of(first, last, e), e) for e in MONTHS_IN]
+        self._periods = {
+            MeansFile.DAY: self._utc.periods_of(first, last, "day"),
+            MeansFile.MONTH: span(months),
+            MeansFile.SOLAR_DAY: range(first, last + 1),
         }
+        by_minute = {n: e.attrs for n, e in plan.encodings.items() if e.sharded and not e.time_unit}
+        self._has_interval = "interval" in by_minute
+        try:
+            self._rules = _rules(plan)
+            self._overview = report_reductions(by_minute, range(first, last + 1))
+        except RadfluxError:  # a user's faulty flag codes, which `aggregate` names when it is asked
+            self._rules, self._overview = {}, []
+        # What each variable and each reduction has of each chunk, by the chunk's first day
+        self._sums: dict[str, dict[int, dict[str, ChunkSums]]] = {name: {} for name in self._rules}
+        self._parts: dict[str, dict[int, Any]] = {each.name: {} for each in self._overview}
 
     def watchers(self) -> Iterator[Watcher]:
-        interval = {"interval": "interval"} if "interval" in self._by_minute else {}
-        for name in self._by_minute & self._utc.keys():
-            yield Watcher(partial(self._add, name), {"values": name, **interval})
+        interval = {"interval": "interval"} if self._has_interval else {}
+        for name in (name for name, rule in self._rules.items() if not rule.daily):
+            yield Watcher(partial(self._sum_chunk, name), {"values": name} | interval)
+        for reduction in self._overview:
+            reads = {name: name for name in reduction.variables}
+            yield Watcher(partial(self._reduce_chunk, reduction), reads | interval)
 
-    def _add(self, name: str, days: slice, values: Array, interval: Array | None = None) -> None:
-        if interval is not None and days.start not in self._has_long_samples:
-            self._has_long_samples[days.start] = bool((interval > 1).any())
-        if not self._has_long_samples.get(days.start):
-            interval = None
-        for tallies in (self._utc, self._solar):
-            if name in tallies:
-                tallies[name].add(self._day[days], values, interval)
+    def write(
+        self,
+        draft: Draft,
+        key: str,
+        *,
+        daily: Mapping[str, Array],
+        levels: Mapping[str, Array],
+        vapour: Array | None,
+    ) -> None:
+        """Add the files to a draft that has all its chunks, and will have this `resume_key`.
 
-    def files(self, small: Mapping[str, Array], vapour: Array | None) -> dict[Part, Content]:
-        """Once every chunk has been seen. `small` holds the variables without minutes."""
-        if not self._utc:
-            return {}
-        for name in self._utc.keys() - self._by_minute:
-            self._add(name, slice(None), small[name])
-        utc = {name: tally.finish() for name, tally in self._utc.items()}
-        files = {
-            Part(step): self._content(step, {name: steps[step] for name, steps in utc.items()})
-            for step in ("day", "month")
+        `daily` holds the stored variables without minutes, `levels` the daily values of the
+        station's history, and `vapour` the trends' daytime vapour pressure.
+        """
+        for name in (name for name, rule in self._rules.items() if rule.daily):
+            self._sum_chunk(name, slice(0, None), daily[name])
+        for file in _STEPS:
+            solar = file is MeansFile.SOLAR_DAY
+            if names := [name for name in self._rules if name in AVERAGED or not solar]:
+                header, sums = self._combined(file, names)
+                arrays = {"sums": sums}
+                if solar and vapour is not None:
+                    arrays[VAPOUR] = vapour
+                files.put(draft, file, files.Content(header, arrays), key)
+        overview = {
+            each.name: each.result(_in_order(self._parts[each.name])) for each in self._overview
         }
-        if solar := {name: tally.finish()["day"] for name, tally in self._solar.items()}:
-            more = {} if vapour is None else {VAPOUR: vapour}
-            files[Part.SOLAR_DAY] = self._content(Part.SOLAR_DAY, solar, **more)
-        return files
+        if levels:
+            overview[files.LEVELS] = {name: days.astype("f4") for name, days in levels.items()}
+        header = {"reductions": {name: list(result) for name, result in overview.items()}}
+        arrays = {f"{name}.{k}": a for name, result in overview.items() for k, a in result.items()}
+        files.put(draft, MeansFile.OVERVIEW, files.Content(header, arrays), key)
 
-    def _content(self, step: str, tallies: dict[str, Array], **more: Array) -> Content:
-        header: dict[str, Any] = {
-            "coordinates": self._coordinates,
-            "first": self._first[step],
-            "rows": {name: len(rows) for name, rows in tallies.items()},
-        }
-        return Content(header, {"tallies": np.concatenate(list(tallies.values())), **more})
+    def _reduce_chunk(
+        self, reduction: Reduction, days: slice, interval: Array | None = None, **blocks: Array
+    ) -> None:
+        values = (blocks[name] for name in reduction.variables)
+        part = reduction.part(self._day[days], *values, interval=interval)
+        self._parts[reduction.name][days.start] = part
+
+    def _sum_chunk(
+        self, name: str, days: slice, values: Array, interval: Array | None = None
+    ) -> None:
+        if not has_a_value(values):
+            return
+        lengths = sample_lengths(values, interval)
+        summed = partial(sum_chunk, self._day[days], values, lengths, rule=self._rules[name])
+        sums = self._sums[name][days.start] = summed(axis=self._utc, steps=["day", "month"])
+        if name in AVERAGED:
+            sums[MeansFile.SOLAR_DAY] = summed(axis=self._solar, steps=["day"])["day"]
+
+    def _combined(self, file: MeansFile, names: list[str]) -> tuple[dict[str, Any], Array]:
+        """A file's header and sums. Variables without any value share the rows of their rule."""
+        axis = self._solar if file is MeansFile.SOLAR_DAY else self._utc
+        periods = self._periods[file]
+        blocks: list[Array] = []
+        places: dict[str | Rule, tuple[int, int]] = {}
+        rows = {}
+        for name in names:
+            rule = self._rules[name]
+            chunks = [sums.pop(file) for sums in _in_order(self._sums[name])]
+            if (owner := name if chunks else rule) not in places:
+                first = sum(map(len, blocks))
+                blocks.append(
+                    combine_chunks(chunks, rule=rule, axis=axis, step=_STEPS[file], periods=periods)
+                )
+                places[owner] = first, first + len(blocks[-1])
+            rows[name] = places[owner]
+        header = {"coordinates": self._site, "first": periods.start, "rows": rows}
+        return header, np.concatenate(blocks)
+
+
+def _in_order(by_first_day: Mapping[int, Any]) -> list[Any]:
+    return [by_first_day[day] for day in sorted(by_first_day)]
 
 
 def _rules(plan: Plan) -> dict[str, Rule]:
@@ -92,15 +144,7 @@ def _rules(plan: Plan) -> dict[str, Rule]:
         return {}
     rules = {}
     for name, encoding in plan.encodings.items():
-        along_days = encoding.sharded or encoding.dims == ("day",)
-        if name == "interval" or encoding.time_unit or not along_days:
-            continue
-        try:
-            rule, outputs = Averaged.of(name, encoding.dims, encoding.attrs, "day", 0)
-            np.array(rule.codes, np.int64)
-        except (TypeError, ValueError, AttributeError, OverflowError):  # a user's own flag_values
-            return {}
-        if len(outputs) - 1 != (len(rule.codes) or 1):
-            return {}
-        rules[name] = rule
+        daily = encoding.dims == ("day",)
+        if name != "interval" and not encoding.time_unit and (daily or encoding.sharded):
+            rules[name] = Rule.of(name, encoding.attrs, daily=daily)
     return rules

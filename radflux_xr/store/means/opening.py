@@ -1,28 +1,29 @@
 """Opening the means of a folder of stores."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from radflux_xr.aggregation.rules import (
-    MIN_COVERAGE,
+from radflux_xr.aggregation import MIN_COVERAGE, Every, aggregate
+from radflux_xr.aggregation.period_sums import means_of
+from radflux_xr.aggregation.periods import (
     MONTHS_IN,
     Array,
-    Every,
-    own_periods,
-    period_start,
+    TimeAxis,
+    span,
+    summed_periods,
+    time_coordinates,
 )
-from radflux_xr.aggregation.tallies import Tally, means_of, steps_of
-from radflux_xr.core.grid import grid_coordinates, solar_offset
+from radflux_xr.aggregation.rules import Rule, check_request, describe
+from radflux_xr.core.grid import grid_coordinates
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import Location, StorageOptions
 from radflux_xr.store.means import files
-from radflux_xr.store.means.files import Content, Part
-from radflux_xr.store.means.variables import Averaged
+from radflux_xr.store.means.files import Content, MeansFile
 from radflux_xr.store.opening import (
     Published,
     StoredSite,
@@ -31,9 +32,8 @@ from radflux_xr.store.opening import (
     shared_attrs,
     variable_attrs,
 )
-from radflux_xr.variables import MINUTES_PER_DAY
 
-_PARTS = {"day": Part.DAY} | dict.fromkeys(MONTHS_IN, Part.MONTH)
+_FILES = {"day": MeansFile.DAY} | dict.fromkeys(MONTHS_IN, MeansFile.MONTH)
 
 
 def open_means(
@@ -47,8 +47,8 @@ def open_means(
     """The means of every site in a folder of stores, or of one `<site>.zarr`, as (site, time).
 
     They are those of ``aggregate(open_results(out), every)``, but come from the means that each
-    store keeps, and are loaded at once. Where a store has none, as those of version 0.1.0, they
-    are made lazily from its minutes.
+    store keeps, and are loaded at once. Where a store has none, as those of earlier versions,
+    they are made lazily from its minutes.
 
     Parameters
     ----------
@@ -67,18 +67,15 @@ def open_means(
     --------
     >>> rx.open_means("out", "year").cloud_effect_shortwave.to_pandas()  # doctest: +SKIP
     """
-    if every not in get_args(Every):
-        raise RadfluxError(f"every is one of {', '.join(get_args(Every))}, not {every!r}")
-    if not 0 <= min_coverage <= 1:
-        raise RadfluxError(f"min_coverage is a share from 0 to 1, not {min_coverage}")
-    sites = open_each(out, storage_options, partial(SiteMeans.open, part=_PARTS.get(every)))
+    check_request(every, min_coverage)
+    sites = open_each(out, storage_options, partial(SiteMeans.open, file=_FILES.get(every)))
     chosen = None if variables is None else [variables] if isinstance(variables, str) else variables
     for name in chosen or ():
         if not any(name in site.published.arrays for site in sites):
             raise RadfluxError(f"no store has a variable {name!r}")
     kept = [site for site in sites if site.content]
     others = [site.minutes for site in sites if site.minutes]
-    groups = [stored_means(kept, every, min_coverage, chosen)] if kept else []
+    groups = [_from_sums(kept, every, min_coverage, chosen)] if kept else []
     groups += [_from_minutes(others, every, min_coverage, chosen)] if others else []
     means = groups[0] if len(groups) == 1 else _joined(groups, every, sites)
     if not means.data_vars:
@@ -87,12 +84,33 @@ def open_means(
     return means.assign_attrs(every=every, min_coverage=min_coverage)
 
 
-def open_overview(store: Location) -> tuple[xr.Dataset, Mapping[str, Array]]:
-    """One store's results, and the arrays of its overview if it has one."""
-    (site,) = open_each(store, None, partial(SiteMeans.open, part=None))
+def open_solar_days(store: Location, storage_options: StorageOptions = None) -> xr.Dataset:
+    """`solar_day_means` of one store, with the store's attributes. Lazy where it reads."""
+    # The trends are slow to import, and `open_means` needs none of them.
+    from radflux_xr.trends.estimates import VAPOUR
+    from radflux_xr.trends.solar_days import solar_day_means
+
+    (site,) = open_each(store, storage_options, partial(SiteMeans.open, file=MeansFile.SOLAR_DAY))
+    results = join_sites([site.minutes or StoredSite.open(site.published)])
+    means = vapour = None
+    if site.content is not None:
+        means = _from_sums([site], "day", min_coverage=0)
+        if VAPOUR in site.content.arrays:
+            vapour = xr.DataArray(
+                site.content.arrays[VAPOUR], {"day": results["day"].variable}, "day"
+            )
+    return solar_day_means(results, means=means, vapour=vapour).assign_attrs(results.attrs)
+
+
+def open_overview(store: Location) -> tuple[xr.Dataset, dict[str, dict[str, Array]]]:
+    """One store's results, and the arrays of each reduction that it keeps for the report."""
+    (site,) = open_each(store, None, partial(SiteMeans.open, file=None))
     assert site.minutes is not None
-    content = files.get(site.published, Part.OVERVIEW)
-    return join_sites([site.minutes]), {} if content is None else content.arrays
+    overview = {}
+    if content := files.get(site.published, MeansFile.OVERVIEW):
+        for name, keys in content.header["reductions"].items():
+            overview[name] = {key: content.arrays[f"{name}.{key}"] for key in keys}
+    return join_sites([site.minutes]), overview
 
 
 @dataclass(frozen=True, repr=False)
@@ -101,54 +119,55 @@ class SiteMeans:
 
     published: Published
     coordinates: dict[str, Any]
+    file: MeansFile | None = None
     content: Content | None = None
     minutes: StoredSite | None = None
 
     @classmethod
-    def open(cls, published: Published, part: Part | None) -> "SiteMeans":
-        content = None if part is None else files.get(published, part)
+    def open(cls, published: Published, file: MeansFile | None) -> "SiteMeans":
+        content = None if file is None else files.get(published, file)
         if content is not None and content.header["rows"].keys() <= published.arrays.keys():
-            return cls(published, content.header["coordinates"], content=content)
+            return cls(published, content.header["coordinates"], file, content)
         minutes = StoredSite.open(published)
         return cls(published, minutes.coordinates, minutes=minutes)
 
     def periods(self, every: str) -> range:
-        offset = int(solar_offset(self.coordinates["longitude"]))
-        begin = self.coordinates["first_day"] * MINUTES_PER_DAY - offset
-        end = (self.coordinates["last_day"] + 1) * MINUTES_PER_DAY - offset
-        return own_periods(begin, end, every)
+        site, solar = self.coordinates, self.file is MeansFile.SOLAR_DAY
+        axis = TimeAxis.of_site(site["latitude"], site["longitude"], solar=solar)
+        return axis.periods_of(site["first_day"], site["last_day"], every)
 
 
-def stored_means(
+def _from_sums(
     sites: Sequence[SiteMeans], every: str, min_coverage: float, chosen: Sequence[str] | None = None
 ) -> xr.Dataset:
     """As `aggregate` gives them, from sites that all have their file of means."""
     own = [site.periods(every) for site in sites]
-    periods = range(min(p.start for p in own), max(p.stop for p in own))
-    described: dict[str, tuple[Any, Averaged]] = {}  # most sites describe a variable alike
+    periods = span(own)
+    known: dict[str, tuple[Any, Rule, dict[str, Any]]] = {}  # most sites describe a variable alike
     arrays: dict[str, tuple[Array, dict[str, Any]]] = {}
     for i, site in enumerate(sites):
         assert site.content is not None
-        header, tallies = site.content.header, site.content.arrays["tallies"]
-        ends = dict(zip(header["rows"], np.cumsum([*header["rows"].values()]), strict=True))
+        header, summed = site.content.header, summed_periods(own[i], every)
+        sums = site.content.arrays["sums"]
+        sums = sums[:, summed.start - header["first"] : summed.stop - header["first"]]
         columns = slice(own[i].start - periods.start, own[i].stop - periods.start)
-        for name in (name for name in dict.fromkeys(chosen or ends) if name in ends):
+        for name in dict.fromkeys(chosen or header["rows"]):
+            if name not in header["rows"]:
+                continue
             metadata = site.published.arrays[name]
-            form = metadata["dimension_names"], variable_attrs(metadata)
-            if name not in described or described[name][0] != form:
-                described[name] = form, Averaged.of(name, *form, every, min_coverage)
-            rule, outputs = described[name][1]
-            steps = steps_of(own[i], rule)
-            rows = tallies[ends[name] - header["rows"][name] : ends[name]]
-            rows = rows[:, steps.start - header["first"] : steps.stop - header["first"]]
-            means = means_of(Tally.of_rows(rows), rule)
-            for (output, attrs), values in zip(outputs.items(), means, strict=True):
+            attrs, daily = variable_attrs(metadata), "minute" not in metadata["dimension_names"]
+            if name not in known or known[name][0] != (attrs, daily):
+                rule = Rule.of(name, attrs, daily=daily)
+                known[name] = (attrs, daily), rule, describe(name, attrs, rule, min_coverage)
+            _, rule, outputs = known[name]
+            means = means_of(sums[slice(*header["rows"][name])], rule, every, min_coverage)
+            for (output, described), values in zip(outputs.items(), means, strict=True):
                 if output not in arrays:
                     padding = 0 if output == f"{name}_coverage" else np.nan
-                    arrays[output] = np.full((len(sites), len(periods)), padding, "f4"), attrs
+                    arrays[output] = np.full((len(sites), len(periods)), padding, "f4"), described
                 arrays[output][0][i, columns] = values
     variables = {name: (("site", "time"), *array) for name, array in arrays.items()}
-    return xr.Dataset(variables, _site_coordinates(sites) | _time_coordinates(periods, every))
+    return xr.Dataset(variables, _site_coordinates(sites) | time_coordinates(periods, every))
 
 
 def _site_coordinates(sites: Sequence[SiteMeans]) -> dict[Any, xr.Variable]:
@@ -157,22 +176,9 @@ def _site_coordinates(sites: Sequence[SiteMeans]) -> dict[Any, xr.Variable]:
     return {name: variable for name, variable in grid.items() if variable.dims == ("site",)}
 
 
-def _time_coordinates(periods: range, every: str) -> dict[Any, xr.Variable]:
-    edges = period_start(np.arange(periods.start, periods.stop + 1), every)
-    edges = edges.astype("datetime64[m]").astype("datetime64[ns]")
-    about = {"standard_name": "time", "long_name": "UTC start of the period"}
-    encoding = {"units": "minutes since 1970-01-01"}
-    return {
-        "time": xr.Variable("time", edges[:-1], about | {"bounds": "time_bounds"}, encoding),
-        "time_bounds": xr.Variable(("time", "bounds"), np.stack([edges[:-1], edges[1:]], axis=1)),
-    }
-
-
 def _from_minutes(
     sites: Sequence[StoredSite], every: Every, min_coverage: float, chosen: Sequence[str] | None
 ) -> xr.Dataset:
-    from radflux_xr.aggregation.means import aggregate
-
     results = join_sites(sites)
     if chosen:
         results = results[
@@ -185,8 +191,7 @@ def _from_minutes(
 
 def _joined(groups: Sequence[xr.Dataset], every: str, sites: Sequence[SiteMeans]) -> xr.Dataset:
     """Means of different sites and periods as one Dataset, with the sites in their order."""
-    own = [site.periods(every) for site in sites]
-    time = _time_coordinates(range(min(p.start for p in own), max(p.stop for p in own)), every)
+    time = time_coordinates(span([site.periods(every) for site in sites]), every)
     coordinates = _site_coordinates(sites)
     padding = {
         name: 0 if str(name).endswith("_coverage") and "cell_methods" not in array.attrs else np.nan
