@@ -3,6 +3,9 @@
 The series is regressed on its design matrix and on steps. Steps are added one at a time, or in
 pairs that bound a period (forward selection), and those that the finished model does not need are
 taken out again. Their significance allows for the autocorrelation of the residuals.
+
+A turn of the trend or a passing dip can be mistaken for steps. `core.rivals` adds such terms to
+the design matrix wherever they explain the series better.
 """
 
 from collections.abc import Sequence
@@ -126,6 +129,20 @@ class StepFit:
         """The fall in the sum of squares if the values in `first:stop` had a level of their own."""
         weight, residual_sum, projection = (sums[stop] - sums[first] for sums in self._running_sums)
         return residual_sum**2 / np.maximum(weight - (projection**2).sum(axis=1), 1e-9)
+
+    def column_reductions(self, columns: Floats) -> Floats:
+        """The fall in the sum of squares if each column joined the design matrix."""
+        projection = self._inverse_cholesky @ (self._weighted.T @ columns)
+        left = self._weight @ columns**2 - (projection**2).sum(axis=0)
+        return (self.weighted_residual @ columns) ** 2 / np.maximum(left, 1e-9)
+
+    @property
+    def weighted_residual(self) -> Floats:
+        return self._weight * self.residual
+
+    @property
+    def sum_of_squares(self) -> float:
+        return float(self._weight @ self.residual**2)
 
     @cached_property
     def _running_sums(self) -> list[Floats]:

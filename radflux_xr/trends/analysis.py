@@ -11,6 +11,7 @@ from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.estimates import CLEAR_SKY
 from radflux_xr.trends.fits import fit, fit_seasons, running
 from radflux_xr.trends.months import MONTHS
+from radflux_xr.trends.neighbours import LEAST_NEIGHBOURS, against_neighbours
 from radflux_xr.trends.series import anomalies
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.steps import find_steps
@@ -48,7 +49,8 @@ def analyze(
     All that `calibrate`, `contingency`, `anomalies`, `fit`, `fit_seasons`, `running`,
     `turning_points` and `find_steps` return, and the annual cycle as ``climatology_<name>``.
     From minute results, also the parts of the all-sky trend as ``cause_<name>``. With several
-    sites, also `compare`, and the network's mean and trend as ``network_<name>``.
+    sites, also `compare`, and the network's mean and trend as ``network_<name>``. From three
+    sites on, also each against its neighbours as ``neighbour_<name>``.
 
     Examples
     --------
@@ -81,6 +83,8 @@ def analyze(
         mean = network.network_mean(series)
         mean = xr.merge([mean, fit(mean, settings)], compat="override")
         parts.append(mean.rename({name: f"{NETWORK}{name}" for name in mean.data_vars}))
+        if GLOBAL in daily and daily.sizes["site"] > LEAST_NEIGHBOURS:
+            parts.append(against_neighbours(series, settings))
         if network.references(series) and GLOBAL in daily:
             parts.append(network.compare(series, settings))
     result = described(xr.merge(parts, compat="override", join="exact"))

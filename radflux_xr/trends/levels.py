@@ -21,6 +21,7 @@ from radflux_xr.core.changepoints import (
 )
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.core.jit import kernel
+from radflux_xr.core.rivals import turns, volcanic_dips, with_rivals
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.execution.signature import new_record
 from radflux_xr.quality import ZERO_CELSIUS
@@ -165,8 +166,11 @@ class ClearLevel:
         self._clipped_off = level - self.series.values
 
     def steps(self) -> list[Step]:
-        """The significant steps. A record that is too short has none."""
-        return significant_steps(self.series, SHARED_STEP) if spans_the_seasons(self.dates) else []
+        """The steps that no turn or volcano explains. A record that is too short has none."""
+        if not spans_the_seasons(self.dates):
+            return []
+        series = with_rivals(self.series, SHARED_STEP, [turns, volcanic_dips], year=YEAR)
+        return significant_steps(series, SHARED_STEP)
 
     def anomaly(self) -> pd.Series:
         """The level's steps, trend and scatter, as a logarithm about its median."""

@@ -50,15 +50,26 @@ def network_mean(series: xr.Dataset) -> xr.Dataset:
 
 
 def _network(annual: Floats) -> Results:
-    present = np.isfinite(annual).astype(float)
+    level, sites = common_series(annual)
+    return {"annual_anomaly": level, "sites": sites}
+
+
+def common_series(anomalies: Floats) -> tuple[Floats, Floats]:
+    """The series that (site, time) anomalies share, with a mean of 0; and the sites at each time.
+
+    It is the least-squares fit of one offset for each site and one level for each time.
+    """
+    present = np.isfinite(anomalies).astype(float)
     # Periods that no site links have no common level: keep the one with the most values.
-    group = connected_components(present.T @ present > 0)[1]
-    present *= group == np.argmax(np.bincount(group, present.sum(0)))
+    group = connected_components(present @ present.T > 0)[1]
+    present *= (group == np.argmax(np.bincount(group, present.sum(1))))[:, None]
     sites = present.sum(0)
-    centred = np.nan_to_num(annual - mean(annual)[:, None]) * present
-    normal_matrix = np.diag(sites) - present.T @ (present / np.maximum(present.sum(1), 1)[:, None])
-    level = np.linalg.lstsq(normal_matrix, centred.sum(0), rcond=1e-10)[0]
-    return {"annual_anomaly": np.where(sites > 0, level, np.nan), "sites": sites}
+    share = present / np.maximum(sites, 1)
+    values = np.nan_to_num(anomalies) * present
+    normal_matrix = np.diag(present.sum(1)) - share @ present.T
+    offsets = np.linalg.lstsq(normal_matrix, values.sum(1) - share @ values.sum(0), rcond=1e-10)[0]
+    level = np.where(sites > 0, (share * (values - offsets[:, None])).sum(0), np.nan)
+    return level - mean(level), sites
 
 
 def references(series: xr.Dataset) -> list[str]:

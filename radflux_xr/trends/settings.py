@@ -108,6 +108,11 @@ class SettingsFields(Brief):
         default=24, ge=6, description="months on each side of a step; this package"
     )
 
+    # Neighbours
+    neighbour_distance_km: float = Field(
+        default=300.0, ge=0, description="within which sites are compared; this package"
+    )
+
 
 class TrendSettings(SettingsFields):
     """Immutable settings of the trend analysis. A wrong key or value raises RadfluxError."""

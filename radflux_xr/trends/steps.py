@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.core.changepoints import Indices, Regression, StepCriteria, likeliest_step
+from radflux_xr.core.rivals import level_dips, turns, volcanic_dips, with_rivals
 from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.kernels import Results, each_series
 from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio, where_known
@@ -34,6 +35,7 @@ def find_steps(
 
     `brightest_days`, each month's highest transmittance, shows a change of calibration that the
     weather hides in `irradiance`. Cloud is searched over all its years, since any may calibrate.
+    A turn of the trend is no step, and nor is a dip of the shortwave that lasts up to three years.
     Where a record has several steps, all are fitted and the strongest is given. `step_size` is a
     fraction of the flux, or for cloud a difference in cover. `start` and `end` are years.
 
@@ -91,7 +93,9 @@ def _step(
     if month.size < 3 * settings.step_margin:
         return dict.fromkeys(_OUTPUTS, np.nan) | {"step_found": False}
     criteria = StepCriteria(least_t_value=settings.step_score, least_values=settings.step_margin)
-    step = likeliest_step(Regression(month, anomaly[month], _trend_terms(month)), criteria)
+    rivals = [turns] if record in ("cloud", "longwave") else [turns, volcanic_dips, level_dips]
+    series = Regression(month, anomaly[month], _trend_terms(month))
+    step = likeliest_step(with_rivals(series, criteria, rivals, year=12), criteria)
     assert step is not None  # three margins leave room for one
     year, earliest, latest = (
         calendar.years[0] + month[[step.index, step.earliest, step.latest]] // 12

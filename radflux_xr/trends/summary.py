@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -10,7 +11,7 @@ from radflux_xr.trends import causes, climatology, turning
 from radflux_xr.trends.analysis import NETWORK, with_site
 from radflux_xr.trends.correa import SAVED
 from radflux_xr.trends.estimates import CONTINUOUS, LONG_ACKERMAN, MINUTE_METHODS, SERIES
-from radflux_xr.trends.settings import DEFAULTS
+from radflux_xr.trends.settings import TrendSettings
 
 _TREND_COLUMNS = (
     *("start", "end", "trend", "ci_low", "ci_high", "years", "autocorrelation"),
@@ -29,7 +30,8 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     """The tables that `radflux trends` writes, by their names. Any may be without rows.
 
     They are `trends`, `seasonal_trends`, `turning_points`, `causes`, `climatology`, `thresholds`,
-    `contingency`, `network` and `comparison`. Where a number is missing, `reason` says why.
+    `contingency`, `network`, `comparison` and `neighbours`. Where a number is missing, `reason`
+    says why.
 
     Parameters
     ----------
@@ -57,12 +59,13 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
         "contingency": contingency[contingency[list(_DAYS)].any(axis=1)].reset_index(drop=True),
         "network": _trends(result, ["estimate"], NETWORK),
         "comparison": _comparison(result),
+        "neighbours": neighbour_findings(result),
     }
 
 
 def _trends(result: xr.Dataset, dims: list[str], prefix: str = "") -> pd.DataFrame:
     table = _frame(result, dims, _TREND_COLUMNS + _AFTER_REASON, prefix)
-    reasons = _too_short(table["years"], setting(result, "min_years"), "a trend")
+    reasons = _too_short(table["years"], settings_of(result).min_years, "a trend")
     if "site" in dims:
         why = why_uncalibrated(result)
         reasons = [
@@ -77,7 +80,7 @@ def _turning_points(result: xr.Dataset, trends: pd.DataFrame) -> pd.DataFrame:
     table = _frame(result, ["site", "estimate"], turning.COLUMNS, "turning_")
     if table.empty:
         return table.assign(reason="", units="")
-    least = turning.least_years(setting(result, "min_years"), setting(result, "turning_margin"))
+    least = turning.least_years(settings_of(result).min_years, settings_of(result).turning_margin)
     reasons = pd.Series(_too_short(trends["years"], least, "a turning point"))
     straight = (trends["years"] >= least) & table["year"].isna()
     reasons[straight] = "two joined lines do not fit significantly better than one"
@@ -89,7 +92,7 @@ def _causes(result: xr.Dataset) -> pd.DataFrame:
     table = _frame(result, ["site", "cause"], columns, "cause_")
     table = table[table["years"] > 0].reset_index(drop=True)
     table.insert(1, "method", table["site"].map(minute_methods(result)))
-    least = setting(result, "min_years")
+    least = settings_of(result).min_years
     reasons = pd.Series(_too_short(table["years"], least, "a trend"), dtype=str)
     reasons[(table["years"] >= least) & table["trend"].isna()] = (
         "too few clear days or years have a humidity, so the rest includes water vapour"
@@ -104,6 +107,36 @@ def _comparison(result: xr.Dataset) -> pd.DataFrame:
         compared=[label.partition("/")[0] for label in table["compared"]],
         reference=result["reference"].values if len(table) and "reference" in result else None,
     )
+
+
+def neighbour_findings(result: xr.Dataset) -> pd.DataFrame:
+    """A row for each step or drift of a site against its neighbours.
+
+    A step's date is the first day of the month after it. A drift lasts from `date` to `date_high`.
+    """
+    dates, sizes = ("date", "date_low", "date_high"), ("size", "size_low", "size_high")
+    columns = ["site", "series", "kind", *dates, *sizes, "neighbours"]
+    table = _frame(result, ["site", "finding"], ("is_drift", *dates, *sizes), "neighbour_")
+    table = table.dropna(subset="size").sort_values(["site", "date"], ignore_index=True)
+    if table.empty:
+        return table.reindex(columns=columns)
+    by_clear_sky = result["neighbour_by_clear_sky"].to_series()[table["site"]].to_numpy()
+    return table.assign(
+        series=np.where(by_clear_sky == 1, "clear_sky", "all_sky"),
+        kind=np.where(table["is_drift"] == 1, "drift", "step"),
+        neighbours=[", ".join(neighbours_of(result, site)) for site in table["site"]],
+        **{name: table[name].map(_first_of_month) for name in dates},
+    )[columns]
+
+
+def neighbours_of(result: xr.Dataset, site: str) -> list[str]:
+    used = result["neighbour_used"].sel(site=site).values == 1
+    return result["neighbour"].values[used].tolist()
+
+
+def _first_of_month(year: float) -> str:
+    whole, month = divmod(round(12 * year), 12)
+    return f"{whole}-{month + 1:02}-01"
 
 
 def minute_methods(result: xr.Dataset) -> dict[str, str]:
@@ -138,9 +171,9 @@ def _frame(
     return frame.astype({name: "Int64" for name in _COUNTS if name in frame})
 
 
-def setting(result: xr.Dataset, name: str) -> int:
-    """One of the settings that the result was made with."""
-    return json.loads(result.attrs["settings"]).get(name, getattr(DEFAULTS, name))
+def settings_of(result: xr.Dataset) -> TrendSettings:
+    """Those that the result was made with."""
+    return TrendSettings(**json.loads(result.attrs["settings"]))
 
 
 def _too_short(years: pd.Series, least: int, what: str) -> list[str]:
@@ -159,7 +192,7 @@ def why_uncalibrated(result: xr.Dataset) -> dict[str, str]:
     sites = result["site"].values[result["threshold"].isnull().all("month").values]
     if "individual_threshold" not in result:
         return dict.fromkeys(sites, "no thresholds were given for this site")
-    least = setting(result, "min_overlap_years")
+    least = settings_of(result).min_overlap_years
     overlap = result["overlap_years"].max("month").to_series()
     return {
         site: f"calibration needs {least} years of irradiance and cloud cover, "

@@ -32,6 +32,8 @@ VARIABLES = {
     "reference": Variable("method for minutes that it is compared with", None),
     "season": Variable("season; December counts with the next year", None),
     "cause": Variable("cause of a part of the all-sky trend", None),
+    "neighbour": Variable("site that another is compared with", None),
+    "finding": Variable("number of a site's step or drift against its neighbours", None),
     # Days
     CLOUD: DAILY_INPUTS[CLOUD],
     "toa_irradiance": Variable(
@@ -124,6 +126,20 @@ VARIABLES = {
     "step_size": Variable("size of that step, as a fraction of the mean or of the sky"),
     "step_score": Variable("|t| of that step"),
     "step_found": Variable("1 where the step is significant, else 0"),
+    # Neighbours
+    "neighbour_difference": Variable("monthly anomaly less the neighbours', as a fraction"),
+    "neighbour_fit": Variable("the steps and the drift that are found in that difference"),
+    "neighbour_by_clear_sky": Variable("1 where the clear sky is compared, and 0 for the all sky"),
+    "neighbour_used": Variable("1 for the neighbours that the site is compared with"),
+    "neighbour_is_drift": Variable("1 for a drift, and 0 for a step"),
+    **{
+        f"neighbour_{name}{suffix}": Variable(what + meaning, units)
+        for name, meaning, units in (
+            ("date", "date of the finding, as a year with its fraction", None),
+            ("size", "size of the finding, as a fraction; for a drift, per decade", "1"),
+        )
+        for suffix, what in _BOUNDS.items()
+    },
     # Comparison of methods
     "compared_trend": Variable("method's trend over the years that both have", _SLOPE),
     "reference_trend": Variable(

@@ -9,7 +9,8 @@ import xarray as xr
 
 from radflux_xr.messages import Level, Message
 from radflux_xr.trends.estimates import ALL_SKY, SERIES
-from radflux_xr.trends.summary import by_site, minute_methods, setting
+from radflux_xr.trends.neighbour_warnings import neighbour_warnings, sharing_a_step
+from radflux_xr.trends.summary import by_site, minute_methods, settings_of
 
 _MOST_NAMED = 8
 _RECORDS = {
@@ -38,7 +39,12 @@ def cautions(result: xr.Dataset) -> list[str]:
 def trend_warnings(result: xr.Dataset) -> list[Message]:
     """The `cautions` as messages."""
     result = by_site(result)
-    return [*_steps(result), *_absent_thresholds(result), *_years_and_days_left_out(result)]
+    return [
+        *_steps(result),
+        *neighbour_warnings(result),
+        *_absent_thresholds(result),
+        *_years_and_days_left_out(result),
+    ]
 
 
 def _steps(result: xr.Dataset) -> Iterator[Message]:
@@ -53,6 +59,12 @@ def _steps(result: xr.Dataset) -> Iterator[Message]:
         month = f"{step.step_year:.0f}-{step.step_month:02.0f}"
         first, last = step.step_earliest, step.step_latest
         span = f" (between {first:.0f} and {last:.0f})" if last > first else ""
+        advice = f"Check the station's history: {advice}."
+        if sharing := sharing_a_step(result, str(site), str(record)):
+            advice = (
+                f"Its neighbours ({_listed(sharing)}) share it, so it is no fault of this station "
+                "alone: the sky has changed, or the instruments of the whole network."
+            )
         yield Message(
             "step",
             Level.WARNING,
@@ -60,7 +72,7 @@ def _steps(result: xr.Dataset) -> Iterator[Message]:
             site=str(site),
             start=f"{month}-01",
             size=float(step.step_size),
-            advice=f"Check the station's history: {advice}.",
+            advice=advice,
         )
 
 
@@ -83,7 +95,7 @@ def _years_and_days_left_out(result: xr.Dataset) -> Iterator[Message]:
     if "cause_years" in result:
         split, measured = result["cause_years"].values, result["years"].sel(estimate=ALL_SKY).values
         for site, some, years in zip(sites, split, measured, strict=True):
-            if setting(result, "min_years") <= some < years:
+            if settings_of(result).min_years <= some < years:
                 text = (
                     f"the causes are those of only {some:.0f} of the {years:.0f} years, and add up "
                     "to the all-sky trend of those years"

@@ -12,6 +12,7 @@ from radflux_xr.diagnostics.findings import Statistics
 from radflux_xr.diagnostics.shared_steps import find_shared_steps
 from radflux_xr.diagnostics.statistics import statistics_of
 from tests.diagnostics.records import clear_days, stepped
+from tests.trends.networks import DIPS
 
 
 def days_off(finding, date):
@@ -37,6 +38,15 @@ def test_a_bounded_period_is_found():
     days = stepped(stepped(clear_days(years=15), "2006-03-01", -0.06), "2006-10-01", 0.064)
     start, end = find_shared_steps(days)
     assert max(days_off(start, "2006-03-01"), days_off(end, "2006-10-01")) <= 30
+
+
+@pytest.mark.parametrize("shape", ["turn", "volcano"])
+def test_a_turn_and_a_volcano_are_no_step(shape):
+    days = clear_days(years=30)
+    since = (days.index - pd.Timestamp("2012-07-01")).days.to_numpy() / 365.25
+    change = 0.008 * abs(since) if shape == "turn" else -0.07 * DIPS["volcanic"](since)
+    days[["clear_level", "global_level"]] += change[:, None]
+    assert find_shared_steps(days) == []
 
 
 def test_one_year_makes_no_claim():

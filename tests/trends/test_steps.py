@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import radflux_xr as rx
 from radflux_xr import trends
+from tests.trends.networks import without_a_step
 from tests.trends.records import record
 
 
@@ -37,3 +39,25 @@ def test_a_second_step_does_not_hide_the_first():
     assert step["step_found"] == 1
     assert abs(step["step_year"] + (step["step_month"] - 1) / 12 - 2004) < 0.2
     assert step["step_size"].item() == pytest.approx(0.06, abs=0.015)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_turn_or_a_dip_is_no_step(seed):
+    assert trends.find_steps(without_a_step(seed))["step_found"].sum() == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_step_beside_a_turn_or_a_dip_is_found(seed):
+    daily = without_a_step(seed)
+    daily["downwelling_shortwave"] *= xr.where(daily["day"].dt.year >= 2016, 1.03, 1)
+    step = trends.find_steps(daily).isel(site=0).sel(record="brightest_days")
+    assert step["step_found"] == 1
+    assert abs(step["step_year"] + (step["step_month"] - 1) / 12 - 2016) < 0.3
+    assert step["step_size"].item() == pytest.approx(0.03, abs=0.006)
+
+
+@pytest.mark.realdata
+def test_the_case_of_a_turn_without_a_step(shared):
+    path = shared / "cases/tables/turn-without-step.csv.gz"
+    daily = rx.open_daily(path, latitude=40, longitude=5, cloud_unit="percent")
+    assert trends.find_steps(daily)["step_found"].sum() == 0
