@@ -1,5 +1,6 @@
 """The whole analysis: the stages in their order."""
 
+import json
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,14 +8,16 @@ import xarray as xr
 
 from radflux_xr import clouds, longwave, quality, shortwave
 from radflux_xr._version import __version__
-from radflux_xr.core.grid import check_grid, dates, day_numbers
+from radflux_xr.core.grid import check_grid, dates, day_numbers, site_values
 from radflux_xr.core.timeseries import from_timeseries, is_timeseries
 from radflux_xr.errors import RadfluxError
+from radflux_xr.messages import Level, Message, emit
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.shortwave.user_tests import Test
-from radflux_xr.variables import INPUTS, VARIABLES, WORKING
+from radflux_xr.variables import INPUTS, MAX_FINE_INTERVAL, VARIABLES, WORKING
 
 _READ = (*INPUTS, "interval", "conflicting_samples")
+_SETTINGS_ATTRS = ("settings", "site_settings", "site_methods")  # of an earlier analysis
 
 
 def analyze(
@@ -28,7 +31,8 @@ def analyze(
         Measurements as `open_stations` gives them, or along `time` as `to_timeseries` gives them.
         Lazy data stay lazy.
     settings
-        The method and its constants; by default ``Settings()``.
+        The method and its constants; by default ``Settings()``. If they name no method, a site
+        whose steps are all over five minutes gets the continuous one, and a warning says so.
     tests
         Clear-sky tests of your own. Each takes the Dataset after quality control and returns True
         where a minute may be clear: see `shortwave.add_tests`.
@@ -51,6 +55,17 @@ def analyze(
     if "site" not in stations.dims:
         return analyze(stations.expand_dims("site"), settings, tests).squeeze("site")
     ds = shortwave.add_tests(quality.check(_measurements(stations), settings), tests)
+    ds.attrs = {key: value for key, value in ds.attrs.items() if key not in _SETTINGS_ATTRS}
+    chosen = _settings_by_site(stations, settings)
+    if all(own == chosen[0] for own in chosen):
+        ds = _run_stages(ds, chosen[0]).assign_attrs(settings=chosen[0].model_dump_json())
+    else:
+        ds = _run_by_method(ds, chosen)
+    return ds.drop_vars(WORKING, errors="ignore").assign_attrs(radflux_version=__version__)
+
+
+def _run_stages(ds: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """All that follows quality control."""
     for step in shortwave.passes(settings):
         for iterated in (shortwave.detect, shortwave.fit, shortwave.interpolate):
             ds = iterated(ds, settings, step)
@@ -67,8 +82,44 @@ def analyze(
         clouds.cloud_type,
     ):
         ds = stage(ds, settings)
-    ds = ds.drop_vars(WORKING, errors="ignore")
-    return ds.assign_attrs(radflux_version=__version__, settings=settings.model_dump_json())
+    return ds
+
+
+def _settings_by_site(stations: xr.Dataset, settings: Settings) -> list[Settings]:
+    """The readers state each site's shortest step in a coordinate, so nothing is computed."""
+    if "shortest_interval" not in stations.coords:
+        return [settings] * stations.sizes["site"]
+    steps = np.broadcast_to(site_values(stations, "shortest_interval"), stations.sizes["site"])
+    chosen = [settings.for_interval(step) for step in steps]
+    for site, step, own in zip(stations["site"].values, steps, chosen, strict=True):
+        if own.method != settings.method:
+            text = (
+                f"the continuous method is used, because the shortest step is {step:g} minutes "
+                f"and the {settings.method} method needs {MAX_FINE_INTERVAL} or less"
+            )
+            emit(Message("method_chosen", Level.NOTE, text, site=str(site)))
+    return chosen
+
+
+def _run_by_method(checked: xr.Dataset, chosen: list[Settings]) -> xr.Dataset:
+    """For sites that differ in their method. The settings are then recorded site by site."""
+    by_method = {own.method: own for own in chosen}
+    methods = np.array([own.method for own in chosen])
+    groups = [np.flatnonzero(methods == method) for method in by_method]
+    parts = [
+        _run_stages(checked.isel(site=group), settings)
+        for group, settings in zip(groups, by_method.values(), strict=True)
+    ]
+    results = {
+        name: xr.Variable.concat([part.variables[name] for part in parts], "site", groups)
+        for name in parts[0].data_vars
+        if name in VARIABLES and name not in _READ
+    }
+    sites = dict(zip(map(str, checked["site"].values), chosen, strict=True))
+    return checked.assign(results).assign_attrs(
+        site_settings=json.dumps({site: own.model_dump_json() for site, own in sites.items()}),
+        site_methods=json.dumps({site: own.method for site, own in sites.items()}),
+    )
 
 
 def _without_results(stations: xr.Dataset) -> xr.Dataset:

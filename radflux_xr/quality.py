@@ -15,7 +15,7 @@ from radflux_xr.core.jit import lean_kernel
 from radflux_xr.core.windows import first_known, missing_unless
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.settings import DEFAULTS, QualitySettings, Settings
-from radflux_xr.solar import add_sun, power
+from radflux_xr.solar import add_sun, beam_cosine, power
 from radflux_xr.variables import MEASURED, MINUTES_PER_DAY, VARIABLES, Limits, Quality
 
 SIGMA = 5.67e-8
@@ -215,13 +215,15 @@ def _check(
     temp_air: Gridded,
     qc_temp_air: Gridded,
     mu: Gridded,
+    interval: Gridded,
     distance: Gridded,
     *,
     rules: QualitySettings,
 ) -> Checked:
     out = Checked(*(np.empty_like(mu) for _ in Checked._fields))
     top = rules.solar_constant / distance.astype(np.float64) ** 2
-    _check_shortwave(ghi, dhi, dni, gri, mu, power(mu, 0.2), top, rules.record, out)
+    beam_mu = mu if np.isnan(dni).all() else beam_cosine(mu, interval)
+    _check_shortwave(ghi, dhi, dni, gri, mu, beam_mu, power(mu, 0.2), top, rules.record, out)
     _check_longwave(
         lwd, lwu, temp_air, qc_temp_air, MEASURED["lwd"].limits, MEASURED["lwu"].limits, out
     )
@@ -240,6 +242,7 @@ def _check_shortwave(
     dni: Gridded,
     gri: Gridded,
     mu: Gridded,
+    beam_mu: Gridded,
     fifth_root_of_mu: Gridded,
     top: Floats,
     rules: Record,
@@ -257,7 +260,8 @@ def _check_shortwave(
             gri_flag = grade(gri[d, m], reflected_limits(flat))
             global_ = _usable(ghi[d, m], lowest, global_limits(flat))
             diffuse = _usable(dhi[d, m], lowest, diffuse_limits(flat))
-            direct = _usable(dni[d, m], lowest, direct_normal_limits(beam, top[d])) * cosine
+            direct = _usable(dni[d, m], lowest, direct_normal_limits(beam, top[d]))
+            direct *= max(float(beam_mu[d, m]), 0.0)
             reflected = _usable(gri[d, m], lowest, reflected_limits(flat))
             summed = diffuse + direct
 

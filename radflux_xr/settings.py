@@ -14,6 +14,7 @@ from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from radflux_xr.core.validation import Brief, describe
 from radflux_xr.errors import RadfluxError
+from radflux_xr.variables import MAX_FINE_INTERVAL
 
 Method = Literal["operational", "paper", "continuous"]
 FitMode = Literal["auto", "daily", "pooled"]
@@ -183,6 +184,30 @@ class ContinuousSettings(_Group):
     bright_level: float = _set(0.92, "Lone global: least share for a bright sky", "Ours")
     dimmest_level: float = _set(0.6, "Lone global: least share for haze", "Ours")
     least_uncertainty: float = _set(0.003, "Floor of the relative uncertainty", "Ours", ge=0)
+
+
+class CoarseSettings(_Group):
+    roughness: float = _set(0.006, "Largest roughness of the dimming depth, hourly", "Ours")
+    scattering_roughness: float = _set(0.08, "That of the log scattering depth, hourly", "Ours")
+    step_exponent: float = _set(0.4, "Hourly limits go by the step to this power", "Ours", ge=0)
+    rounding: float = _set(1.5, "Allowance for rounded values in those limits", "Ours", ge=0)
+    excess_min: float = _set(-0.06, "Least depth over the envelope's, high sun", "Ours", lt=0)
+    excess_max: float = _set(0.3, "Largest depth over the envelope's", "Ours")
+    bright_excess: float = _set(0.03, "A sky with less than this excess is bright", "Ours")
+    hazy_excess: float = _set(0.15, "One with this is hazy, and may be twice as rough", "Ours")
+    spell_window: int = _set(241, "Minutes in the spell about a sample", "Ours", ge=3, le=721)
+    bright_share: float = _set(0.5, "Steady share of a bright spell, hourly", "Ours", gt=0, le=1)
+    hazy_share: float = _set(0.8, "Steady share of a hazy spell", "Ours", gt=0, le=1)
+    envelope_roughness: float = _set(0.02, "Envelope: largest roughness, hourly", "Ours")
+    envelope_minutes: int = _set(120, "Envelope: steady minutes that a day needs", "Ours")
+    cycle_days: float = _set(45.0, "Envelope: days over which its diurnal cycle is fitted", "Ours")
+    clock_tolerance: float = _set(4.0, "Minutes of clock error left in the depths", "Ours", ge=0)
+
+    @model_validator(mode="after")
+    def _bright_is_not_hazy(self) -> Any:
+        if not self.bright_excess < self.hazy_excess:
+            raise ValueError("bright_excess must be less than hazy_excess")
+        return self
 
 
 class UpwellingSettings(_Group):
@@ -374,6 +399,7 @@ class Settings(_Group):
     pooling: PoolingSettings = PoolingSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
     continuous: ContinuousSettings = ContinuousSettings()
+    coarse: CoarseSettings = CoarseSettings()
     upwelling: UpwellingSettings = UpwellingSettings()
     longwave: LongwaveSettings = LongwaveSettings()
     clouds: CloudSettings = CloudSettings()
@@ -384,6 +410,21 @@ class Settings(_Group):
             super().__init__(**values)
         except ValidationError as error:
             raise RadfluxError(describe(Settings, error)) from None
+
+    @property
+    def uses_coarse_samples(self) -> bool:
+        """Whether the method tests and fits samples of over five minutes."""
+        return self.method == "continuous"
+
+    def for_interval(self, shortest: float) -> "Settings":
+        """The settings for a site whose shortest step is so many minutes.
+
+        Only the continuous method can use steps over five minutes. It is chosen for a site that
+        has no others, unless a method was named.
+        """
+        if shortest > MAX_FINE_INTERVAL and "method" not in self.model_fields_set:
+            return self.model_copy(update={"method": "continuous"})
+        return self
 
     @model_validator(mode="before")
     @classmethod

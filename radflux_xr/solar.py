@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from radflux_xr.core.arrays import Days, Floats, Gridded
 from radflux_xr.core.grid import solar_offset
 from radflux_xr.core.jit import kernel
+from radflux_xr.core.windows import interval_means, is_coarse
 from radflux_xr.execution.kernels import each_day
-from radflux_xr.variables import MINUTES_PER_DAY
+from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY
 
 SOLAR_CONSTANT = 1361.0
 """W m-2 at 1 au (Correa et al. 2022, section 2). The older methods keep their own in `Settings`."""
@@ -23,11 +24,16 @@ SOLAR_CONSTANT = 1361.0
 _DELTA_T = 67.0  # s; its whole range since 1900 moves the sun by under 0.001°
 _PARALLAX = 4.2635e-5  # the Earth's radius in au
 _PARTS = 4  # of a day, each with its own declination: at a pole the sun rises within one day
+_BEAM_DEPTH, _BEAM_EXPONENT = 0.3, 0.7  # of a typical clear sky, in `beam_cosine`
 _BLOCK = 1024  # days of ephemeris that are computed and kept together
 
 
 def add_sun(stations: xr.Dataset) -> xr.Dataset:
-    """Add `cosine_zenith`, unrefracted and at mid-interval, and `earth_sun_distance` in au."""
+    """Add `cosine_zenith`, unrefracted and at mid-interval, and `earth_sun_distance` in au.
+
+    Where a sample of over five minutes starts, the cosine is the mean over its interval. If the sun
+    is up for a part of that, the rest counts as zero, as it does for the irradiance above the air.
+    """
     if "interval" not in stations:
         stations = each_day(_interval, stations)
     return each_day(sun, stations)
@@ -43,7 +49,7 @@ def sampling_step(values: Gridded) -> Gridded:
     """For data that do not state it: each day's smallest spacing of samples, if 5 or less."""
     sampled = ~np.isnan(values)
     step = np.ones(len(sampled), np.float32)
-    for spacing in range(5, 0, -1):
+    for spacing in range(MAX_FINE_INTERVAL, 0, -1):
         step[(sampled[:, spacing:] & sampled[:, :-spacing]).any(axis=1)] = spacing
     return np.where(sampled, step[:, None], np.float32(np.nan))
 
@@ -82,7 +88,25 @@ def sun(day: Days, latitude: float, longitude: float, interval: Gridded) -> Sun:
     hour_angle = equation + np.radians(longitude - offset / 4 + np.array([[-180], [180]]))
     mu = np.empty_like(interval)
     _cosine_zenith(np.radians(latitude), declination, hour_angle, interval, mu)
-    return Sun(mu=mu, distance=distance.mean(axis=0), noon=mu.max(axis=1), midnight=mu.min(axis=1))
+    noon, midnight = mu.max(axis=1), mu.min(axis=1)
+    if (starts := np.flatnonzero(is_coarse(interval))).size:
+        by_day = interval_means(np.maximum(mu, 0), interval).take(starts)
+        mu.put(starts, np.where(by_day > 0, by_day, interval_means(mu, interval).take(starts)))
+    return Sun(mu=mu, distance=distance.mean(axis=0), noon=noon, midnight=midnight)
+
+
+def minute_cosines(mu: Gridded, interval: Gridded) -> Gridded:
+    """`cosine_zenith` with the minute's own μ also where a coarse sample starts.
+
+    That is extrapolated from the two minutes after it, to within 2e-5.
+    """
+    starts = np.flatnonzero(is_coarse(interval))
+    starts = starts[starts % MINUTES_PER_DAY < MINUTES_PER_DAY - 2]
+    if not starts.size:
+        return mu
+    own = mu.copy()
+    own.put(starts, 2 * mu.take(starts + 1) - mu.take(starts + 2))
+    return own
 
 
 @kernel
@@ -99,7 +123,7 @@ def _cosine_zenith(
         last, now = np.cos(hour_angle[0, d] - advance / 2), np.cos(hour_angle[0, d] + advance / 2)
         for m in range(MINUTES_PER_DAY):
             middle, cosine = m + 0.5, now
-            if interval[d, m] > 1:
+            if 1 < interval[d, m] <= MAX_FINE_INTERVAL:
                 middle = m + interval[d, m] / 2
                 cosine = np.cos(hour_angle[0, d] + advance * middle)
             angle = drift * middle
@@ -108,6 +132,28 @@ def _cosine_zenith(
             geocentric += equator * (cos_d * cos_a - sin_d * sin_a) * cosine
             mu[d, m] = geocentric - _PARALLAX * (1 - geocentric * geocentric)
             last, now = now, factor * now - last
+
+
+def air_mass(mu: Gridded) -> Gridded:
+    """Young's (1994) formula, which takes the unrefracted sun. It is 31.7 at the horizon."""
+    mu = np.maximum(mu, 0)
+    return ((1.002432 * mu + 0.148386) * mu + 0.0096467) / (
+        ((mu + 0.149864) * mu + 0.0102963) * mu + 0.000303978
+    )
+
+
+def beam_cosine(mu: Gridded, interval: Gridded) -> Gridded:
+    """The μ that turns a sample's mean direct normal into its mean direct on the horizontal.
+
+    The beam is stronger while the sun is higher. So within a coarse sample μ is weighted by a
+    typical clear beam, exp(-0.3 m^0.7). The hour of sunrise gets up to several times its mean μ.
+    """
+    if not is_coarse(interval).any():
+        return mu
+    own = minute_cosines(mu, interval)
+    beam = np.exp(-_BEAM_DEPTH * power(air_mass(own), _BEAM_EXPONENT)) * (own > 0)
+    weighted = interval_means(beam * own, interval) / interval_means(beam, interval)
+    return np.where(is_coarse(interval) & (mu > 0) & (weighted > 0), weighted, mu)
 
 
 def power(mu: Gridded, exponent: NDArray[np.floating] | float) -> Gridded:

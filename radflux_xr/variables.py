@@ -355,7 +355,10 @@ VARIABLES: dict[str, Variable] = {
     "interval": Variable("averaging interval of the sample that starts at this minute", "min"),
     "conflicting_samples": _daily("values on which overlapping rows or files disagree"),
     # Sun
-    "cosine_zenith": Variable("cosine of the unrefracted solar zenith angle at mid-interval"),
+    "cosine_zenith": Variable(
+        "cosine of the unrefracted solar zenith angle at mid-interval",
+        comment="Where a sample of over 5 minutes starts, the mean over its interval.",
+    ),
     "earth_sun_distance": _daily("Earth-Sun distance at noon", "au"),
     # Quality and best estimates
     **{
@@ -513,6 +516,15 @@ WORKING = {
     "global_roughness": Variable("relative roughness of a global without components"),
     "steady_depth": _daily("median dimming depth of that global's steady minutes"),
     "envelope_depth": _daily("the dimming depth of the cleaner days nearby"),
+    "steady_sums": Variable(
+        "means of three regressors and the depth over steady coarse samples; their products",
+        fields=("means", "by_slant", "by_square", "by_clock"),
+        points=4,
+    ),
+    "coarse_envelope": Variable(
+        "the dimming depth of the cleaner days nearby and its diurnal cycle, from coarse samples",
+        fields=("depth", "slope", "curvature", "clock_error"),
+    ),
     "strictly_clear": Variable("1 where a clear minute is also clean and very steady"),
     "half_hours": Variable(
         "means of each half hour's clear minutes; its sun and vapour",
@@ -547,7 +559,7 @@ WORKING = {
     "longwave_sd": _flux("running standard deviation of the longwave, for the fits"),
     "clear_longwave": Variable(
         "statistics of the longwave under a clear sky",
-        fields=("minutes", "sd_mean", "sd_spread", "deficit_mean", "deficit_spread"),
+        fields=("coarse", "minutes", "sd_mean", "sd_spread", "deficit_mean", "deficit_spread"),
     ),
     "humid_points": Variable(
         "sums over the humid clear samples, by humidity",

@@ -8,7 +8,16 @@ from numpy.typing import NDArray
 
 from radflux_xr.air import add_air, dew_point, standard_pressure
 from radflux_xr.core.arrays import Days, Floats, Gridded, Mask
-from radflux_xr.core.windows import daily_mean, first_known, missing_unless, running, running_at
+from radflux_xr.core.grid import blank
+from radflux_xr.core.windows import (
+    daily_mean,
+    fine_only,
+    first_known,
+    has_only_coarse_samples,
+    missing_unless,
+    running,
+    running_at,
+)
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.quality import ZERO_CELSIUS
 from radflux_xr.settings import DEFAULTS, CloudTypeSettings, Settings
@@ -58,6 +67,8 @@ def _cloud_type(
     *,
     rules: CloudTypeSettings,
 ) -> Classification:
+    if has_only_coarse_samples(interval):
+        return Classification(*[blank(mu.shape)] * len(Classification._fields))
     modelled = np.isnan(clear_total).any(axis=1) | (rules.scale == "model")
     if modelled.any():
         clear_total = clear_total.copy()
@@ -70,7 +81,7 @@ def _cloud_type(
             water=water.astype(np.float32)[:, None],
             aerosol=rules.hazy_aerosol if rules.hazy else rules.aerosol,
         )
-    ratio = missing_unless(mu >= rules.least_mu, total / clear_total)
+    ratio = missing_unless(mu >= rules.least_mu, fine_only(total, interval) / clear_total)
     mean, sd = running(ratio, interval, rules.window, rules.window_share)
     sd *= rules.scaled_clear
     broken, overshoots = np.flatnonzero(sd > rules.cumulus_sd_min), np.zeros(sd.shape, bool)

@@ -6,9 +6,16 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.core.arrays import Gridded, Mask, Record
+from radflux_xr.core.grid import blank
 from radflux_xr.core.jit import kernel, lean_kernel
 from radflux_xr.core.robust import lad_line
-from radflux_xr.core.windows import half_window, missing_unless, running
+from radflux_xr.core.windows import (
+    fine_only,
+    half_window,
+    has_only_coarse_samples,
+    missing_unless,
+    running,
+)
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.longwave.brutsaert import black_body
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
@@ -68,8 +75,12 @@ def _shortwave_cover(
     *,
     settings: Settings,
 ) -> Annotated[Gridded, "cloudfraction_shortwave"]:
-    rules = settings.clouds
+    if has_only_coarse_samples(interval):
+        return blank(mu.shape)
+    rules, detected = settings.clouds, fine_only(detected, interval)
+    global_, diffuse = fine_only(global_, interval), fine_only(diffuse, interval)
     x = missing_unless(mu >= rules.cover_mu, cloud_effect_diffuse / clear_total)
+    x = fine_only(x, interval)
     ratio = np.minimum(diffuse_ratio(global_, diffuse, direct, of_sum=True), 1)
     uniform = is_uniform(missing_unless((mu > 0) & (ratio > 0), ratio), interval, rules)
     # Less diffuse than under a clear sky means either a thick overcast or no cloud.
@@ -181,11 +192,14 @@ def _longwave_cover(
     *,
     rules: CloudSettings,
 ) -> Annotated[Gridded, "cloudfraction_longwave"]:
+    if has_only_coarse_samples(longwave_interval):
+        return blank(longwave.shape)
     index = longwave / (emissivity * black_body(kelvin))
     cover = np.empty_like(index)
     _look_up(index.ravel(), longwave_flag_sd.ravel(), emissivity.ravel(), cover.ravel())
     clear = (clearsky_status > 0) | (cloud_effect_longwave < rules.longwave_excess)
     cover[clear & ~np.isnan(cloud_effect_longwave + longwave_flag_sd)] = 0
+    cover = fine_only(cover, longwave_interval)
     return np.clip(running(cover, longwave_interval, rules.longwave_window, 0.0).mean, 0, 1)
 
 

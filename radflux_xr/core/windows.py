@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from radflux_xr.core.arrays import Days, Floats, Gridded, Mask
 from radflux_xr.core.jit import at, kernel, lean_kernel
+from radflux_xr.variables import MAX_FINE_INTERVAL
 
 
 @kernel
@@ -103,6 +104,70 @@ def _running_at(
         share = 1.0 / n if n >= least_share * (2 * half + 1) else np.nan
         mean[i] = values[t] + total * share
         sd[i] = np.sqrt(abs(squares * share - (total * share) ** 2))
+
+
+def is_coarse(interval: Gridded) -> Mask:
+    """Where a sample starts that is too long for the tests of minute-to-minute steadiness."""
+    return interval > MAX_FINE_INTERVAL
+
+
+def fine_only(values: Gridded, interval: Gridded, unless: bool = False) -> Gridded:
+    """The values, but missing at coarse samples, `unless` those are wanted too."""
+    if unless or not (coarse := is_coarse(interval)).any():
+        return values
+    return missing_unless(~coarse, values)
+
+
+def has_only_coarse_samples(interval: Gridded) -> bool:
+    """Whether a kernel can skip its work on fine samples."""
+    return not (interval <= MAX_FINE_INTERVAL).any()
+
+
+def interval_means(values: Gridded, interval: Gridded) -> Gridded:
+    """Values for every minute, with those within each coarse sample replaced by their mean.
+
+    A sample is cut off at midnight, so that no day depends on the next.
+    """
+    return _over_intervals(values, interval, average=True)
+
+
+def held(values: Gridded, interval: Gridded, *, past_midnight: bool) -> Gridded:
+    """The value at each coarse sample's first minute, repeated over its interval.
+
+    Only a kernel with a halo may go `past_midnight`.
+    """
+    shape = (1, -1) if past_midnight else values.shape
+    rows = _over_intervals(values.reshape(shape), interval.reshape(shape), average=False)
+    return rows.reshape(values.shape)
+
+
+def _over_intervals(values: Gridded, interval: Gridded, average: bool) -> Gridded:
+    starts = np.flatnonzero(is_coarse(interval))
+    if not starts.size:
+        return values
+    filled = values.copy()
+    _fill_intervals(
+        starts, filled.flatten(), interval.ravel(), values.shape[1], average, filled.ravel()
+    )
+    return filled
+
+
+@lean_kernel
+def _fill_intervals(
+    starts: Days, values: Gridded, interval: Gridded, row_length: int, average: bool, out: Gridded
+) -> None:
+    for start in starts:
+        end = min(start + int(interval[start]), (start // row_length + 1) * row_length)
+        value = float(values[start])
+        if average:
+            for t in range(start + 1, end):
+                value += at(values, t)
+            value /= end - start
+        out[start] = value
+        for t in range(start + 1, end):
+            if at(interval, t) >= 1:  # the next sample starts early
+                break
+            out[t] = value
 
 
 def bridge(values: Gridded, minutes: int) -> Gridded:

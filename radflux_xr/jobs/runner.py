@@ -130,7 +130,8 @@ def run(stations: list[Station], recipe: Recipe, tell: Callable[[str], None]) ->
     # The longest go first, or the run would end with one worker busy and the rest idle.
     for station in sorted(stations, key=lambda s: -sum(file.source.size for file in s.files)):
         settings = recipe.settings_for(station.site)
-        text = station.fingerprint + settings.model_dump_json() + __version__
+        used = settings.for_interval(station.shortest_interval)
+        text = station.fingerprint + used.model_dump_json() + __version__
         key = hashlib.sha256(text.encode()).hexdigest()[:32]
         work = partial(_analyse, station, settings)
         job = SiteJob(folder.store(station.site), key, recipe.overwrite, work)

@@ -8,7 +8,7 @@ import xarray as xr
 from radflux_xr.air import add_air
 from radflux_xr.core.arrays import Days, Floats, Gridded, Record
 from radflux_xr.core.robust import SYMMETRIC_TRIM, lad_line, trimmed_mean, weighted_quantile
-from radflux_xr.core.windows import across_days, missing_unless, running
+from radflux_xr.core.windows import across_days, fine_only, missing_unless, running
 from radflux_xr.execution.kernels import each_day, whole_record
 from radflux_xr.execution.signature import new_record
 from radflux_xr.quality import SIGMA
@@ -22,7 +22,7 @@ WINDOW_SHARE = 0.5
 
 def add_terms(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Add `brightness_temperature`, and what the fits need of each minute."""
-    return each_day(_terms, add_air(checked, settings), halo=True, rules=settings.longwave)
+    return each_day(_terms, add_air(checked, settings), halo=True, settings=settings)
 
 
 def black_body(kelvin: Gridded) -> Gridded:
@@ -60,14 +60,15 @@ def _terms(
     vapour_pressure: Gridded,
     interval: Gridded,
     *,
-    rules: LongwaveSettings,
+    settings: Settings,
 ) -> Terms:
-    brightness = temperature_of(longwave)
+    rules, brightness = settings.longwave, temperature_of(longwave)
     # The longwave may be logged less often than the rows are.
     sparse = 3 * (longwave > 0).sum(axis=1) < 2 * (interval > 0).sum(axis=1)
     if (sparse := sparse & (np.fmax.reduce(longwave, axis=1) > 0)).any():
         interval = interval.copy()
         interval[sparse] = np.fmax(interval[sparse], sampling_step(longwave[sparse]))
+    longwave = fine_only(longwave, interval, unless=settings.uses_coarse_samples)
     return Terms(
         brightness_temperature=brightness,
         sky_deficit=missing_unless(longwave <= rules.longwave_limit, kelvin - brightness),

@@ -8,7 +8,7 @@ import xarray as xr
 from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import SYMMETRIC_TRIM, trimmed_mean
-from radflux_xr.core.windows import across_days, missing_unless
+from radflux_xr.core.windows import across_days, fine_only, missing_unless
 from radflux_xr.execution.kernels import each_day, whole_record
 from radflux_xr.execution.signature import new_record
 from radflux_xr.longwave.brutsaert import add_humidity_term, add_terms, humidity_term
@@ -41,7 +41,7 @@ def fit(detected: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     settings = settings or DEFAULTS
     rules = settings.longwave
     ds = add_humidity_term(add_limits(add_terms(detected, settings), rules), rules)
-    ds = each_day(_implied, ds, rules=rules)
+    ds = each_day(_implied, ds, settings=settings)
     for fit_round in (_first_round, _second_round):
         ds = whole_record(_fill, each_day(fit_round, ds, rules=rules), rules=rules)
     return ds
@@ -53,10 +53,15 @@ def _implied(
     humidity: Gridded,
     humidity_a: Gridded,
     humidity_b: Gridded,
+    longwave_interval: Gridded,
     *,
-    rules: LongwaveSettings,
+    settings: Settings,
 ) -> Annotated[Gridded, "k_implied"]:
     """The k for which Brutsaert's clear sky would equal each measurement."""
+    rules, longwave = (
+        settings.longwave,
+        fine_only(longwave, longwave_interval, unless=settings.uses_coarse_samples),
+    )
     term = humidity_term(humidity, brutsaert_flux, humidity_a, humidity_b, rules.humidity_cap)
     return missing_unless(longwave <= rules.longwave_limit, longwave / brutsaert_flux - term)
 

@@ -7,11 +7,12 @@ import xarray as xr
 
 from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.jit import kernel
-from radflux_xr.core.windows import missing_unless, running
+from radflux_xr.core.windows import fine_only, held, missing_unless, running
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.longwave.brutsaert import WINDOW_SHARE, black_body, humidity_term
 from radflux_xr.longwave.limits import is_longwave_clear
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
+from radflux_xr.solar import minute_cosines
 from radflux_xr.variables import MINUTES_PER_DAY, ClearskyStatus
 
 _LAST = MINUTES_PER_DAY - 1
@@ -35,7 +36,7 @@ def clear_sky(fitted: xr.Dataset, settings: Settings | None = None) -> xr.Datase
     """
     settings = settings or DEFAULTS
     ds = each_day(_emissivity, fitted, rules=settings.longwave)
-    return each_day(_clear_sky, ds, halo=True, rules=settings.longwave)
+    return each_day(_clear_sky, ds, halo=True, settings=settings)
 
 
 def _emissivity(
@@ -43,6 +44,7 @@ def _emissivity(
     kelvin: Gridded,
     humidity: Gridded,
     mu: Gridded,
+    interval: Gridded,
     humidity_a: Gridded,
     humidity_b: Gridded,
     k_morning: Gridded,
@@ -53,7 +55,15 @@ def _emissivity(
     rules: LongwaveSettings,
 ) -> Annotated[Gridded, "emissivity"]:
     k = np.empty_like(mu)
-    _blend(mu, k_morning, k_day, k_evening, np.asarray(k_nearby), rules.record, k)
+    _blend(
+        minute_cosines(mu, interval),
+        k_morning,
+        k_day,
+        k_evening,
+        np.asarray(k_nearby),
+        rules.record,
+        k,
+    )
     k += humidity_term(humidity, brutsaert_flux, humidity_a, humidity_b, rules.humidity_cap)
     return np.clip(k * brutsaert_flux / black_body(kelvin), 0, 1)
 
@@ -102,6 +112,7 @@ def _blend(
 
 
 class ClearLongwave(NamedTuple):
+    emissivity: Gridded
     clearsky_downwelling_longwave: Gridded
     clearsky_upwelling_longwave: Gridded
     cloud_effect_longwave: Gridded
@@ -121,8 +132,9 @@ def _clear_sky(
     longwave_sd_limit: Gridded,
     longwave_deficit_limit: Gridded,
     *,
-    rules: LongwaveSettings,
+    settings: Settings,
 ) -> ClearLongwave:
+    rules = settings.longwave
     down = missing_unless(longwave <= rules.longwave_limit, longwave)
     clear = emissivity * black_body(kelvin)
     sd = running(down, longwave_interval, rules.flag_window, WINDOW_SHARE).sd
@@ -137,9 +149,12 @@ def _clear_sky(
         np.copyto(status, np.float32(flag), where=applies)
     # ARM calls a minute cloudy when it has nothing to judge it by. Here it is missing.
     status[np.isnan(down + clear) & (np.isnan(detected) | (mu <= rules.status_mu))] = np.nan
+    status = fine_only(status, longwave_interval, unless=settings.uses_coarse_samples)
     np.copyto(clear, down, where=clear > down)
     return ClearLongwave(
-        clearsky_downwelling_longwave=clear,
+        # A coarse sample's temperature and humidity, and so its clear sky, are its interval's.
+        emissivity=held(emissivity, longwave_interval, past_midnight=True),
+        clearsky_downwelling_longwave=held(clear, longwave_interval, past_midnight=True),
         clearsky_upwelling_longwave=missing_unless(status > 0, upwelling_longwave),
         cloud_effect_longwave=down - clear,
         clearsky_status=status,

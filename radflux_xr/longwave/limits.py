@@ -12,6 +12,7 @@ import xarray as xr
 
 from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
 from radflux_xr.core.robust import weighted_quantile
+from radflux_xr.core.windows import is_coarse
 from radflux_xr.execution.kernels import each_day, whole_record
 from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import LongwaveSettings
@@ -51,6 +52,7 @@ def _statistics(
     index = np.flatnonzero(chosen & ~np.isnan(longwave_sd + sky_deficit))
     day, weight = index // MINUTES_PER_DAY, longwave_interval.take(index).astype(float)
     found = new_record("clear_longwave", noon.size)
+    found.coarse = is_coarse(longwave_interval).any(axis=1)
     found.minutes = np.bincount(day, weight, noon.size)
 
     def mean_and_spread(values: Gridded) -> tuple[Floats, Floats]:
@@ -76,6 +78,17 @@ class LongwaveLimits(NamedTuple):
 
 
 def _limits(clear_longwave: Record, noon: Gridded, *, rules: LongwaveSettings) -> LongwaveLimits:
+    """Days of coarse samples get limits of their own, since their windows span hours."""
+    limits = np.empty((len(LongwaveLimits._fields), noon.size))
+    coarse = clear_longwave.coarse == 1
+    for days in (coarse, ~coarse):
+        limits[:, days] = _limits_of_days(clear_longwave[days], noon[days], rules)
+    return LongwaveLimits(*limits)
+
+
+def _limits_of_days(
+    clear_longwave: Record, noon: Gridded, rules: LongwaveSettings
+) -> LongwaveLimits:
     minutes, dark = clear_longwave.minutes.astype(float), is_dark(noon)
     sd = partial(_quantile, mean=clear_longwave.sd_mean, spread=clear_longwave.sd_spread)
     deficit = partial(

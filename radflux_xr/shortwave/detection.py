@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.core.arrays import Days, Gridded, Mask
-from radflux_xr.core.windows import first_known, missing_unless, running_at
+from radflux_xr.core.windows import fine_only, first_known, is_coarse, missing_unless, running_at
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.settings import DetectionSettings, Settings
 from radflux_xr.shortwave import four_tests
@@ -109,6 +109,7 @@ def _initial_pass(
         global_,
         diffuse,
         mu,
+        interval,
         distance,
         global_a=unknown,
         global_b=unknown,
@@ -137,7 +138,15 @@ def _middle_pass(
     sky = DetectorInputs(global_, diffuse, direct, mu, interval, noon, may_be_clear)
     failures = _apply_tests_2_to_4(sky, ratio_b, "middle", settings.detection).failures
     tested = _reapply_test_1(
-        global_, diffuse, mu, distance, global_a, global_b, failed_tests=failures, settings=settings
+        global_,
+        diffuse,
+        mu,
+        interval,
+        distance,
+        global_a,
+        global_b,
+        failed_tests=failures,
+        settings=settings,
     )
     return tested._replace(flags_changed=np.ones_like(noon))
 
@@ -146,6 +155,7 @@ def _reapply_test_1(
     global_: Gridded,
     diffuse: Gridded,
     mu: Gridded,
+    interval: Gridded,
     distance: Gridded,
     global_a: Gridded,
     global_b: Gridded,
@@ -162,7 +172,7 @@ def _reapply_test_1(
     failures.put(index, failure)
     return EarlyPass(
         failed_tests=failures,
-        detected=_detected(failures, global_, diffuse),
+        detected=_detected(failures, global_, diffuse, interval),
         flags_changed=changed > 0,
     )
 
@@ -201,13 +211,13 @@ def _final_pass(
         near_clear.put(_with_a_near_clear_ratio(close, found, sky, ratio_a, ratio_b, rules), 1)
     return FinalPass(
         failed_tests=found.failures,
-        detected=_detected(found.failures, global_, diffuse),
+        detected=_detected(found.failures, global_, diffuse, interval),
         near_clear=near_clear,
     )
 
 
-def _detected(failures: Gridded, global_: Gridded, diffuse: Gridded) -> Gridded:
-    return missing_unless(~np.isnan(global_ + diffuse), failures == 0)
+def _detected(failures: Gridded, global_: Gridded, diffuse: Gridded, interval: Gridded) -> Gridded:
+    return fine_only(missing_unless(~np.isnan(global_ + diffuse), failures == 0), interval)
 
 
 def _apply_tests_2_to_4(
@@ -216,6 +226,7 @@ def _apply_tests_2_to_4(
     """Tests 2 to 4, and the user's own."""
     usable = sky.mu > (rules.initial_mu if step == "initial" else rules.middle_mu)
     usable &= (sky.global_ > rules.least_flux) & (sky.diffuse > rules.least_flux)
+    usable &= ~is_coarse(sky.interval)
     ratio = four_tests.diffuse_ratio(sky.global_, sky.diffuse, sky.direct, rules.ratio_of_sum)
     ratio = missing_unless(usable, ratio)
     exponent = first_known(ratio_b, rules.ratio_b) if rules.fitted_ratio_b else rules.ratio_b

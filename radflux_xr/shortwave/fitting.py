@@ -8,6 +8,7 @@ import xarray as xr
 from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import lad_line
+from radflux_xr.core.windows import is_coarse
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import Settings
@@ -164,9 +165,9 @@ def _samples(
     interval: Gridded,
     settings: Settings,
 ) -> FitSamples:
-    """The samples at a flat `index`, but for non-positive ones that a user has flagged clear."""
+    """The samples at a flat `index`, but for coarse or non-positive ones that a user flagged."""
     positive = (mu.take(index) > 0) & (global_.take(index) > 0) & (diffuse.take(index) > 0)
-    index = index[positive & (interval.take(index) > 0)]
+    index = index[positive & (interval.take(index) > 0) & ~is_coarse(interval.take(index))]
     day, cosine = index // MINUTES_PER_DAY, mu.take(index)
     global_, diffuse, direct = global_.take(index), diffuse.take(index), direct.take(index)
     ratio = diffuse_ratio(global_, diffuse, direct, settings.detection.ratio_of_sum)

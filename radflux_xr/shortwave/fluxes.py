@@ -7,11 +7,11 @@ import xarray as xr
 
 from radflux_xr.air import standard_pressure
 from radflux_xr.core.arrays import Gridded
-from radflux_xr.core.windows import first_known, missing_unless
+from radflux_xr.core.windows import first_known, interval_means, missing_unless
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.settings import FitSettings, Settings
 from radflux_xr.shortwave import optics
-from radflux_xr.solar import power
+from radflux_xr.solar import air_mass, minute_cosines, power
 from radflux_xr.variables import MINUTES_PER_DAY
 
 # The power law goes on into twilight by taking each of the first zenith angles for the second.
@@ -25,7 +25,10 @@ def add_clear_sky(fitted: xr.Dataset, settings: Settings) -> xr.Dataset:
 
 
 def add_cloud_effect(cleared: xr.Dataset, settings: Settings) -> xr.Dataset:
-    """Add what follows from any clear sky: cloud effects, transmissivity and Linke turbidity."""
+    """Add what follows from any clear sky: cloud effects, transmissivity and Linke turbidity.
+
+    Within each coarse sample the clear sky becomes its mean over that sample's interval.
+    """
     return each_day(_cloud_effect, cleared, rules=settings.fit)
 
 
@@ -92,6 +95,7 @@ class ClearSky(NamedTuple):
 
 def _clear_sky(
     mu: Gridded,
+    interval: Gridded,
     total_a: Gridded,
     total_b: Gridded,
     global_a: Gridded,
@@ -101,6 +105,7 @@ def _clear_sky(
     *,
     twilight: bool,
 ) -> ClearSky:
+    mu = minute_cosines(mu, interval)
     total = clear_flux(mu, total_a, total_b, twilight)
     diffuse = clear_flux(mu, global_a, global_b, twilight)
     diffuse *= clear_ratio(mu, ratio_a, ratio_b, twilight)
@@ -109,6 +114,9 @@ def _clear_sky(
 
 
 class CloudEffect(NamedTuple):
+    clear_total: Gridded
+    clear_diffuse: Gridded
+    clear_direct: Gridded
     cloud_effect_shortwave: Gridded
     cloud_effect_diffuse: Gridded
     cloud_effect_direct: Gridded
@@ -124,17 +132,25 @@ def _cloud_effect(
     clear_diffuse: Gridded,
     clear_direct: Gridded,
     mu: Gridded,
+    interval: Gridded,
     distance: Gridded,
     elevation: float,
     *,
     rules: FitSettings,
 ) -> CloudEffect:
+    turbidity = _turbidity(clear_direct, minute_cosines(mu, interval), distance, elevation, rules)
+    clear_total, clear_diffuse, clear_direct = (
+        interval_means(flux, interval) for flux in (clear_total, clear_diffuse, clear_direct)
+    )
     return CloudEffect(
+        clear_total=clear_total,
+        clear_diffuse=clear_diffuse,
+        clear_direct=clear_direct,
         cloud_effect_shortwave=total - clear_total,
         cloud_effect_diffuse=diffuse - clear_diffuse,
         cloud_effect_direct=direct - clear_direct,
         cloud_transmissivity_shortwave=transmissivity(total, clear_total, mu, rules),
-        linke_turbidity=_turbidity(clear_direct, mu, distance, elevation, rules),
+        linke_turbidity=turbidity,
     )
 
 
@@ -144,7 +160,7 @@ def _turbidity(
     """At the standard pressure for the site's height, wherever there is a clear-sky beam."""
     index = np.flatnonzero((mu > rules.transmissivity_mu) & (clear_direct > 0))
     cosine, top = mu.take(index), optics.top_irradiance(distance)[index // MINUTES_PER_DAY]
-    mass = optics.air_mass(cosine) * (standard_pressure(elevation) / standard_pressure(0))
+    mass = air_mass(cosine) * (standard_pressure(elevation) / standard_pressure(0))
     turbidity = np.full_like(mu, np.nan)
     turbidity.put(index, optics.linke_turbidity(clear_direct.take(index) / cosine, top, mass))
     return turbidity

@@ -1,4 +1,4 @@
-"""Air mass, Linke turbidity, and the two optical depths of the continuous method.
+"""Linke turbidity, and the two optical depths of the continuous method.
 
 Irradiances are in W m-2. `top` is that above the air, normal to the sun, and `mass` the air mass.
 """
@@ -21,14 +21,6 @@ _TWILIGHT_MU = float(np.cos(np.radians(93)))
 
 def top_irradiance(distance: Gridded) -> Gridded:
     return SOLAR_CONSTANT / distance**2
-
-
-def air_mass(mu: Gridded) -> Gridded:
-    """Young's (1994) formula, which takes the unrefracted sun. It is 31.7 at the horizon."""
-    mu = np.maximum(mu, 0)
-    return ((1.002432 * mu + 0.148386) * mu + 0.0096467) / (
-        ((mu + 0.149864) * mu + 0.0102963) * mu + 0.000303978
-    )
 
 
 def slant(mass: Gridded) -> Gridded:

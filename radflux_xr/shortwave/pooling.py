@@ -8,7 +8,7 @@ import xarray as xr
 
 from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.robust import lad_line, weighted_quantile
-from radflux_xr.core.windows import across_days, distances
+from radflux_xr.core.windows import across_days, distances, fine_only
 from radflux_xr.execution.kernels import each_day, whole_record
 from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import FitSettings, PoolingSettings, Settings
@@ -194,6 +194,7 @@ def _lowest_ratio(
     diffuse: Gridded,
     direct: Gridded,
     mu: Gridded,
+    interval: Gridded,
     total_a: Gridded,
     total_b: Gridded,
     ratio_b: Gridded,
@@ -202,7 +203,7 @@ def _lowest_ratio(
     settings: Settings,
 ) -> Annotated[Floats, "lowest_ratio"]:
     rules, pooled = settings.pooling, pooled_weight > 0
-    mu, diffuse = mu[pooled], diffuse[pooled]
+    mu, diffuse = mu[pooled], fine_only(diffuse[pooled], interval[pooled])
     shape = power(mu, ratio_b[pooled] + rules.ratio_b_offset)
     ratio = diffuse_ratio(global_[pooled], diffuse, direct[pooled], of_sum=True) / shape
     most_diffuse = settings.detection.diffuse_limit * np.sqrt(np.maximum(mu, 0))

@@ -10,12 +10,20 @@ import xarray as xr
 
 from radflux_xr.core.arrays import Days, Floats, Gridded, Record
 from radflux_xr.core.jit import kernel, lean_kernel
-from radflux_xr.core.windows import across_days, distances, missing_unless
+from radflux_xr.core.windows import (
+    across_days,
+    distances,
+    fine_only,
+    held,
+    interval_means,
+    missing_unless,
+)
 from radflux_xr.execution.kernels import each_day, whole_record
 from radflux_xr.execution.signature import new_record
 from radflux_xr.settings import DEFAULTS, Settings, UpwellingSettings
 from radflux_xr.shortwave.fluxes import clear_global
-from radflux_xr.variables import MINUTES_PER_DAY
+from radflux_xr.solar import minute_cosines
+from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY
 
 _MIDDAY = MINUTES_PER_DAY // 2
 _MORNING, _NOON, _AFTERNOON = range(3)
@@ -39,7 +47,7 @@ def clear_sky_upwelling(fitted: xr.Dataset, settings: Settings | None = None) ->
     >>> ds = rx.shortwave.clear_sky_upwelling(ds)
     """
     settings = settings or DEFAULTS
-    ds = each_day(_daily_albedo, fitted, rules=settings.upwelling)
+    ds = each_day(_daily_albedo, fitted, settings=settings)
     ds = whole_record(_interpolate_albedo, ds, rules=settings.upwelling)
     return each_day(_upwelling, ds, settings=settings)
 
@@ -57,8 +65,10 @@ def _daily_albedo(
     interval: Gridded,
     noon: Gridded,
     *,
-    rules: UpwellingSettings,
+    settings: Settings,
 ) -> DailyAlbedo:
+    rules = settings.upwelling
+    reflected = fine_only(reflected, interval, unless=settings.uses_coarse_samples)
     fits, snow = new_record("albedo_fit", noon.size), np.zeros_like(noon)
     _fit_days(reflected, global_, direct, mu, interval, noon, rules.record, np.asarray(fits), snow)
     measured = ~np.isnan(np.fmax.reduce(reflected, axis=1))
@@ -117,8 +127,9 @@ def _fit_days(
             down, cosine, weight = global_[d, m], float(mu[d, m]), interval[d, m]
             albedo = float(reflected[d, m]) / down
             if down > max(rules.noon_flux, rules.noon_flux_per_mu * noon[d]):
-                part = _MORNING if m < _MIDDAY else _AFTERNOON
-                part = _NOON if abs(m - _MIDDAY) < rules.noon_minutes else part
+                middle = m + weight / 2 if weight > MAX_FINE_INTERVAL else float(m)
+                part = _MORNING if middle < _MIDDAY else _AFTERNOON
+                part = _NOON if abs(middle - _MIDDAY) < rules.noon_minutes else part
                 totals[part] += weight * albedo
                 minutes[part] += weight
             has_beam = direct[d, m] > rules.fit_direct_share * down
@@ -174,6 +185,7 @@ def _upwelling(
     reflected: Gridded,
     global_: Gridded,
     mu: Gridded,
+    interval: Gridded,
     noon_albedo: Gridded,
     albedo_p: Gridded,
     albedo_s: Gridded,
@@ -194,5 +206,7 @@ def _upwelling(
     measured &= snow_changed[:, None] > 0
     albedo[measured] = reflected[measured] / global_[measured]
     albedo[(mu.max(axis=1) <= 0) & ~np.isnan(reflected).all(axis=1) & np.isnan(noon_albedo)] = 0
-    clear = clear_global(mu, clear_total, total_a, total_b, global_a, global_b, settings)
-    return np.clip(albedo, 0, 1) * clear
+    own_mu = minute_cosines(mu, interval)
+    clear = clear_global(own_mu, clear_total, total_a, total_b, global_a, global_b, settings)
+    clear = interval_means(clear, interval)
+    return held(np.clip(albedo, 0, 1), interval, past_midnight=False) * clear

@@ -63,7 +63,9 @@ DEMO_SITES = (
 """A southern desert, a cloudy mid-latitude site and a monsoon site."""
 
 
-def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.DataFrame:
+def simulate(
+    site: SimulatedSite, start: str, end: str, step: int = 1, resolution: float = 0.0
+) -> pd.DataFrame:
     """Measurements and their truth, from the UTC date `start` to the date `end`, inclusive.
 
     Rows are `step`-minute means, stamped at their start. Columns are the inputs of
@@ -80,11 +82,15 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
     end
         The last one, which is included.
     step
-        Minutes in each row.
+        Minutes in each row. Minutes at the end that do not fill a row are left out.
+    resolution
+        The radiometers' means are rounded to multiples of this, in W m-2. The truth is not.
+        Hourly sums in whole J cm-2 have a resolution of 10000 / 3600.
 
     Examples
     --------
     >>> frame = simulate(SimulatedSite(smoke=6), "2023-06-01", "2023-08-31")
+    >>> hours = simulate(SimulatedSite(), "2023-06-01", "2023-08-31", 60, 10000 / 3600)
     """
     random = np.random.default_rng([site.seed, zlib.crc32(site.code.encode())])
     for_smoke, for_cirrus = random.spawn(2)
@@ -182,10 +188,13 @@ def simulate(site: SimulatedSite, start: str, end: str, step: int = 1) -> pd.Dat
     }
     if site.cirrus:
         columns["cirrus_depth"] = veil
+    kept = minute.size - minute.size % step
     time = pd.DatetimeIndex(
-        minute[::step].astype("datetime64[m]").astype("datetime64[ns]"), tz="UTC"
+        minute[:kept:step].astype("datetime64[m]").astype("datetime64[ns]"), tz="UTC"
     )
-    means = {name: values.reshape(-1, step).mean(axis=1) for name, values in columns.items()}
+    means = {name: values[:kept].reshape(-1, step).mean(axis=1) for name, values in columns.items()}
+    if resolution:
+        means |= {name: resolution * np.rint(means[name] / resolution) for name in sensors}
     return pd.DataFrame(means, index=time.rename("time"))
 
 

@@ -16,6 +16,7 @@ from radflux_xr.shortwave.continuous import state_space
 from radflux_xr.shortwave.continuous.half_hours import depth_of
 from radflux_xr.shortwave.interpolation import Coefficients
 from radflux_xr.shortwave.pool_points import fill_source
+from radflux_xr.solar import air_mass
 from radflux_xr.variables import SLOTS, FitSource
 
 _VAPOUR_EFFECT = 0.085
@@ -82,7 +83,7 @@ def _estimate(
     day: Days, half_hours: Record, distance: Gridded, noon: Gridded, *, settings: Settings
 ) -> Estimated:
     time = (day[:, None] + (np.arange(SLOTS) + 0.5) / SLOTS).ravel()
-    mass = optics.air_mass(half_hours.mu.astype(float))
+    mass = air_mass(half_hours.mu.astype(float))
     slant = optics.slant(mass).ravel()
     slots = HalfHours(time, mass.ravel(), slant, _root_vapour(time, half_hours.vapour.ravel()))
     dimming = scattering = Curve(*np.full((len(Curve._fields), time.size), np.nan))
@@ -227,7 +228,7 @@ def daily_laws(
 ) -> Coefficients:
     """From the depths at the middle of each half hour. A day without sun has none."""
     mu = half_hours.mu.astype(float)
-    mass, height = optics.air_mass(mu), np.maximum(mu, 0)
+    mass, height = air_mass(mu), np.maximum(mu, 0)
     log_mu = np.log(np.maximum(mu, 1e-6))
     total = optics.total_from(dimming, optics.top_irradiance(distance)[:, None], mass)
     total_b = _slope(log_mu, np.log(total), height**2, rules.first_b)

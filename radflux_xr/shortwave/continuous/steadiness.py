@@ -9,6 +9,7 @@ from radflux_xr.core.windows import missing_unless, running
 from radflux_xr.quality import SIGMA
 from radflux_xr.settings import ContinuousSettings
 from radflux_xr.shortwave import optics
+from radflux_xr.solar import air_mass
 
 _WINDOW_SHARE = 0.5  # of a window must be measured
 _LOWEST_PRESSURE = 0.5  # of the pressure at sea level
@@ -60,7 +61,7 @@ def steadiness(
     rules: ContinuousSettings,
 ) -> Steadiness:
     """Of the beam's optical depth and of the diffuse, with the sun above `least_mu`."""
-    mass = optics.air_mass(mu)
+    mass = air_mass(mu)
     log_mass = np.log(mass)
     measured = (mu > rules.least_mu) & (diffuse > 0) & ~np.isnan(total + direct)
     beam = missing_unless(measured & (direct > 0), direct / mu)

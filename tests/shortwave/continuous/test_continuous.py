@@ -8,8 +8,8 @@ import pvlib
 import pytest
 
 import radflux_xr as rx
-from radflux_xr.shortwave import optics
 from radflux_xr.simulate import SimulatedSite, simulate
+from radflux_xr.solar import air_mass
 from tests.support import grid, power_law_sky, summary, table, with_sky
 
 CONTINUOUS = rx.Settings(method="continuous")
@@ -90,7 +90,7 @@ def test_linke_turbidity_is_that_of_the_beam(truth, found):
 def test_the_air_mass_is_youngs():
     zenith = np.array([0, 60, 85, 90.0])
     expected = pvlib.atmosphere.get_relative_airmass(zenith, "young1994")
-    np.testing.assert_allclose(optics.air_mass(np.cos(np.radians(zenith))), expected)
+    np.testing.assert_allclose(air_mass(np.cos(np.radians(zenith))), expected)
 
 
 def test_a_lone_global_gets_a_clear_sky_and_nothing_false(truth):
