@@ -61,7 +61,8 @@ def analyze(
         ds = _run_stages(ds, chosen[0]).assign_attrs(settings=chosen[0].model_dump_json())
     else:
         ds = _run_by_method(ds, chosen)
-    return ds.drop_vars(WORKING, errors="ignore").assign_attrs(radflux_version=__version__)
+    ds = ds.drop_vars([*WORKING, "shortest_interval"], errors="ignore")
+    return ds.assign_attrs(radflux_version=__version__)
 
 
 def _run_stages(ds: xr.Dataset, settings: Settings) -> xr.Dataset:
@@ -106,8 +107,10 @@ def _run_by_method(checked: xr.Dataset, chosen: list[Settings]) -> xr.Dataset:
     by_method = {own.method: own for own in chosen}
     methods = np.array([own.method for own in chosen])
     groups = [np.flatnonzero(methods == method) for method in by_method]
+    # The check is repeated because, in a Dataset that the user has joined, the days that count as
+    # a site's own can change once the other sites are gone.
     parts = [
-        _run_stages(checked.isel(site=group), settings)
+        _run_stages(quality.check(checked.isel(site=group), settings), settings)
         for group, settings in zip(groups, by_method.values(), strict=True)
     ]
     results = {
