@@ -19,6 +19,9 @@ from radflux_xr import trends
 from radflux_xr.export.trends import write_outputs
 from radflux_xr.report.trend_page import write_page
 from radflux_xr.simulate import SimulatedSite, simulate
+from radflux_xr.trends.neighbours import against_neighbours
+from radflux_xr.trends.summary import neighbour_findings
+from tests.trends.networks import network, without_a_step
 from tests.trends.records import frame, noisy_lines, record
 from tests.trends.stations import CLEARING, arrays_read, write_years
 
@@ -83,6 +86,24 @@ def steps(folder, options):
         changed = daily.assign(downwelling_shortwave=daily["downwelling_shortwave"] * gain)
         found = trends.find_steps(changed)["step_found"].mean("site")
         print(f"step of {size:.0%}:", found.to_series().round(3).to_dict())
+
+
+def turns(folder, options):
+    """How often a record that turns, or has a two-year dip, gets a step in any of its series."""
+    found = [trends.find_steps(without_a_step(1000 + k))["step_found"].any() for k in range(300)]
+    print(f"with a turn: {np.mean(found[::2]):.1%} of 150; with a dip: {np.mean(found[1::2]):.1%}")
+
+
+def neighbours(folder, options):
+    """How often a station of 100 sound networks, of three to eight, gets a finding."""
+    blamed, stations = {"clear sky": 0, "all sky": 0}, 0
+    for seed in range(1000, 1100):
+        daily = network(seed, sites=3 + seed % 6)
+        stations += daily.sizes["site"]
+        for name, data in zip(blamed, (daily, daily[["downwelling_shortwave"]]), strict=True):
+            compared = against_neighbours(trends.anomalies(data), trends.TrendSettings())
+            blamed[name] += neighbour_findings(compared)["site"].nunique()
+    print(f"of {stations} stations:", blamed)
 
 
 def recovery(folder, options):
@@ -171,7 +192,10 @@ def causes(folder, options):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (scaling, coverage, steps, recovery, turning, causes)}
+    parts = {
+        part.__name__: part
+        for part in (scaling, coverage, steps, turns, neighbours, recovery, turning, causes)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--step", type=int, default=1, help="minutes between simulated samples")
