@@ -11,7 +11,7 @@ from radflux_xr.plot.history import history
 from radflux_xr.plot.intervals import causes, seasonal_trends, site_trends, trend_map
 from radflux_xr.plot.one_day import day
 from radflux_xr.plot.record import day_map
-from radflux_xr.plot.trends import annual_cycle, anomalies, running_trends, thresholds
+from radflux_xr.plot.trends import annual_cycle, anomalies, neighbours, running_trends, thresholds
 
 __all__ = [
     "NothingToPlotError",
@@ -26,6 +26,7 @@ __all__ = [
     "day_map",
     "duchon",
     "history",
+    "neighbours",
     "running_trends",
     "seasonal_trends",
     "site_trends",

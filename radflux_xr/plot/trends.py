@@ -1,6 +1,7 @@
 """Figures of `radflux_xr.trends.analyze` along time: by year, by period and by calendar month."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -119,6 +120,62 @@ def _joined_lines(layer: Layer, ds: xr.Dataset) -> Line2D:
     height = ds["turning_anomaly"].item() + trend * (year - joint) / DECADE
     label = f"Turning in {joint:.0f}"
     return layer.ax.plot(year, height, "--", color=layer.colour, lw=1.4, label=label)[0]
+
+
+def neighbours(
+    trends: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    color: ColorType | None = None,
+    label: str | None = None,
+    legend: bool = True,
+) -> Axes:
+    """One site's monthly anomalies less its neighbours', in %, with the steps and drift found.
+
+    Parameters
+    ----------
+    trends
+        One site of the result of `trends.analyze` for three or more.
+    ax
+        The Axes to draw on; by default those of a new figure.
+    color
+        The colour of the main series.
+    label
+        Its name in the legend or title.
+    legend
+        Whether to draw a legend or colour bar.
+
+    Examples
+    --------
+    >>> plot.neighbours(result.sel(site="debilt"))
+    """
+    ds = one_site(trends)
+    if "neighbour_difference" not in ds or ds["neighbour_difference"].isnull().all():
+        raise NothingToPlotError("the site has fewer than two neighbours to be compared with")
+    time = (ds["year"] + (ds["month"] - 0.5) / 12).transpose("year", "month").values.ravel()
+    difference, fit = (
+        100 * ds[name].transpose("year", "month").values.ravel()
+        for name in ("neighbour_difference", "neighbour_fit")
+    )
+    ax = style.single(ax)
+    layer = Layer(ax, name=site_name(ds), unit="%", color=color, label=label)
+    ax.axhline(0, color="0.7", linewidth=0.6)
+    ax.plot(time, difference, ".", color=layer.colour, ms=2.5, alpha=0.35, label="Month")
+    annual = pd.Series(difference).rolling(12, center=True, min_periods=9).mean()
+    (line,) = ax.plot(time, annual, color=layer.colour, lw=1.2, label="12-month mean")
+    if ds["neighbour_size"].notnull().any():
+        ax.plot(time, fit, color=style.RED, lw=1.6, label="Steps and drift found")
+    style.year_axis(ax)
+    ax.set(xlabel="Year", ylabel="Less its neighbours (%)")
+    series = "clear sky" if ds["neighbour_by_clear_sky"] == 1 else "all sky"
+    layer.finish(
+        ds,
+        [(line, layer.name)],
+        alone=f"{series} less that of {ds['neighbour_used'].values.sum():.0f} neighbours",
+        together="Each site less its neighbours",
+        legend=legend,
+    )
+    return ax
 
 
 def running_trends(

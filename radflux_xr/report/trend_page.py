@@ -16,7 +16,7 @@ from radflux_xr.files import replacing
 from radflux_xr.plot import estimates
 from radflux_xr.plot.data import NothingToPlotError
 from radflux_xr.plot.intervals import causes, rows_height, seasonal_trends, site_trends
-from radflux_xr.plot.trends import annual_cycle, anomalies
+from radflux_xr.plot.trends import annual_cycle, anomalies, neighbours
 from radflux_xr.report.rendering import Image, as_png, environment, file_name, without_paths
 from radflux_xr.trends import wording
 from radflux_xr.trends.estimates import ALL_SKY, CORRECTED, MINUTE_METHODS
@@ -126,6 +126,8 @@ def _of_site(site: xr.Dataset) -> Iterator[TrendFigure]:
         f"{stem}.seasons", "The trend of each season.", layers(seasonal_trends, shown)
     )
     yield TrendFigure(f"{stem}.causes", "The causes of the all-sky trend.", [partial(causes, site)])
+    caption = "The site less its neighbours. A sound record stays level."
+    yield TrendFigure(f"{stem}.neighbours", caption, [partial(neighbours, site)])
 
 
 def _label(estimate: str) -> str:

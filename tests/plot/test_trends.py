@@ -6,6 +6,7 @@ import radflux_xr as rx
 from radflux_xr import plot, trends
 from radflux_xr.plot import world
 from tests.plot.support import draw, drawn, labelled
+from tests.trends.networks import network, scaled, step
 from tests.trends.records import record
 
 CLEAR = "clear_sky/correa"
@@ -85,3 +86,13 @@ def test_the_land_is_where_it_should_be():
         world.land()[3 * (latitude + 90), 3 * (longitude + 180)] for latitude, longitude in places
     ]
     assert found == [True, True, True, False, False]
+
+
+def test_a_site_less_its_neighbours_shows_its_step(result):
+    daily = network(0, 3, first=2005)
+    compared = trends.analyze(scaled(daily, ["b"], step(daily, "2015-01-01", 0.1)))
+    ax = draw(plot.neighbours, compared.sel(site="b"))
+    year, fit = next(line for line in ax.lines if "found" in line.get_label()).get_data()
+    assert fit[year > 2015.5].mean() - fit[year < 2014.5].mean() == pytest.approx(10, abs=1)
+    with pytest.raises(plot.NothingToPlotError, match="two neighbours"):
+        draw(plot.neighbours, result.sel(site="up"))
