@@ -32,6 +32,7 @@ def run(
     end: Annotated[Text, option("DATE", "Last day, included.")] = None,
     workers: Annotated[int | None, option("N", "Start a local cluster.")] = None,
     scheduler: Annotated[Text, option("ADDRESS", "Join a Dask cluster.")] = None,
+    memory: Annotated[Text, option("SIZE", "For one site, as 2GB; default what is free.")] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Recompute sites that have not changed too.")
     ] = False,

@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from radflux_xr.core.validation import validated
 from radflux_xr.errors import RadfluxError
+from radflux_xr.execution.memory import parse_budget
 from radflux_xr.files import site_code
 from radflux_xr.readers.corrections import SiteOptions
 from radflux_xr.readers.protocol import ReadOptions, listed_names
@@ -55,6 +56,7 @@ class Recipe(_TableOptions):
     end: dt.date | None = None
     workers: int | None = Field(default=None, ge=1)
     scheduler: str | None = None
+    memory: Annotated[int, BeforeValidator(parse_budget)] | None = None  # bytes for one site
     overwrite: bool = False
     site: str | None = None
     lat: float | None = Field(default=None, ge=-90, le=90)
