@@ -1,78 +1,108 @@
-"""The Dask tasks of a kernel: one for each chunk of a site's record, or one for all of it.
+"""Dask graphs over the grid, with a task for each chunk of a site's record or one for all of it.
 
-docs/architecture.md says why these are laid here and not by ``dask="parallelized"``.
+docs/architecture.md says why kernels are laid here and not by ``dask="parallelized"``.
 """
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, partial
-from operator import getitem
 from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
-from dask.task_spec import List, Task, TaskRef
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, List, Task, TaskRef
 from numpy.typing import NDArray
 
-from radflux_xr.core.grid import blank, day_slices, lazy_array
+from radflux_xr.core.grid import blank, day_slices
 
 if TYPE_CHECKING:
     from radflux_xr.execution.kernels import Call
 
 Array = NDArray[Any]
 Blocks = tuple[Array, ...]
+Graph = dict[Any, Any]
 
 
-class Unfused(Task):
-    """A task that stays as it is, whichever variables are asked for.
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """A call that is made when its result is needed, and once however many others need it.
 
-    Dask would merge a kernel with its one wanted result. A cluster that holds all the results
-    would then know two different tasks by one key, and warn of a different `run_spec`.
+    `function` gets the result of each of `arguments`, and for a Dask array the flat list of its
+    blocks. `key` is a text or (text, number), and must differ wherever the result may.
     """
 
-    __slots__ = ()
+    key: Any
+    function: Callable[..., Any]
+    arguments: Sequence["Deferred | da.Array"] = ()
 
-    @property
-    def block_fusion(self) -> bool:
-        return True
+
+def from_pieces(
+    name: str,
+    merges: Mapping[tuple[int, int], tuple[Callable[[list[Any]], Blocks], Sequence[Deferred]]],
+    *,
+    sites: int,
+    chunks: tuple[int, ...],
+    shapes: Sequence[tuple[int, ...]],
+) -> tuple[da.Array, ...]:
+    """Lazy float32 arrays shaped (site, day, *shape), one for each of `shapes`.
+
+    For each (site, chunk), `merges` holds a function and the pieces that it takes as one list. It
+    gives a block of every array. Other blocks are all missing. `name` must differ wherever the
+    values may.
+    """
+    tasks: Graph = {}
+    parents: list[da.Array] = []
+
+    def add(call: Deferred | da.Array) -> Any:
+        if isinstance(call, da.Array):
+            parents.append(call)
+            return List(*(TaskRef((call.name, *index)) for index in np.ndindex(call.numblocks)))
+        if call.key not in tasks:
+            tasks[call.key] = Task(call.key, call.function, *map(add, call.arguments))
+        return TaskRef(call.key)
+
+    for at, (merge, pieces) in merges.items():
+        tasks[name, *at] = Task((name, *at), merge, List(*map(add, pieces)))
+    origins = {at: ((name, *at), slice(None)) for at in merges}
+    return _split_results(name, tasks, parents, origins, sites, chunks, shapes)
 
 
 def by_chunk(
     call: "Call", arrays: Sequence[Any], inside: Array, chunks: tuple[int, ...], *, halo: bool
 ) -> tuple[da.Array, ...]:
     """The kernel's results, from a task for each chunk. With `halo` it sees a day past each end."""
-    layer = _Layer(call, arrays, inside, chunks)
+    layer, origins = _KernelLayer(call, arrays, inside, chunks), {}
     for site, chunk in np.argwhere(layer.active).tolist():
         before = layer.edge(site, chunk - 1, "last") if halo else None
         after = layer.edge(site, chunk + 1, "first") if halo else None
         days, blocks = inside[site, layer.slices[chunk]], layer.blocks(site, chunk)
-        layer.add((layer.name, site, chunk), partial(_run, call), days, before, after, *blocks)
-    return layer.results(lambda site, chunk, k: (getitem, TaskRef((layer.name, site, chunk)), k))
+        key = (layer.name, site, chunk)
+        layer.add(key, _run, layer.call, days, before, after, *blocks)
+        origins[site, chunk] = key, slice(None)
+    return layer.results(origins)
 
 
 def by_site(
     call: "Call", arrays: Sequence[Any], inside: Array, chunks: tuple[int, ...]
 ) -> tuple[da.Array, ...]:
     """The kernel's results, from one task that gets all the chunks of a site's record."""
-    layer, origin = _Layer(call, arrays, inside, chunks), {}
+    layer, origins = _KernelLayer(call, arrays, inside, chunks), {}
     for site, active in enumerate(layer.active):
-        if used := np.flatnonzero(active).tolist():
-            origin[site] = layer.slices[used[0]].start
-            days = inside[site, origin[site] : layer.slices[used[-1]].stop]
-            parts = zip(*(layer.blocks(site, chunk) for chunk in used), strict=True)
-            each = (List(*blocks) for blocks in parts)
-            layer.add((layer.name, site), partial(_run_joined, call), days, *each)
-
-    def cut(site: int, chunk: int, k: int) -> tuple[Any, ...]:
-        days = layer.slices[chunk]
-        own = slice(days.start - origin[site], days.stop - origin[site])
-        return _days_of, TaskRef((layer.name, site)), k, own
-
-    return layer.results(cut)
+        if not (used := np.flatnonzero(active).tolist()):
+            continue
+        key, first = (layer.name, site), layer.slices[used[0]].start
+        days = inside[site, first : layer.slices[used[-1]].stop]
+        by_argument = zip(*(layer.blocks(site, chunk) for chunk in used), strict=True)
+        layer.add(key, _run_joined, layer.call, days, *(List(*blocks) for blocks in by_argument))
+        for chunk in used:
+            own = layer.slices[chunk]
+            origins[site, chunk] = key, slice(own.start - first, own.stop - first)
+    return layer.results(origins)
 
 
-class _Layer:
+class _KernelLayer:
     """A kernel's tasks as they are collected. Chunks that only pad a site are not `active`."""
 
     def __init__(
@@ -82,10 +112,11 @@ class _Layer:
         self.name = f"{call.kernel.__name__.strip('_')}-{_token(call, inside, chunks, self.arrays)}"
         self.shapes, self.chunks, self.slices = call.shapes, chunks, day_slices(chunks)
         self.active = np.logical_or.reduceat(inside, [days.start for days in self.slices], axis=1)
-        self.tasks: dict[Any, Task] = {}
+        self.tasks: Graph = {}
+        self.call = _constant(self.tasks, f"call-{self.name}", call)
 
     def add(self, key: tuple[Any, ...], function: Callable[..., Any], *arguments: Any) -> TaskRef:
-        self.tasks[key] = Unfused(key, function, *arguments)
+        self.tasks[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
     def blocks(self, site: int, chunk: int) -> list[Any]:
@@ -105,32 +136,63 @@ class _Layer:
         key = (f"{which}-day-{self.name}", site, chunk)
         return self.add(key, partial(_edge, day), *self.blocks(site, chunk))
 
-    def results(self, pick: Callable[[int, int, int], tuple[Any, ...]]) -> tuple[da.Array, ...]:
-        """An array for each result. `pick` gives the function and arguments for a block of one."""
-        parents: list[Any] = [array for array in self.arrays if isinstance(array, da.Array)]
-        layers: dict[str, Any] = {}
-        needs: dict[str, set[str]] = {}
-        for parent in parents:
-            layers |= parent.dask.layers
-            needs |= parent.dask.dependencies
-        layers[self.name] = MaterializedLayer(self.tasks)
-        needs[self.name] = {name for parent in parents for name in parent.__dask_layers__()}
-        names = [f"{self.name}-{k}" for k in range(len(self.shapes))]
-        for k, (name, shape) in enumerate(zip(names, self.shapes, strict=True)):
-            tasks: dict[Any, Any] = {}
-            for site, row in enumerate(self.active.tolist()):
-                for chunk, active in enumerate(row):
-                    key = (name, site, chunk, *(0,) * len(shape))
-                    if active:
-                        tasks[key] = Unfused(key, *pick(site, chunk, k))
-                    else:
-                        tasks[key] = (blank, (1, self.chunks[chunk], *shape))
-            layers[name], needs[name] = MaterializedLayer(tasks), {self.name}
-        graph = HighLevelGraph(layers, needs)
-        return tuple(
-            lazy_array(graph, name, len(self.active), self.chunks, shape)
-            for name, shape in zip(names, self.shapes, strict=True)
+    def results(self, origins: Mapping[tuple[int, int], tuple[Any, slice]]) -> tuple[da.Array, ...]:
+        parents = [array for array in self.arrays if isinstance(array, da.Array)]
+        sites = len(self.active)
+        return _split_results(
+            self.name, self.tasks, parents, origins, sites, self.chunks, self.shapes
         )
+
+
+def _constant(tasks: Graph, key: str, value: Any) -> TaskRef:
+    """Add a value as a node of its own, which keeps Dask from fusing the tasks that take it.
+
+    Dask fuses a task with its only dependency. A key would then mean different tasks depending on
+    which variables are asked for, and a cluster warns of that as a different `run_spec`.
+    """
+    tasks[key] = DataNode(key, value)
+    return TaskRef(key)
+
+
+def _split_results(
+    name: str,
+    tasks: Graph,
+    parents: Iterable[da.Array],
+    origins: Mapping[tuple[int, int], tuple[Any, slice]],
+    sites: int,
+    chunks: tuple[int, ...],
+    shapes: Sequence[tuple[int, ...]],
+) -> tuple[da.Array, ...]:
+    """An array for each of the results that the `tasks` give as tuples.
+
+    `origins` holds, for each (site, chunk), the key of such a task and the days to take from it.
+    """
+    layers: dict[str, Any] = {name: tasks}
+    needs: dict[str, set[str]] = {name: set()}
+    for parent in parents:
+        layers |= parent.dask.layers
+        needs |= parent.dask.dependencies
+        needs[name].update(parent.__dask_layers__())
+    for k, shape in enumerate(shapes):
+        picks: Graph = {}
+        position = _constant(picks, f"position-{name}-{k}", k)
+        for site, chunk in np.ndindex(sites, len(chunks)):
+            key = (f"{name}-{k}", site, chunk, *(0,) * len(shape))
+            if origin := origins.get((site, chunk)):
+                picks[key] = Task(key, _pick, TaskRef(origin[0]), position, origin[1])
+            else:
+                picks[key] = Task(key, partial(blank, (1, chunks[chunk], *shape)))
+        layers[f"{name}-{k}"], needs[f"{name}-{k}"] = picks, {name}
+    graph = HighLevelGraph(layers, needs)
+    return tuple(
+        da.Array(
+            graph,
+            f"{name}-{k}",
+            ((1,) * sites, chunks, *((size,) for size in shape)),
+            meta=np.empty((0,) * (2 + len(shape)), np.float32),
+        )
+        for k, shape in enumerate(shapes)
+    )
 
 
 def _aligned(array: Any, chunks: tuple[int, ...]) -> Any:
@@ -138,11 +200,11 @@ def _aligned(array: Any, chunks: tuple[int, ...]) -> Any:
     return array.rechunk(wanted) if getattr(array, "chunks", wanted) != wanted else array
 
 
-_spelled = lru_cache(maxsize=256)(repr)  # settings are immutable, and slow to print
+_cached_repr = lru_cache(maxsize=256)(repr)  # settings are immutable, and slow to print
 
 
 def _token(call: "Call", inside: Array, chunks: tuple[int, ...], arrays: Sequence[Any]) -> str:
-    constants = _spelled(tuple(call.constants.items()))
+    constants = _cached_repr(tuple(call.constants.items()))
     digest = hashlib.sha256(repr((call.kernel.__module__, constants, chunks)).encode())
     for array in (inside, *arrays):
         if isinstance(array, da.Array):
@@ -173,5 +235,8 @@ def _run_joined(call: "Call", inside: Array, *parts: list[Array]) -> Blocks:
     return call(inside, *(np.concatenate(blocks, axis=1) for blocks in parts))
 
 
-def _days_of(results: Blocks, k: int, days: slice) -> Array:
-    return results[k][:, days]
+def _pick(results: Blocks, position: int, days: slice) -> Array:
+    return results[position][:, days]
+
+
+Unfused = Task  # TRANSITIONAL
