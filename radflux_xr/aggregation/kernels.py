@@ -118,13 +118,13 @@ def add_samples(
     for d in range(len(values)):
         row = lengths[d]
         for m in range(MINUTES_PER_DAY):
-            length = np.int64(at(row, m))
+            length = int(at(row, m))
             if length == 0:
                 continue
             by_day = by_night = np.float64(values[d, m])
             sunlit = _due_between(due, d, m, m + length)
             if dark_is_zero and SLOT <= sunlit < length:
-                by_day, by_night = by_day * length / sunlit, 0.0
+                by_day, by_night = by_day * length / sunlit, np.float64(0)
             first = m
             while first < m + length:
                 stop = min(m + length, first + SLOT - (starts[d] + first) % SLOT)

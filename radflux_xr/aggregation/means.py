@@ -206,10 +206,10 @@ class _Layout:
         )
         axes = [TimeAxis.of_site(*place, solar=solar) for place in zip(*places, strict=True)]
         self._identity = (day, inside, axes, every)
-        own = {
-            site: axes[site].periods_of(*day[inside[site]][[0, -1]].tolist(), every)
-            for site in np.flatnonzero(inside.any(axis=1)).tolist()
-        }
+        own = {}
+        for site in np.flatnonzero(inside.any(axis=1)).tolist():
+            first, last = day[inside[site]][[0, -1]].tolist()
+            own[site] = axes[site].periods_of(first, last, every)
         self.periods = span(list(own.values()))
         size = len(self.periods)
         if every not in MONTHS_IN:

@@ -56,7 +56,7 @@ def reduce_and_combine(
     an entry for each (site, block). Blocks without an entry hold their row's value in `fills`.
     `identity` must differ wherever the functions do.
     """
-    arrays = [_in_chunks(variable, chunks) for variable in variables]
+    arrays: list[Any] = [_in_chunks(variable, chunks) for variable in variables]
     token = tokenize(identity, [array.name for array in arrays], chunks)
     reduced, combined = f"reduce-{token}", f"combine-{token}"
     tasks: dict[Any, Any] = {

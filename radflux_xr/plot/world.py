@@ -5,7 +5,7 @@ elevation data, as the package global-land-mask 1.0.0 gives them.
 """
 
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.image import imread
@@ -19,8 +19,7 @@ SEA, LAND = "#FFFFFF", "#E3E3E3"
 @cache
 def land() -> Array:
     """True on land, every third of a degree from 180° W and the South Pole."""
-    with files("radflux_xr.plot").joinpath("land.png").open("rb") as image:
-        return imread(image)[::-1] > 0
+    return imread(Path(__file__).with_name("land.png"))[::-1] > 0
 
 
 def draw(ax: Axes) -> None:

@@ -59,7 +59,7 @@ def coverage(site: Overview) -> list[Coverage]:
                 bad / n if n else None for bad, n in zip(counts["failed"], measured, strict=True)
             ]
             share = min(measured.sum() / days / MINUTES_PER_DAY, 1)
-            lines.append(Coverage(name, meaning, share, counts["days"] / days, failed))
+            lines.append(Coverage(name, meaning, share, int(counts["days"]) / days, failed))
         elif not row.optional:
             lines.append(Coverage(name, meaning, measured=0, days=0, failed=[None, None]))
     return lines

@@ -21,12 +21,13 @@ from radflux_xr.trends.estimates import (
     VAPOUR,
     marker,
 )
-from radflux_xr.variables import COORDINATES, GLOBAL, MINUTES_PER_DAY
+from radflux_xr.variables import CLOUD, COORDINATES, GLOBAL, MINUTES_PER_DAY
 
 _DETECTED = "clearsky_detected"
 AVERAGED = [
     *(s.variable for s in SERIES.values() if not s.variable.startswith("cloud_effect")),
     _DETECTED,
+    CLOUD,  # the plain mean of the day's observations
 ]
 FIT_QUALITY = ("fit_source", "clearsky_relative_uncertainty")
 _AIR = ("temp_air", "relative_humidity", "cosine_zenith")

@@ -80,7 +80,9 @@ class StoredMeans:
             self._sum_chunk(name, slice(0, None), daily[name])
         for file in _STEPS:
             solar = file is MeansFile.SOLAR_DAY
-            if names := [name for name in self._rules if name in AVERAGED or not solar]:
+            if names := [
+                name for name in (AVERAGED if solar else self._rules) if name in self._rules
+            ]:
                 header, sums = self._combined(file, names)
                 arrays = {"sums": sums}
                 if solar and vapour is not None:
