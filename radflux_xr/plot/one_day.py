@@ -1,7 +1,7 @@
 """One day: the fluxes and their clear sky, the detector's tests, and the clouds."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -105,9 +105,7 @@ def day(
         raise RadfluxError("the Dataset has no downwelling_shortwave: pass the results of analyze")
     ds = results[[name for name in _READ if name in results]]
     wanted = _date(site_days(ds).indexes["day"], date)
-    if "day" in ds.dims:
-        ds = ds.sel(day=wanted)
-    ds = site_days(ds).isel(day=0).compute()
+    ds = _computed_day(ds, wanted)
     today = _Day(ds, color)
     night = today.has("cosine_zenith") and not (today["cosine_zenith"] > 0).any()
     sunny = today.has(*_SHORTWAVE) and not (night and today.has(*_LONGWAVE))
@@ -153,6 +151,30 @@ def _date(days: pd.DatetimeIndex, date: Any) -> pd.Timestamp:
     return wanted
 
 
+def _computed_day(results: xr.Dataset, date: pd.Timestamp) -> xr.Dataset:
+    """One day, with the rest of a coarse sample that began the day before at its first minute."""
+
+    def computed(day: pd.Timestamp) -> xr.Dataset:
+        chosen = results.sel(day=day) if "day" in results.dims else results
+        return site_days(chosen).isel(day=0).compute()
+
+    ds, eve = computed(date), date - pd.Timedelta(days=1)
+    if "interval" not in ds or eve not in site_days(results).indexes["day"]:
+        return ds
+    if ds["interval"][0] >= 1 or not (ds["interval"] > MAX_FINE_INTERVAL).any():
+        return ds
+    before = computed(eve)
+    minutes_over = before["interval"].values + np.arange(MINUTES_PER_DAY) - MINUTES_PER_DAY
+    if not (crossing := np.flatnonzero(minutes_over > 0)).size:
+        return ds
+    ds = ds.copy(deep=True)
+    for name in (name for name in ds.data_vars if "minute" in ds[name].dims):
+        if np.isnan(ds[name][0]):
+            ds[name][0] = before[name].values[crossing[-1]]
+    ds["interval"][0] = minutes_over[crossing[-1]]
+    return ds
+
+
 class _Day:
     """A computed day. A variable that it lacks is all missing. `colour` is the main flux's."""
 
@@ -169,6 +191,18 @@ class _Day:
     def has(self, *names: str) -> bool:
         return any(np.isfinite(self[name]).any() for name in names)
 
+    def _samples(self) -> Iterator[tuple[int, int]]:
+        """The first minute of each sample or uncovered minute, and the one after its last."""
+        first = 0
+        while first < MINUTES_PER_DAY:
+            stop = first + int(np.fmax(self.interval[first], 1))
+            stop = next(
+                (m for m in range(first + 1, min(stop, MINUTES_PER_DAY)) if self.interval[m] >= 1),
+                stop,
+            )
+            yield first, stop
+            first = stop
+
     def held(self, name: str) -> Array:
         """Each value repeated over the minutes that it lasts. Gaps stay gaps."""
         values = self[name].astype(np.float32)
@@ -182,20 +216,13 @@ class _Day:
         """Through the middle of each fine sample, level across a coarse one, and broken at gaps."""
         if not self.has(name):
             return
-        hours, values, each_minute, minute = [], [], self[name], 0
-        while minute < MINUTES_PER_DAY:
-            length = int(np.fmax(self.interval[minute], 1))
-            if (
-                next_samples := np.flatnonzero(self.interval[minute + 1 : minute + length] >= 1)
-            ).size:
-                length = int(next_samples[0]) + 1
-            if length <= MAX_FINE_INTERVAL:
-                hours.append((minute + length / 2) / 60)
-                values.append(each_minute[minute])
-            else:
-                hours += [minute / 60, min(minute + length, MINUTES_PER_DAY) / 60]
-                values += [each_minute[minute]] * 2
-            minute += length
+        hours, values = [], []
+        each_minute = self[name]
+        for first, stop in self._samples():
+            coarse = stop - first > MAX_FINE_INTERVAL
+            times = [first, min(stop, MINUTES_PER_DAY)] if coarse else [(first + stop) / 2]
+            hours += [minute / 60 for minute in times]
+            values += [each_minute[first]] * len(times)
         present = np.pad(np.isfinite(values), 1)
         if (alone := present[1:-1] & ~present[:-2] & ~present[2:]).any():
             look |= {"marker": ".", "markersize": 2, "markevery": alone.tolist()}

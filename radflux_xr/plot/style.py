@@ -214,7 +214,7 @@ def density(
     """Rows of (x, y, minutes) as a histogram on a logarithmic colour scale."""
     x, y, minutes = cells.T
     counts = np.histogram2d(x, y, (x_edges, y_edges), weights=minutes)[0]
-    norm = LogNorm(1, max(counts.max(), 10))
+    norm = LogNorm(minutes.min(), max(counts.max(), 10 * minutes.min()))
     shown = np.ma.masked_equal(counts.T, 0)
     mesh = ax.pcolormesh(x_edges, y_edges, shown, norm=norm, cmap=cmap, rasterized=True)
     if bar:

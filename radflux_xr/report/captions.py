@@ -58,8 +58,8 @@ PUBLISHED = {
     **{
         component: Caption(
             f"the {component} on clear minutes",
-            "Measured against fitted. The differences should lie evenly about zero. A bend "
-            "means that the curve misses the shape of the day.",
+            "The differences of measured and fitted should lie evenly about zero. A bend means "
+            "that the curve misses the shape of the day.",
         )
         for component in ("total", "diffuse")
     },
@@ -105,8 +105,8 @@ CONTINUOUS = PUBLISHED | {
     **{
         component: Caption(
             f"the {component} on clear minutes",
-            "Measured against estimated. The estimate follows these very minutes, so their "
-            "agreement says little of cloudy days: see the uncertainty.",
+            "The estimate follows these very minutes, so its agreement with the measurements says "
+            "little of cloudy days: see the uncertainty.",
         )
         for component in ("total", "diffuse")
     },
