@@ -19,6 +19,7 @@ from radflux_xr.core.windows import (
     running_at,
 )
 from radflux_xr.execution.kernels import each_day
+from radflux_xr.execution.signature import IfPresent
 from radflux_xr.quality import ZERO_CELSIUS
 from radflux_xr.settings import DEFAULTS, CloudTypeSettings, Settings
 from radflux_xr.variables import CloudType, Quality
@@ -54,7 +55,7 @@ class Classification(NamedTuple):
 
 def _cloud_type(
     total: Gridded,
-    clear_total: Gridded,
+    clear_total: IfPresent[Gridded],
     mu: Gridded,
     interval: Gridded,
     vapour_pressure: Gridded,

@@ -17,6 +17,7 @@ from radflux_xr.core.windows import (
     running,
 )
 from radflux_xr.execution.kernels import each_day
+from radflux_xr.execution.signature import IfPresent
 from radflux_xr.longwave.brutsaert import black_body
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 from radflux_xr.shortwave.fluxes import clear_global
@@ -68,8 +69,8 @@ def _shortwave_cover(
     detected: Gridded,
     mu: Gridded,
     interval: Gridded,
-    total_a: Gridded,
-    total_b: Gridded,
+    total_a: IfPresent[Gridded],
+    total_b: IfPresent[Gridded],
     global_a: Gridded,
     global_b: Gridded,
     *,

@@ -5,9 +5,11 @@ from typing import Annotated
 import numpy as np
 import xarray as xr
 
+from radflux_xr.air import add_air
 from radflux_xr.core.arrays import Days, Gridded, Mask
 from radflux_xr.core.windows import first_known, missing_unless, running_at
-from radflux_xr.execution.kernels import each_day
+from radflux_xr.execution.kernels import each_day, warn_if_absent
+from radflux_xr.execution.signature import IfPresent
 from radflux_xr.longwave.brutsaert import black_body, temperature_of
 from radflux_xr.settings import DEFAULTS, CloudSettings, Settings
 
@@ -35,7 +37,10 @@ def optical_depth(covered: xr.Dataset, settings: Settings | None = None) -> xr.D
     >>> ds = rx.clouds.optical_depth(ds)
     """
     settings = settings or DEFAULTS
-    return each_day(_depth, covered, halo=True, rules=settings.clouds)
+    ds = covered if "air_kelvin" in covered else add_air(covered, settings)
+    ds = each_day(_depth, ds, halo=True, rules=settings.clouds)
+    warn_if_absent(ds, "cloudfraction_longwave", unless="the site measures no longwave")
+    return ds
 
 
 def barnard_depth(
@@ -64,18 +69,18 @@ def is_ice(
 
 def _depth(
     total: Gridded,
-    diffuse: Gridded,
-    direct: Gridded,
-    reflected: Gridded,
+    diffuse: IfPresent[Gridded],
+    direct: IfPresent[Gridded],
+    reflected: IfPresent[Gridded],
     clear_total: Gridded,
-    clear_direct: Gridded,
+    clear_direct: IfPresent[Gridded],
     cloudfraction_shortwave: Gridded,
-    cloudfraction_longwave: Gridded,
+    cloudfraction_longwave: IfPresent[Gridded],
     mu: Gridded,
     interval: Gridded,
-    brightness_temperature: Gridded,
-    clearsky_downwelling_longwave: Gridded,
-    emissivity: Gridded,
+    brightness_temperature: IfPresent[Gridded],
+    clearsky_downwelling_longwave: IfPresent[Gridded],
+    emissivity: IfPresent[Gridded],
     kelvin: Gridded,
     *,
     rules: CloudSettings,

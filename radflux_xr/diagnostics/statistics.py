@@ -18,6 +18,7 @@ from radflux_xr.diagnostics.ranges import RANGE, measure_range
 from radflux_xr.diagnostics.timing import TIMING, measure_timing, solar_noon
 from radflux_xr.diagnostics.tracker import BEAM, measure_beam
 from radflux_xr.execution.kernels import each_day
+from radflux_xr.execution.signature import signature_of
 from radflux_xr.trends.levels import LEVELS, LOW_SUN, measure_levels
 from radflux_xr.variables import MEASURED, FailedTest, Variable
 
@@ -80,6 +81,11 @@ def levels_of(statistics: Gridded) -> dict[str, Gridded]:
     """The daily values of `LEVELS` in one site's `statistics`."""
     levels = _named(np.ascontiguousarray(statistics, np.float32))["levels"]
     return {name: levels[name] for name in LEVELS}
+
+
+def has_statistics_inputs(results: xr.Dataset) -> bool:
+    """Whether these are results of the whole analysis, and not a choice of their variables."""
+    return not signature_of(_statistics).lacking(results.variables)
 
 
 def add_statistics(results: xr.Dataset) -> xr.Dataset:

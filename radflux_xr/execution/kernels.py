@@ -2,8 +2,8 @@
 
 A kernel's signature says what it reads and adds: see `radflux_xr.execution.signature`. It sees one
 site. Its variables are float32 arrays shaped (day, minute) or (day,), `day` counts from 1970, and
-the place is three numbers. A variable that the Dataset lacks is all missing. It never sees the
-days that only pad a site to the period of the others, and those cost no work.
+the place is three numbers. It never sees the days that only pad a site to the period of the
+others, and those cost no work.
 """
 
 import inspect
@@ -20,7 +20,9 @@ from numpy.typing import NDArray
 from radflux_xr.core.grid import blank, day_numbers, site_values, within_record
 from radflux_xr.errors import RadfluxError
 from radflux_xr.execution import graphs
-from radflux_xr.execution.signature import PLACE, TABLE, Kernel, signature_of, unpacked
+from radflux_xr.execution.signature import ADDED_BY, PLACE, TABLE, Kernel, signature_of, unpacked
+from radflux_xr.messages import Level, Message, emit
+from radflux_xr.variables import WORKING
 
 Array = NDArray[Any]
 
@@ -39,6 +41,22 @@ def each_day(kernel: Kernel, ds: xr.Dataset, *, halo: bool = False, **constants:
 def whole_record(kernel: Kernel, ds: xr.Dataset, **constants: Any) -> xr.Dataset:
     """Add the daily values that a kernel makes of a whole site, with `day` as a core dimension."""
     return _apply(Call(kernel, constants), ds, ("day",), graphs.by_site)
+
+
+def warn_if_absent(ds: xr.Dataset, name: str, *, unless: str) -> None:
+    """For a variable that a stage needs at most sites, and can do without at some."""
+    if name not in ds.variables:
+        text = f"{_stages_to_run([name])}, unless {unless}"
+        emit(Message("stage_skipped", Level.WARNING, text, variables=(name,)))
+
+
+def _stages_to_run(absent: Sequence[str]) -> str:
+    stages = [f"rx.{stage}" for stage, adds in ADDED_BY.items() if set(adds) & set(absent)]
+    text = f"the Dataset lacks {', '.join(absent)}: "
+    text += f"run {', then '.join(stages) or 'the stages before this one'} first"
+    if all(name in WORKING for name in absent):
+        text += " (analyze leaves out the working variables that stages hand to each other)"
+    return text
 
 
 _parameters = cache(inspect.signature)
@@ -102,6 +120,8 @@ def _apply(
     if "site" not in ds.dims:
         return _apply(call, ds.expand_dims("site"), core, lazily).squeeze("site")
     signature = signature_of(call.kernel)
+    if absent := signature.lacking(ds.variables):
+        raise RadfluxError(_stages_to_run(absent))
     inputs = [_variable(ds, name) for name in signature.reads.values()]
     data = chain(inputs, (ds.variables[name] for name in ds.data_vars))
     chunks = next((v.chunksizes["day"] for v in data if v.chunks and "day" in v.dims), None)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from radflux_xr.analysis import analyze
 from radflux_xr.diagnostics import add_statistics, summarise
-from radflux_xr.diagnostics.statistics import levels_of
+from radflux_xr.diagnostics.statistics import has_statistics_inputs, levels_of
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.jobs.allocator import release_freed_memory
 from radflux_xr.jobs.scratch import scratch_space
@@ -23,14 +23,12 @@ from radflux_xr.store.format import Draft
 from radflux_xr.store.means.making import StoredMeans
 from radflux_xr.trends.estimates import VAPOUR
 from radflux_xr.trends.solar_days import daytime_vapour
-from radflux_xr.variables import INPUTS, VARIABLES
+from radflux_xr.variables import VARIABLES
 
 Room = MutableMapping[Any, Any]
 Pause = Callable[[], None]  # called between steps, so that a run can be stopped
 
 _LONG_RECORD_DAYS = 1500
-# Results of version 0.1.0 have no Linke turbidity.
-_ANALYSED = {*VARIABLES} - {*INPUTS, "conflicting_samples", "linke_turbidity"}
 
 
 def analyse_station(
@@ -60,7 +58,7 @@ def plan_results(results: xr.Dataset) -> writing.Plan:
     """With the daily values that the summary and the trends need, where the results allow."""
     ours = _as_declared(results)
     helpers = {}
-    if {*ours.data_vars} >= _ANALYSED:
+    if has_statistics_inputs(ours):
         helpers["statistics"] = add_statistics(ours).variables["statistics"]
     if (vapour := daytime_vapour(ours)) is not None:
         helpers[VAPOUR] = vapour.variable

@@ -10,7 +10,7 @@ from radflux_xr.core.arrays import Days, Floats, Gridded, Record
 from radflux_xr.core.robust import SYMMETRIC_TRIM, lad_line, trimmed_mean, weighted_quantile
 from radflux_xr.core.windows import across_days, fine_only, missing_unless, running
 from radflux_xr.execution.kernels import each_day, whole_record
-from radflux_xr.execution.signature import new_record
+from radflux_xr.execution.signature import IfPresent, new_record
 from radflux_xr.quality import SIGMA
 from radflux_xr.settings import LongwaveSettings, Settings
 from radflux_xr.solar import power, sampling_step
@@ -121,7 +121,7 @@ def _dry_coefficient(
     longwave: Gridded,
     brutsaert_flux: Gridded,
     humidity: Gridded,
-    detected: Gridded,
+    detected: IfPresent[Gridded],
     longwave_interval: Gridded,
     *,
     rules: LongwaveSettings,
@@ -144,7 +144,7 @@ def _humid_points(
     longwave: Gridded,
     brutsaert_flux: Gridded,
     humidity: Gridded,
-    detected: Gridded,
+    detected: IfPresent[Gridded],
     longwave_interval: Gridded,
     k_dry: Gridded,
     *,

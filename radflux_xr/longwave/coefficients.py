@@ -9,11 +9,12 @@ from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import SYMMETRIC_TRIM, trimmed_mean
 from radflux_xr.core.windows import across_days, fine_only, missing_unless
-from radflux_xr.execution.kernels import each_day, whole_record
-from radflux_xr.execution.signature import new_record
+from radflux_xr.execution.kernels import each_day, warn_if_absent, whole_record
+from radflux_xr.execution.signature import IfPresent, new_record
 from radflux_xr.longwave.brutsaert import add_humidity_term, add_terms, humidity_term
 from radflux_xr.longwave.limits import add_limits, is_dark, is_longwave_clear
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
+from radflux_xr.solar import add_sun
 from radflux_xr.variables import MINUTES_PER_DAY
 
 _PARTS = ("morning", "daylight", "evening")
@@ -40,7 +41,9 @@ def fit(detected: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
     """
     settings = settings or DEFAULTS
     rules = settings.longwave
-    ds = add_humidity_term(add_limits(add_terms(detected, settings), rules), rules)
+    ds = detected if "noon_cosine" in detected else add_sun(detected)
+    ds = add_humidity_term(add_limits(add_terms(ds, settings), rules), rules)
+    warn_if_absent(ds, "clearsky_detected", unless="the site measures no shortwave")
     ds = each_day(_implied, ds, settings=settings)
     for fit_round in (_first_round, _second_round):
         ds = whole_record(_fill, each_day(fit_round, ds, rules=rules), rules=rules)
@@ -72,7 +75,7 @@ def _first_round(
     sky_deficit: Gridded,
     longwave_sd_limit: Gridded,
     longwave_deficit_limit: Gridded,
-    detected: Gridded,
+    detected: IfPresent[Gridded],
     mu: Gridded,
     longwave_interval: Gridded,
     *,
@@ -91,7 +94,7 @@ def _second_round(
     sky_deficit: Gridded,
     longwave_sd_limit: Gridded,
     longwave_deficit_limit: Gridded,
-    detected: Gridded,
+    detected: IfPresent[Gridded],
     mu: Gridded,
     longwave_interval: Gridded,
     k_morning: Gridded,

@@ -9,6 +9,7 @@ from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.windows import fine_only, held, missing_unless, running
 from radflux_xr.execution.kernels import each_day
+from radflux_xr.execution.signature import IfPresent
 from radflux_xr.longwave.brutsaert import WINDOW_SHARE, black_body, humidity_term
 from radflux_xr.longwave.limits import is_longwave_clear
 from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
@@ -126,7 +127,7 @@ def _clear_sky(
     emissivity: Gridded,
     kelvin: Gridded,
     sky_deficit: Gridded,
-    detected: Gridded,
+    detected: IfPresent[Gridded],
     mu: Gridded,
     longwave_interval: Gridded,
     longwave_sd_limit: Gridded,

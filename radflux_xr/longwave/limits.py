@@ -14,7 +14,7 @@ from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
 from radflux_xr.core.robust import weighted_quantile
 from radflux_xr.core.windows import is_coarse
 from radflux_xr.execution.kernels import each_day, whole_record
-from radflux_xr.execution.signature import new_record
+from radflux_xr.execution.signature import IfPresent, new_record
 from radflux_xr.settings import LongwaveSettings
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -41,7 +41,7 @@ def is_dark(noon: Gridded) -> Mask:
 def _statistics(
     longwave_sd: Gridded,
     sky_deficit: Gridded,
-    detected: Gridded,
+    detected: IfPresent[Gridded],
     longwave_interval: Gridded,
     noon: Gridded,
     *,

@@ -8,6 +8,7 @@ import xarray as xr
 from radflux_xr.core.arrays import Days, Gridded, Mask
 from radflux_xr.core.windows import fine_only, first_known, is_coarse, missing_unless, running_at
 from radflux_xr.execution.kernels import each_day
+from radflux_xr.execution.signature import IfPresent
 from radflux_xr.settings import DetectionSettings, Settings
 from radflux_xr.shortwave import four_tests
 from radflux_xr.solar import power
@@ -97,7 +98,7 @@ def _initial_pass(
     interval: Gridded,
     noon: Gridded,
     distance: Gridded,
-    may_be_clear: Gridded,
+    may_be_clear: IfPresent[Gridded],
     *,
     settings: Settings,
 ) -> EarlyPass:
@@ -127,10 +128,10 @@ def _middle_pass(
     interval: Gridded,
     noon: Gridded,
     distance: Gridded,
-    may_be_clear: Gridded,
-    global_a: Gridded,
-    global_b: Gridded,
-    ratio_b: Gridded,
+    may_be_clear: IfPresent[Gridded],
+    global_a: IfPresent[Gridded],
+    global_b: IfPresent[Gridded],
+    ratio_b: IfPresent[Gridded],
     *,
     settings: Settings,
 ) -> EarlyPass:
@@ -157,8 +158,8 @@ def _reapply_test_1(
     mu: Gridded,
     interval: Gridded,
     distance: Gridded,
-    global_a: Gridded,
-    global_b: Gridded,
+    global_a: IfPresent[Gridded],
+    global_b: IfPresent[Gridded],
     failed_tests: Gridded,
     *,
     settings: Settings,
@@ -185,11 +186,11 @@ def _final_pass(
     interval: Gridded,
     noon: Gridded,
     distance: Gridded,
-    may_be_clear: Gridded,
-    global_a: Gridded,
-    global_b: Gridded,
-    ratio_a: Gridded,
-    ratio_b: Gridded,
+    may_be_clear: IfPresent[Gridded],
+    global_a: IfPresent[Gridded],
+    global_b: IfPresent[Gridded],
+    ratio_a: IfPresent[Gridded],
+    ratio_b: IfPresent[Gridded],
     *,
     settings: Settings,
 ) -> FinalPass:

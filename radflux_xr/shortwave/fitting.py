@@ -10,7 +10,7 @@ from radflux_xr.core.jit import kernel
 from radflux_xr.core.robust import lad_line
 from radflux_xr.core.windows import is_coarse
 from radflux_xr.execution.kernels import each_day
-from radflux_xr.execution.signature import new_record
+from radflux_xr.execution.signature import IfPresent, new_record
 from radflux_xr.settings import Settings
 from radflux_xr.shortwave import acceptance
 from radflux_xr.shortwave.detection import Pass
@@ -77,15 +77,15 @@ def _repeated_fit(
     diffuse: Gridded,
     direct: Gridded,
     detected: Gridded,
-    failed_tests: Gridded,
-    flags_changed: Gridded,
+    failed_tests: IfPresent[Gridded],
+    flags_changed: IfPresent[Gridded],
     mu: Gridded,
     interval: Gridded,
     noon: Gridded,
     midnight: Gridded,
-    daily_fit: Record,
-    pool_points: Record,
-    clear_minutes: Gridded,
+    daily_fit: IfPresent[Record],
+    pool_points: IfPresent[Record],
+    clear_minutes: IfPresent[Gridded],
     *,
     settings: Settings,
 ) -> Fitted:
@@ -120,8 +120,8 @@ def _final_fit(
     diffuse: Gridded,
     direct: Gridded,
     detected: Gridded,
-    failed_tests: Gridded,
-    near_clear: Gridded,
+    failed_tests: IfPresent[Gridded],
+    near_clear: IfPresent[Gridded],
     mu: Gridded,
     interval: Gridded,
     noon: Gridded,

@@ -14,7 +14,7 @@ from radflux_xr.air import add_air
 from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.windows import across_days, distances
 from radflux_xr.execution.kernels import whole_record
-from radflux_xr.execution.signature import new_record
+from radflux_xr.execution.signature import IfPresent, new_record
 from radflux_xr.settings import PoolingSettings, Settings
 from radflux_xr.shortwave import kriging
 from radflux_xr.shortwave.detection import Pass
@@ -83,7 +83,7 @@ def _final_coefficients(
     pool_points: Record,
     noon: Gridded,
     distance: Gridded,
-    daytime_vapour: Gridded,
+    daytime_vapour: IfPresent[Gridded],
     *,
     settings: Settings,
 ) -> FinalCoefficients:

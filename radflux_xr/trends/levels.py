@@ -23,7 +23,7 @@ from radflux_xr.core.grid import day_numbers
 from radflux_xr.core.jit import kernel
 from radflux_xr.core.rivals import turns, volcanic_dips, with_rivals
 from radflux_xr.execution.kernels import each_day
-from radflux_xr.execution.signature import new_record
+from radflux_xr.execution.signature import IfPresent, new_record
 from radflux_xr.quality import ZERO_CELSIUS
 from radflux_xr.variables import Variable
 
@@ -70,14 +70,14 @@ def measure_levels(
     dni: Gridded,
     temp_air: Gridded,
     relative_humidity: Gridded,
-    total: Gridded,
-    global_: Gridded,
-    diffuse: Gridded,
-    reflected: Gridded,
-    detected: Gridded,
+    total: IfPresent[Gridded],
+    global_: IfPresent[Gridded],
+    diffuse: IfPresent[Gridded],
+    reflected: IfPresent[Gridded],
+    detected: IfPresent[Gridded],
     mu: Gridded,
     interval: Gridded,
-    distance: Gridded,
+    distance: IfPresent[Gridded],
 ) -> Annotated[Record, "levels", PACKED]:
     """The daily `LEVELS`. They use the measured clear samples, and no fitted clear sky."""
     levels, high = new_record(PACKED, len(mu)), mu > LOW_SUN

@@ -148,3 +148,11 @@ def test_progress_shows_on_a_terminal_or_on_request(small, tmp_path, terminal, p
 @pytest.mark.parametrize("site", ["pay", "s01", "e13.x"])
 def test_the_dashboard_names_a_task_by_its_site(site):
     assert key_split(task_key(site)).endswith(site)
+
+
+def test_results_without_some_variables_of_the_table_are_still_checked_for_faults(tmp_path):
+    """As those of an earlier release are, once the table has a new input or result."""
+    results = rx.analyze(power_law_sky().expand_dims("site"))
+    rx.write(results.drop_vars(["qc_pressure", "cloud_type"]), tmp_path)
+    summary = json.loads(rx.open_results(tmp_path).attrs["summary"])
+    assert summary["clear_minutes"] == results.clear_minutes.sum() > 0

@@ -15,7 +15,7 @@ from radflux_xr.core.windows import (
     missing_unless,
 )
 from radflux_xr.execution.kernels import each_day, whole_record
-from radflux_xr.execution.signature import new_record
+from radflux_xr.execution.signature import IfPresent, new_record
 from radflux_xr.settings import ContinuousSettings, Settings
 from radflux_xr.shortwave import optics
 from radflux_xr.shortwave.continuous import coarse
@@ -154,7 +154,7 @@ def _detect(
     interval: Gridded,
     noon: Gridded,
     distance: Gridded,
-    may_be_clear: Gridded,
+    may_be_clear: IfPresent[Gridded],
     *,
     settings: Settings,
 ) -> ClearFlags:

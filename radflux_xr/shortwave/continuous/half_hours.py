@@ -9,7 +9,7 @@ from radflux_xr.core.arrays import Days, Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import lean_kernel
 from radflux_xr.core.windows import is_coarse, missing_unless
 from radflux_xr.execution.kernels import each_day
-from radflux_xr.execution.signature import new_record
+from radflux_xr.execution.signature import IfPresent, new_record
 from radflux_xr.settings import Settings
 from radflux_xr.shortwave import optics
 from radflux_xr.shortwave.continuous import coarse
@@ -37,9 +37,9 @@ def _half_hour_means(
     direct: Gridded,
     qc_ghi: Gridded,
     detected: Gridded,
-    strictly_clear: Gridded,
-    coarse_envelope: Record,
-    vapour_pressure: Gridded,
+    strictly_clear: IfPresent[Gridded],
+    coarse_envelope: IfPresent[Record],
+    vapour_pressure: IfPresent[Gridded],
     mu: Gridded,
     interval: Gridded,
     distance: Gridded,
