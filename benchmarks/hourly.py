@@ -133,15 +133,19 @@ def dutch() -> pd.Series:
     annual = pd.DataFrame(days)["1996":"2024"].resample("YS").mean()
     pairs = np.triu_indices(len(DUTCH), 1)
     monthly = days["debilt"].resample("MS").mean()
-    around = pd.concat([monthly["1988-06":"1991-05"], monthly["1994-01":"1996-12"]])
-    after = monthly["1991-10":"1993-03"]
-    usual = around.groupby(around.index.month).mean()[after.index.month]
+    erupted, before = monthly["1991-10":"1993-03"], monthly["1988-06":"1991-05"]
+
+    def percent_over(usual: pd.Series) -> float:
+        same_months = usual.groupby(usual.index.month).mean()[erupted.index.month]
+        return 100 * (erupted.sum() / same_months.sum() - 1)
+
     return pd.Series(
         {
             "mean correlation": annual.corr().to_numpy()[pairs].mean(),
             "that of yearly changes": annual.diff().corr().to_numpy()[pairs].mean(),
             **{f"trend at {name}": per_decade(annual[name]) for name in DUTCH},
-            "De Bilt after Pinatubo, %": 100 * (after.sum() / usual.sum() - 1),
+            "Pinatubo, % over the 3 years before": percent_over(before),
+            "and over 1994 to 1996": percent_over(monthly["1994":"1996"]),
         }
     )
 
@@ -149,6 +153,7 @@ def dutch() -> pd.Series:
 # Simulated records
 
 LOWLAND = SimulatedSite("low", 52.0, 5.0, 0.0, cloudiness=0.7, aerosol=0.18, humidity=0.8)
+PLACE = ["--site", "low", "--lat", "52", "--lon", "5", "--label", "start"]
 YEARS = range(1995, 2025)
 
 
@@ -206,21 +211,21 @@ def change_of_step(seed: int = 30_000, years: range = YEARS) -> pd.Series:
     return pd.Series(steps)
 
 
-def cost(years: int = 5) -> pd.DataFrame:
+def cost(years: int = 10) -> pd.DataFrame:
     """CPU seconds and MB on disk for each further year of `radflux run`, with every sensor."""
     costs = {}
     with tempfile.TemporaryDirectory() as scratch:
         for name, step in (("minutes", 1), ("hours", 60)):
             runs = []
-            for length in (1, 1 + years):
-                folder = Path(scratch, f"{name}{length}")
+            for length in (1, 1, 1 + years):  # the first run compiles the kernels
+                folder = Path(scratch, f"{name}{len(runs)}")
                 options = _write_files(folder / "in", length, step)
                 run = cost_of(
                     "-m", "radflux_xr", "run", folder / "in", "--out", folder / "out", *options
                 )
                 size = sum(path.stat().st_size for path in (folder / "out").rglob("*"))
                 runs.append(np.array([run.cpu, size / 1e6]))
-            costs[name] = (runs[1] - runs[0]) / years
+            costs[name] = (runs[2] - runs[1]) / years
     costs["ratio"] = costs["hours"] / costs["minutes"]
     return pd.DataFrame(costs, index=["CPU seconds", "MB"]).T
 
@@ -235,11 +240,30 @@ def _write_files(folder: Path, years: int, step: int) -> list[str]:
         else:
             inputs = frame[["ghi", "dhi", "dni", "gri", "lwd", "lwu", *WEATHER, "pressure"]]
             inputs.round(1).to_csv(folder / f"{year}.csv")
-    place = ["--site", "low", "--lat", "52", "--lon", "5", "--label", "start"]
-    return [] if step == 1 else place
+    return [] if step == 1 else PLACE
 
 
-SECTIONS = (minutes_averaged, pyranometer_averaged, potsdam, dutch, trends, change_of_step, cost)
+def century() -> pd.Series:
+    """A hundred years of hourly global and diffuse, run with `--memory 2GB`."""
+    cycle = simulated(LOWLAND, range(2001, 2005)).drop(columns="clear_ghi")
+    time = pd.date_range("1925-01-01", periods=25 * len(cycle), freq="h", tz="UTC", name="time")
+    with tempfile.TemporaryDirectory() as scratch:
+        file, out = Path(scratch, "low.parquet"), Path(scratch, "out")
+        pd.concat([cycle] * 25).set_axis(time).reset_index().to_parquet(file)
+        run = cost_of("-m", "radflux_xr", "run", file, "--out", out, *PLACE, "--memory", "2GB")
+    return pd.Series({"CPU seconds": run.cpu, "peak MB": run.memory})
+
+
+SECTIONS = (
+    minutes_averaged,
+    pyranometer_averaged,
+    potsdam,
+    dutch,
+    trends,
+    change_of_step,
+    cost,
+    century,
+)
 
 if __name__ == "__main__":
     for section in SECTIONS:

@@ -1,5 +1,6 @@
 """The clear sky of a whole record, as optical depths by half hour and as daily power laws."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -117,30 +118,27 @@ def _estimate(
 
 
 def _model_dimming(day: Days, half_hours: Record, slots: HalfHours) -> DepthModel | None:
-    expected, terms = _VAPOUR_EFFECT * slots.root_vapour, _terms(slots.time, slots.root_vapour)
+    expected = _VAPOUR_EFFECT * slots.root_vapour
     values = _dimming_of_the_sum(day, half_hours, slots.mass.reshape(-1, SLOTS)) - expected
-    if not (observed := _observations(slots.time, half_hours, values, terms)):
+    if not (observed := _observations(slots.time, half_hours, values, _terms(slots))):
         return None
     fitted = state_space.fit_with_episodes(observed)
     anomaly = state_space.estimate(fitted, slots.time, slots.slant)
-    return DepthModel(
-        _curve(terms, fitted.coefficients, anomaly.level + expected, anomaly.slope), fitted, anomaly
-    )
+    curve = _curve(_terms(slots), fitted.coefficients, anomaly.level + expected, anomaly.slope)
+    return DepthModel(curve, fitted, anomaly)
 
 
 def _model_scattering(half_hours: Record, slots: HalfHours, dimming: DepthModel) -> Curve | None:
     # Haze both dims and scatters, so the dimming is a regressor. That also carries the diffuse
     # through days on which only the global is measured.
-    terms = [*_terms(slots.time, slots.root_vapour), Term(dimming.anomaly.level)]
-    if not (
-        observed := _observations(slots.time, half_hours, half_hours.scattering.ravel(), terms)
-    ):
+    haze, values = Term(dimming.anomaly.level), half_hours.scattering.ravel()
+    if not (observed := _observations(slots.time, half_hours, values, _terms(slots, haze))):
         return None
     # Cloud nearby raises the diffuse too, but does not dim. So the episodes are the dimming's.
     episode = np.interp(observed.time, dimming.fitted.observed.time, dimming.fitted.episode)
     fitted = state_space.fit(observed, episode)
     anomaly = state_space.estimate(fitted, slots.time, slots.slant)
-    return _curve(terms, fitted.coefficients, anomaly.level, anomaly.slope)
+    return _curve(_terms(slots, haze), fitted.coefficients, anomaly.level, anomaly.slope)
 
 
 def _dimming_of_the_sum(day: Days, half_hours: Record, mass: Floats) -> Floats:
@@ -159,25 +157,27 @@ def _root_vapour(time: Floats, vapour: Gridded) -> Floats:
     return root - root.mean()
 
 
-def _terms(time: Floats, root_vapour: Floats) -> list[Term]:
-    """The site's curve against the sun's height, vapour, the hour and the season."""
-    one, daily = np.ones(time.size), uniform_filter1d(root_vapour, SLOTS + 1)
-    hour, season = 2 * np.pi * time, 2 * np.pi * time / 365.2425
-    return [
-        Term(_LEVEL * one),
-        Term(_CURVE * one, power=1),
-        Term(_CURVE * one, power=2),
-        Term(_CURVE / 3 * one, power=3),
-        Term(_VAPOUR * daily),
-        Term(_VAPOUR_SLOPE * daily, power=1),
-        Term(_VAPOUR * (root_vapour - daily)),
-        *(Term(_HOUR * wave) for wave in (np.sin(hour), np.cos(hour), np.sin(2 * hour))),
-        *(Term(_SEASON / k * wave(k * season)) for k in (1, 2) for wave in (np.sin, np.cos)),
-    ]
+def _terms(slots: HalfHours, *more: Term) -> Iterator[Term]:
+    """The site's curve against the sun's height, vapour, the hour and the season.
+
+    They are made one at a time, since together they take 200 MB for a hundred years.
+    """
+    one, daily = np.ones(slots.time.size), uniform_filter1d(slots.root_vapour, SLOTS + 1)
+    hour, season = 2 * np.pi * slots.time, 2 * np.pi * slots.time / 365.2425
+    yield Term(_LEVEL * one)
+    yield Term(_CURVE * one, power=1)
+    yield Term(_CURVE * one, power=2)
+    yield Term(_CURVE / 3 * one, power=3)
+    yield Term(_VAPOUR * daily)
+    yield Term(_VAPOUR_SLOPE * daily, power=1)
+    yield Term(_VAPOUR * (slots.root_vapour - daily))
+    yield from (Term(_HOUR * wave(k * hour)) for k, wave in ((1, np.sin), (1, np.cos), (2, np.sin)))
+    yield from (Term(_SEASON / k * wave(k * season)) for k in (1, 2) for wave in (np.sin, np.cos))
+    yield from more
 
 
 def _observations(
-    time: Floats, half_hours: Record, values: Floats, terms: list[Term]
+    time: Floats, half_hours: Record, values: Floats, terms: Iterable[Term]
 ) -> state_space.Observations | None:
     observed = np.flatnonzero(np.isfinite(values))
     if not observed.size:
@@ -193,7 +193,7 @@ def _observations(
     )
 
 
-def _curve(terms: list[Term], coefficients: Floats, level: Floats, slope: Floats) -> Curve:
+def _curve(terms: Iterable[Term], coefficients: Floats, level: Floats, slope: Floats) -> Curve:
     by_power = [level.copy(), slope.copy(), np.zeros(level.size), np.zeros(level.size)]
     for term, coefficient in zip(terms, coefficients, strict=True):
         by_power[term.power] += coefficient * term.factor
