@@ -15,14 +15,14 @@ from pathlib import Path
 import pandas as pd
 import pvlib
 
-from radflux_xr.readers.catalog import build_catalog
-from radflux_xr.readers.protocol import ReadOptions
+from radflux_xr.readers.catalog import find_stations
+from radflux_xr.readers.options import TableOptions
 
-DTU = ReadOptions(site="dtu", latitude=55.7906, longitude=12.5251, timezone="UTC")
+DTU = TableOptions(site="dtu", latitude=55.7906, longitude=12.5251, timezone="UTC")
 
 
 def ours(path):
-    (station,) = build_catalog([(path, DTU)]).stations
+    (station,) = find_stations([(path, DTU)])
     return station.files[0].read()
 
 

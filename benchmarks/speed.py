@@ -25,8 +25,8 @@ from radflux_xr.jobs import runner
 from radflux_xr.jobs import site as site_job
 from radflux_xr.jobs.allocator import tune_process
 from radflux_xr.jobs.recipe import Recipe
-from radflux_xr.readers import gridding, loading, source
-from radflux_xr.readers.formats.bsrn import rows as bsrn_rows
+from radflux_xr.readers import grid, sources
+from radflux_xr.readers.formats import bsrn_rows
 from radflux_xr.store import encoding
 from radflux_xr.store import format as store
 from radflux_xr.store.means import making
@@ -44,7 +44,7 @@ def cpu(work: Callable[[], object]) -> float:
 
 def as_the_command_does(**options: str) -> None:
     recipe = Recipe(inputs=list(map(str, FILES)), out=tempfile.mkdtemp(dir=SCRATCH.name), **options)
-    (outcome,) = runner.run(runner.find_stations(recipe).stations, recipe, print)
+    (outcome,) = runner.run(runner.find_stations(recipe), recipe, print)
     assert outcome.state == "computed", outcome.cause
 
 
@@ -71,10 +71,10 @@ def stages() -> Counter[str]:
 
     with ExitStack() as stack:
         for part in [
-            (source.Source, "buffer", "inflate"),
+            (sources.Source, "buffer", "inflate"),
             (bsrn_rows, "parse_record", "parse"),
-            (loading, "place", "grid"),
-            (gridding, "assemble", "grid"),
+            (grid, "place", "grid"),
+            (grid, "assemble", "grid"),
             (site_job, "analyze", "build the graph"),
             (site_job, "plan_results", "build the graph"),
             (blocks.Call, "__call__", None),

@@ -12,9 +12,8 @@ if TYPE_CHECKING:
     from radflux_xr.errors import InputError, OutputError, RadfluxError
     from radflux_xr.jobs.runner import write
     from radflux_xr.readers.daily.opening import open_daily
-    from radflux_xr.readers.dataset import from_dataset
-    from radflux_xr.readers.frame import from_dataframe
-    from radflux_xr.readers.stations import open_stations
+    from radflux_xr.readers.memory import from_dataframe, from_dataset
+    from radflux_xr.readers.opening import open_stations
     from radflux_xr.settings import Settings
     from radflux_xr.store.means.opening import open_means
     from radflux_xr.store.opening import open_results
@@ -29,12 +28,12 @@ _HOMES = {
     "aggregate": "aggregation",
     "analyze": "analysis",
     "climatology": "trends.climatology",
-    "from_dataframe": "readers.frame",
-    "from_dataset": "readers.dataset",
+    "from_dataframe": "readers.memory",
+    "from_dataset": "readers.memory",
     "open_daily": "readers.daily.opening",
     "open_means": "store.means.opening",
     "open_results": "store.opening",
-    "open_stations": "readers.stations",
+    "open_stations": "readers.opening",
     "to_timeseries": "core.timeseries",
     "write": "jobs.runner",
 }

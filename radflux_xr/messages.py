@@ -44,6 +44,7 @@ class Message:
     text: str
     site: str = ""
     files: tuple[str, ...] = ()
+    line: int | None = None  # of its one file
     subject: str = ""  # of what is not computed: its `variables` in words, as the text is the cause
     variables: tuple[str, ...] = ()
     start: str | None = None  # the first and the last local solar day, as YYYY-MM-DD
@@ -57,7 +58,8 @@ class Message:
         """The text, after the files or the subject that it is about."""
         if len(self.files) > 1:
             return f"{self.files[0]} and {len(self.files) - 1} more: {self.text}"
-        return ": ".join(filter(None, [*self.files, self.subject, self.text]))
+        files = self.files if self.line is None else (self.as_error().where,)
+        return ": ".join(filter(None, [*files, self.subject, self.text]))
 
     def __str__(self) -> str:
         return f"{self.site}: {self.statement}" if self.site else self.statement
@@ -88,8 +90,12 @@ class Message:
     ) -> "Message":
         """For an error that was caught so that the other files or sites can go on."""
         if isinstance(error, InputError):
-            return cls(code, level, error.cause, site, files=(error.where,))
+            return cls(code, level, error.cause, site, files=(error.name,), line=error.line)
         return cls(code, level, str(error), site)
+
+    def as_error(self) -> InputError:
+        """The inverse of `from_error`, for a message about a file."""
+        return InputError(self.files[0] if self.files else self.site, self.text, self.line)
 
 
 def merged(messages: Iterable[Message]) -> list[Message]:

@@ -168,6 +168,7 @@ class Input(Variable):
     limits: Limits | None = None  # of quality control; the shortwave's go by the sun instead
     plausible: tuple[float, float]  # beyond these, at any place and by any clock, a file is faulty
     file_units: tuple[Unit, ...] = ()  # its own first, and then from the commonest
+    unit_range: tuple[float, float] | None = None  # that bears out a unit, if not `plausible`
     aliases: str = ""
     vague_aliases: str = ""
     optional: bool = False
@@ -192,9 +193,11 @@ FLUX_UNITS = (
 CLOUD_UNITS = (
     Unit("fraction", spellings="1 0-1 frac"),
     # WMO's code 9 is a sky hidden by fog or snow, which counts as overcast.
-    Unit("oktas", 1 / 8, spellings="okta octa octas octants eighths 1/8", codes=((9, 8),)),
-    Unit("tenths", 1 / 10, spellings="tenth 1/10"),
-    Unit("percent", 1 / 100, spellings="% pct"),
+    Unit(
+        "oktas", 1 / 8, spellings="okta octa octas octants eighth eighths 1/8 0-8", codes=((9, 8),)
+    ),
+    Unit("tenths", 1 / 10, spellings="tenth 1/10 0-10"),
+    Unit("percent", 1 / 100, spellings="% pct 0-100"),
 )
 
 
@@ -298,6 +301,7 @@ MEASURED = {
         "degC",
         "air_temperature",
         plausible=(-90, 58),
+        unit_range=(-95, 60),
         limits=Limits(-103.15, -103.15, 76.85, 76.85),  # 170 to 350 K
         file_units=(
             Unit("degC", spellings="c celsius degcelsius oc", guessable=True),
@@ -329,6 +333,7 @@ MEASURED = {
         "Pa",
         "surface_air_pressure",
         plausible=(4e4, 1.1e5),
+        unit_range=(3e4, 1.15e5),
         limits=Limits(4e4, 4e4, 1.1e5, 1.1e5),
         file_units=(
             Unit("Pa", spellings="pascal", guessable=True),
@@ -343,6 +348,28 @@ MEASURED = {
         aliases="air_pressure station_pressure atmospheric_pressure atmos_pressure "
         "surface_pressure barometric_pressure popopopo luftdruck",
         vague_aliases="press pres baro bp pa",
+    ),
+    "precipitable_water": Input(
+        "precipitable water",
+        "cm",
+        "lwe_thickness_of_atmosphere_mass_content_of_water_vapor",
+        plausible=(0, 10),
+        file_units=(Unit("cm", spellings="g/cm2"), Unit("mm", 0.1), Unit("kg m-2", 0.1)),
+        aliases="precipitable_water_vapor precipitable_water_vapour pwv iwv tcwv prw",
+        vague_aliases="pw ipw",
+        optional=True,
+        conditional=True,
+    ),
+    "cloud_fraction": Input(
+        "observed total cloud cover",
+        "1",
+        "cloud_area_fraction",
+        plausible=(0, 1),
+        file_units=CLOUD_UNITS,
+        aliases="cloud_cover total_cloud_cover cloud_amount cloudiness sky_cover cfc tcc clt",
+        vague_aliases="cloud clouds cc oktas okta octas",
+        optional=True,
+        conditional=True,
     ),
 }
 """The inputs, under pvlib's names. A new one needs its row here, and nothing else."""

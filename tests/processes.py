@@ -16,7 +16,7 @@ from unittest.mock import patch
 import dask
 
 from radflux_xr.cli import main
-from radflux_xr.readers import loading
+from radflux_xr.readers import grid
 from radflux_xr.store import format as store
 
 _IMPORTS = ["distributed", "radflux_xr.cli", "radflux_xr.jobs.site", "radflux_xr.jobs.runner"]
@@ -64,7 +64,7 @@ def _run(command, environment, first, logs):
 def die_while(moment, died):
     """Have this process killed at that moment of a run, unless another has made the file `died`."""
     owner, name, word = {
-        "reading": (loading, "load", ""),
+        "reading": (grid, "load", ""),
         "writing": (store.Store, "put", "cloud_effect_shortwave/"),
         "publishing": (store.Store, "put", "zarr.json"),
         "tidying": (store.Store, "put", "ghi/zarr.json"),

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import radflux_xr as rx
 from radflux_xr.core.grid import DIMS, single_site
-from radflux_xr.readers.formats.bsrn import reader as bsrn
+from radflux_xr.readers.formats import bsrn
 from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
 from radflux_xr.variables import INPUTS, VARIABLES
 from tests.support import empty_days, grid, nothing_computes

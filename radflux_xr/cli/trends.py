@@ -7,9 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from radflux_xr.cli.options import option
-from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, complain, plain, print_table, tell
+from radflux_xr.cli.options import option, table_values, with_table_flags
+from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, plain, print_table, show, tell
 from radflux_xr.errors import RadfluxError
+from radflux_xr.messages import Level, collect
+from radflux_xr.readers.options import NOT_FOR_DAYS
 
 
 class Figures(StrEnum):
@@ -18,6 +20,7 @@ class Figures(StrEnum):
     NONE = "none"
 
 
+@with_table_flags(without=NOT_FOR_DAYS)
 def trends(
     inputs: Annotated[
         list[str] | None,
@@ -39,26 +42,12 @@ def trends(
     bias_correction: Annotated[
         str | None, option("KIND", "Correa's factor: average (default), sunny, cloudy or auto.")
     ] = None,
-    lat: Annotated[float | None, option("DEG", "Latitude of a daily file's site.")] = None,
-    lon: Annotated[float | None, option("DEG", "Its longitude, east positive.")] = None,
-    site: Annotated[str | None, option("CODE", "Its name; by default the file's.")] = None,
     unit: Annotated[
         str | None, option("NAME", "Of the irradiance: W/m2, J/cm2, MJ/m2 or kWh/m2.")
     ] = None,
     cloud_unit: Annotated[
         str | None, option("NAME", "Of the cloud cover: fraction, percent, oktas or tenths.")
     ] = None,
-    column: Annotated[
-        list[str] | None,
-        option("NAME=SOURCE[:UNIT]", "The column that holds time, ghi or cloud_fraction."),
-    ] = None,
-    date_order: Annotated[str | None, option("dmy|mdy", "For dates such as 01/02/03.")] = None,
-    decimal: Annotated[str | None, option(".|,", "The decimal mark, if in doubt.")] = None,
-    encoding: Annotated[str | None, option("NAME", "Of text that is not Unicode.")] = None,
-    names: Annotated[
-        str | None, option("A,B,...", "Name a table's columns, in place of a heading.")
-    ] = None,
-    sheet: Annotated[str | None, option("NAME", "For workbooks: read only this sheet.")] = None,
     stability: Annotated[
         float | None, option("PERCENT", "The radiometers' greatest drift per decade; by default 1.")
     ] = None,
@@ -66,46 +55,43 @@ def trends(
         Figures | None,
         option("auto|all|none", "Which to draw. auto gives each of up to 20 sites its own."),
     ] = None,
+    **table: Any,
 ) -> None:
     """Dimming and brightening: trends of all-sky, clear-sky and cloud-effect irradiance."""
     from radflux_xr import trends as science
+    from radflux_xr.export.table import with_period
     from radflux_xr.export.trends import read_thresholds, write_outputs
-    from radflux_xr.jobs.recipe import read_toml
     from radflux_xr.jobs.trend_inputs import gather
-    from radflux_xr.jobs.trend_recipe import trend_recipe
-    from radflux_xr.readers.daily.options import Log
+    from radflux_xr.jobs.trend_recipe import load_trend_recipe
     from radflux_xr.report.trend_page import write_page
     from radflux_xr.trends.summary import why_uncalibrated
-    from radflux_xr.trends.wording import omissions
+    from radflux_xr.trends.wording import omissions, trend_warnings
 
-    if any("=" not in pair for pair in column or ()):
-        raise RadfluxError("--column takes NAME=SOURCE[:UNIT], such as ghi=Q:J/cm2")
     chosen = {"bias_correction": bias_correction, "stability_percent": stability}
     flags = {
         **{"inputs": inputs, "out": out, "start": start, "end": end, "calibration": calibration},
         **{"thresholds": thresholds, "cloud_cover": cloud_cover, "cloud_unit": cloud_unit},
-        **{"latitude": lat, "longitude": lon, "site": site, "unit": unit},
-        **{"date_order": date_order, "decimal": decimal, "encoding": encoding},
-        "columns": dict(pair.split("=", 1) for pair in column or ()),
-        **{"names": names, "sheet": sheet},
+        **table_values(table),
+        "unit": unit,
         "figures": figures and figures.value,
         "settings": {name: value for name, value in chosen.items() if value is not None},
     }
-    job, log = trend_recipe(read_toml(recipe) if recipe else {}, str(recipe), flags), Log()
+    job = load_trend_recipe(recipe, flags)
     settings = science.TrendSettings(**dict(job.settings))
-    daily = gather(job, settings, log, tell)
-    for problem in log.problems:
-        complain(problem)
+    with collect() as of_reading:
+        daily = gather(job, settings, tell)
+    failures = [message for message in of_reading if message.level is Level.ERROR]
+    for message in failures if daily is not None else of_reading:
+        show(message)
     if daily is None:
-        for note in log.notes:
-            tell(f"warning: {note}")
-        if log.problems:
+        if failures:
             raise typer.Exit(UNUSABLE)
         raise RadfluxError("found no daily table and no result store")
-    sites = daily["site"].values.tolist()
-    saved = None
-    if job.thresholds:
-        saved = read_thresholds(job.thresholds, sites, log.notes, job.storage_options)
+    with collect() as of_thresholds:
+        sites = daily["site"].values.tolist()
+        saved = (
+            read_thresholds(job.thresholds, sites, job.storage_options) if job.thresholds else None
+        )
     result = science.analyze(
         daily,
         start=job.start,
@@ -114,13 +100,17 @@ def trends(
         thresholds=saved,
         settings=settings,
     ).compute()
-    warnings, tables = log.notes + science.cautions(result), science.tables(result)
+    notes = [message for message in (*of_reading, *of_thresholds) if message not in failures]
+    # The warnings of a store's run say which variables and days they bear on.
+    warnings = [with_period(note) if note.variables else str(note) for note in notes]
+    warnings += [message.in_full() for message in trend_warnings(result)]
+    tables = science.tables(result)
     result.attrs["warnings"] = "\n".join(warnings)
     folder = Path(str(job.out)).expanduser()
     write_outputs(result, tables, folder)
-    failures = [f"left out: {problem}" for problem in log.problems]
+    left_out = [f"left out: {message}" for message in failures]
     page = write_page(
-        result, tables, folder, settings=settings, warnings=failures + warnings, figures=job.figures
+        result, tables, folder, settings=settings, warnings=left_out + warnings, figures=job.figures
     )
     _show_trends(tables)
     for sentence in omissions(tables["trends"], settings.min_years, why_uncalibrated(result)):
@@ -131,7 +121,7 @@ def trends(
     print(plain(f"\nFigures and tables: {page}"))
     for warning in warnings:
         tell(f"warning: {warning}")
-    if log.problems:
+    if failures:
         raise typer.Exit(PARTLY_DONE)
 
 

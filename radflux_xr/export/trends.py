@@ -12,9 +12,10 @@ import xarray as xr
 from radflux_xr.errors import InputError, OutputError
 from radflux_xr.export.csv import inert
 from radflux_xr.files import StorageOptions, redact, replacing
-from radflux_xr.readers.source import Source, find_sources
-from radflux_xr.readers.table.cells import Table
-from radflux_xr.readers.table.text import to_utf8
+from radflux_xr.messages import Level, Message, collect, emit
+from radflux_xr.readers.formats.table.cells import Table
+from radflux_xr.readers.formats.table.text import to_utf8
+from radflux_xr.readers.sources import Source, find_sources
 from radflux_xr.trends.correa import SAVED
 
 
@@ -39,15 +40,18 @@ def write_outputs(result: xr.Dataset, tables: Mapping[str, pd.DataFrame], out: P
 
 
 def read_thresholds(
-    location: str, sites: Sequence[str], notes: list[str], storage_options: StorageOptions = None
+    location: str, sites: Sequence[str], storage_options: StorageOptions = None
 ) -> xr.Dataset:
     """A table with the columns site, month and threshold, as (site, month).
 
     A lone site's thresholds apply to a lone site of another name, with a note.
     """
-    sources, problems = find_sources(location, storage_options)
+    with collect() as problems:
+        sources = find_sources(location, storage_options)
     if len(sources) != 1:
-        raise problems[0] if problems else InputError(redact(location), "is not one file")
+        raise (
+            problems[0].as_error() if problems else InputError(redact(location), "is not one file")
+        )
     table = _undated_table(sources[0])
     for name in ("month", "threshold"):
         table.require(name)
@@ -74,7 +78,8 @@ def read_thresholds(
     if not {*saved} & {*sites}:
         if len(saved) > 1 or len(sites) > 1:
             raise table.error(f"has no thresholds for {', '.join(sites[:5])}")
-        notes.append(f"{sites[0]}: using the thresholds of site {saved[0]}")
+        text = f"using the thresholds of site {saved[0]}"
+        emit(Message("borrowed_thresholds", Level.WARNING, text, sites[0]))
         frame["site"] = sites[0]
     thresholds = frame.astype({"month": int}).set_index(["site", "month"]).to_xarray()
     if "mean_cloud_fraction" in thresholds:

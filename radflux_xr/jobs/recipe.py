@@ -4,50 +4,43 @@ import datetime as dt
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
 from radflux_xr.core.validation import validated
 from radflux_xr.errors import RadfluxError
 from radflux_xr.execution.memory import parse_budget
 from radflux_xr.files import site_code
 from radflux_xr.readers.corrections import SiteOptions
-from radflux_xr.readers.protocol import ReadOptions, listed_names
+from radflux_xr.readers.options import Paths, Position, TableOptions, with_full_names
 from radflux_xr.settings import FitMode, Interpolation, Method, Settings
 
+Model = TypeVar("Model", bound=BaseModel)
+
 _CHOICES = ("method", "fit_mode", "interpolation")
-
-Paths = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
-
-
-class _TableOptions(BaseModel):
-    """What a table may not say itself."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
-
-    inputs: Paths = []
-    timezone: str | None = None
-    label: Literal["start", "middle", "end"] | None = None
-    columns: dict[str, str] = {}
-    date_order: Literal["dmy", "mdy"] | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    names: Annotated[tuple[str, ...], BeforeValidator(listed_names)] = ()
-    sheet: str | None = None
-
-    def table_options(self, **place: Any) -> ReadOptions:
-        own = {key: getattr(self, key) for key in _TableOptions.model_fields if key != "inputs"}
-        return ReadOptions(**own, **place)
+# A flag for one of a pair also overrules the other in a recipe.
+_ALTERNATIVES = ({"workers", "scheduler"}, {"thresholds", "calibration"})
 
 
-class SiteRecipe(SiteOptions, _TableOptions):
-    """``[sites.<code>]``. Tables listed in its own `inputs` are read as this site."""
+class SiteRecipe(SiteOptions, TableOptions):
+    """``[sites.<code>]``. Tables listed in its own `inputs` are read as this site.
 
-    settings: dict[str, Any] = {}
+    Its options for tables are for those inputs, or without any for the site's other files.
+    """
+
+    inputs: Paths = Field(default=[])
+    settings: dict[str, Any] = Field(default={})
+
+    @model_validator(mode="after")
+    def _named_by_its_heading(self) -> "SiteRecipe":
+        if self.site is not None:
+            raise ValueError("its code is that of its heading: drop the key 'site'")
+        return self
 
 
-class Recipe(_TableOptions):
+class Recipe(TableOptions):
+    inputs: Paths = Field(default=[])
     out: str = "out"
     method: Method | None = None
     fit_mode: FitMode | None = None
@@ -58,14 +51,10 @@ class Recipe(_TableOptions):
     scheduler: str | None = None
     memory: Annotated[int, BeforeValidator(parse_budget)] | None = None  # bytes for one site
     overwrite: bool = False
-    site: str | None = None
-    lat: float | None = Field(default=None, ge=-90, le=90)
-    lon: float | None = Field(default=None, ge=-180, le=180)
-    elevation: float | None = Field(default=None, ge=-500, le=9000)
     storage_options: dict[str, Any] = Field(default={}, repr=False)
     out_storage_options: dict[str, Any] | None = Field(default=None, repr=False)
-    settings: dict[str, Any] = {}
-    sites: dict[Annotated[str, BeforeValidator(site_code)], SiteRecipe] = {}
+    settings: dict[str, Any] = Field(default={})
+    sites: dict[Annotated[str, BeforeValidator(site_code)], SiteRecipe] = Field(default={})
 
     @model_validator(mode="after")
     def _consistent(self) -> "Recipe":
@@ -86,14 +75,23 @@ class Recipe(_TableOptions):
         own = self.sites[site].settings if site in self.sites else {}
         return Settings(**_merged(self.settings | chosen, own))
 
-    def readings(self) -> list[tuple[list[str], ReadOptions]]:
+    def readings(self) -> list[tuple[list[str], TableOptions]]:
         """The inputs, in groups that share their table options."""
-        place = {"latitude": self.lat, "longitude": self.lon, "elevation": self.elevation}
-        groups = [(self.inputs, self.table_options(site=self.site, **place))]
+        groups = [(self.inputs, self.table_options())]
         for code, site in self.sites.items():
-            own = {key: getattr(site, key) for key in place}
-            groups.append((site.inputs, site.table_options(site=code, **own)))
+            groups.append((site.inputs, site.table_options().model_copy(update={"site": code})))
         return [group for group in groups if group[0]]
+
+    def site_options(self) -> dict[str, SiteOptions]:
+        """Each site's table, without the options for tables that are meant for its own inputs."""
+        return {
+            code: SiteOptions.model_construct(
+                **{k: getattr(site, k) for k in SiteOptions.model_fields}
+            )
+            if site.inputs
+            else site
+            for code, site in self.sites.items()
+        }
 
 
 def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
@@ -110,15 +108,31 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise RadfluxError(f"{path}: is not valid TOML: {error}") from None
 
 
-def load_recipe(path: Path | None, flags: Mapping[str, Any]) -> Recipe:
-    """A recipe file, if any, under the flags that were given. Flags win, over sites' tables too."""
+def read_recipe(model: type[Model], path: Path | None, flags: Mapping[str, Any]) -> Model:
+    """A recipe file, if any, under the flags that were given. Flags win, over sites' tables too.
+
+    Only a site's position, and the options for its own inputs, stand against them.
+    """
     values = read_toml(path) if path else {}
-    validated(Recipe, values, f"{path}: ")
+    validated(model, values, f"{path}: ")
+    values = with_full_names(values)
     flags = {key: value for key, value in flags.items() if value not in (None, [], {})}
-    if "workers" in flags or "scheduler" in flags:
-        values = {k: v for k, v in values.items() if k not in ("workers", "scheduler")}
+    for pair in (pair for pair in _ALTERNATIVES if pair & flags.keys()):
+        values = {key: value for key, value in values.items() if key not in pair}
     for site in values.get("sites", {}).values():
-        site["settings"] = {k: v for k, v in site.get("settings", {}).items() if k not in flags}
+        if "settings" in site:
+            site["settings"] = {k: v for k, v in site["settings"].items() if k not in flags}
         if "inputs" in flags:
             site.pop("inputs", None)
-    return validated(Recipe, _merged(values, flags))
+        if not site.get("inputs"):
+            overruled = (
+                TableOptions.model_fields.keys() - Position.model_fields.keys()
+            ) & flags.keys()
+            for key in overruled & site.keys():
+                site[key] = _merged(site, {key: flags[key]})[key]
+    return validated(model, _merged(values, flags))
+
+
+def load_recipe(path: Path | None, flags: Mapping[str, Any]) -> Recipe:
+    """What `radflux run` is asked to do."""
+    return read_recipe(Recipe, path, flags)

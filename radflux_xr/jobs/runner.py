@@ -19,7 +19,8 @@ from radflux_xr.jobs.engine import Engine, current_engine, start_engine
 from radflux_xr.jobs.progress import Progress, showing
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.messages import Level, Message
-from radflux_xr.readers.catalog import Catalog, Station, build_catalog
+from radflux_xr.readers import catalog
+from radflux_xr.readers.catalog import Station
 from radflux_xr.settings import Settings
 from radflux_xr.store.format import Folder, Json, OutputUnusableError, Store
 
@@ -35,7 +36,7 @@ class Outcome:
     state: Literal["computed", "unchanged", "failed"]
     summary: Json | None = None
     error: BaseException | None = None
-    skipped: list[str] = field(default_factory=list)
+    skipped: list[Message] = field(default_factory=list)
 
     @property
     def cause(self) -> str:
@@ -58,7 +59,7 @@ class SiteJob:
         return self.store.site
 
     def __call__(self, pause: Callable[[], None]) -> Outcome:
-        skipped: list[str] = []
+        skipped: list[Message] = []
         try:
             with self.store.draft(pause) as draft:
                 # Another run may have done it while this one waited.
@@ -104,18 +105,18 @@ def _run(jobs: Iterable[SiteJob], engine: Engine) -> Iterator[Outcome]:
             if isinstance(outcome.error, OutputUnusableError):
                 raise outcome.error
             with suppress(OSError):
-                causes = "; ".join([outcome.cause, *outcome.skipped[:3]])
+                causes = "; ".join([outcome.cause, *map(str, outcome.skipped[:3])])
                 job.store.record_failure(causes if outcome.error else None)
             yield outcome
 
 
-def find_stations(recipe: Recipe) -> Catalog:
-    """Scan a recipe's inputs."""
+def find_stations(recipe: Recipe) -> list[Station]:
+    """Scan a recipe's inputs. Bad files become messages."""
     if not recipe.readings():
         raise RadfluxError("no input: name files, folders, globs or URLs, or a recipe that does")
-    return build_catalog(
+    return catalog.find_stations(
         recipe.readings(),
-        recipe.sites,
+        recipe.site_options(),
         start=recipe.start,
         end=recipe.end,
         storage_options=recipe.storage_options,

@@ -13,10 +13,9 @@ from radflux_xr.diagnostics.statistics import has_statistics_inputs, levels_of
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.jobs.allocator import release_freed_memory
 from radflux_xr.jobs.scratch import scratch_space
-from radflux_xr.messages import Level, Message
-from radflux_xr.readers import loading
+from radflux_xr.messages import Message, collect, merged
+from radflux_xr.readers import grid
 from radflux_xr.readers.catalog import Station, StationFile
-from radflux_xr.readers.protocol import collect_cautions
 from radflux_xr.settings import Settings
 from radflux_xr.store import writing
 from radflux_xr.store.format import Draft
@@ -32,26 +31,31 @@ _LONG_RECORD_DAYS = 1500
 
 
 def analyse_station(
-    station: Station, settings: Settings, draft: Draft, key: str, pause: Pause, skipped: list[str]
+    station: Station,
+    settings: Settings,
+    draft: Draft,
+    key: str,
+    pause: Pause,
+    skipped: list[Message],
 ) -> dict[str, Any]:
     """Files to store. Bad files are added to `skipped`, and the rest go on as if alone."""
-    with scratch_space() as room, collect_cautions() as doubts:
-        good = []
-        for file in station.files:
-            pause()
-            try:
-                room[_parsed(file)] = loading.load(file, station.options.all_corrections)
-                good.append(file)
-            except InputError as error:
-                skipped.append(str(error))
-        if not good:
-            raise RadfluxError("none of its files can be read")
-        station = replace(station, files=tuple(good))
-        stations = loading.grid_stations([station], lambda file, *_: room.pop(_parsed(file)))
-        plan = plan_results(analyze(stations, settings))
-        more = [f"and {len(doubts) - 3} more notes on files"] * (len(doubts) > 3)
-        notes = [*station.notes, *doubts[:3], *more]
-        return _write(plan, draft, key, lambda share: pause(), room, notes, skipped)
+    with scratch_space() as room:
+        with collect() as messages:
+            good = []
+            for file in station.files:
+                pause()
+                try:
+                    room[_parsed(file)] = grid.load(file, station.options.all_corrections)
+                    good.append(file)
+                except InputError as error:
+                    skipped.append(Message.from_error("bad_file", error))
+            if not good:
+                raise RadfluxError("none of its files can be read")
+            station = replace(station, files=tuple(good))
+            stations = grid.grid_stations([station], lambda file, *_: room.pop(_parsed(file)))
+            plan = plan_results(analyze(stations, settings))
+        told = [*station.messages, *merged(messages), *skipped]
+        return _write(plan, draft, key, lambda share: pause(), room, told)
 
 
 def plan_results(results: xr.Dataset) -> writing.Plan:
@@ -82,7 +86,7 @@ def write_plan(
     draft: Draft,
     key: str,
     pause: Pause,
-    skipped: list[str],
+    skipped: list[Message],
 ) -> dict[str, Any]:
     """Results from Python to store. `report` is told the share of the work that is done."""
 
@@ -92,7 +96,7 @@ def write_plan(
             report(share)
 
     with scratch_space() as room:
-        return _write(plan, draft, key, between_tasks, room, [], skipped)
+        return _write(plan, draft, key, between_tasks, room, skipped)
 
 
 def _parsed(file: StationFile) -> tuple[str, str]:
@@ -105,8 +109,7 @@ def _write(
     key: str,
     between_tasks: Callable[[float], None],
     room: Room,
-    notes: Sequence[str],
-    skipped: Sequence[str],
+    of_reading: Sequence[Message],
 ) -> dict[str, Any]:
     numbers = {name: e for name, e in plan.encodings.items() if not e.time_unit}
     means = StoredMeans(plan)
@@ -118,8 +121,6 @@ def _write(
     values = daily | helpers | {name: stored[name] for name in ("site", "day", "longitude")}
     if "statistics" not in helpers:
         values.pop("statistics", None)  # a user's own
-    of_reading = [Message("note", Level.NOTE, note) for note in notes]  # TRANSITIONAL
-    of_reading += [Message("bad_file", Level.ERROR, text) for text in skipped]  # TRANSITIONAL
     settings = Settings(**json.loads(plan.attrs.get("settings", "{}")))
     summary = summarise(values, settings, of_reading)
 

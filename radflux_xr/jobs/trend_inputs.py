@@ -1,21 +1,22 @@
 """The inputs of `radflux trends`, result stores and daily files alike, as one daily Dataset."""
 
 import glob
-import json
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import pandas as pd
 import xarray as xr
 
 from radflux_xr.core.grid import single_site
+from radflux_xr.core.summaries import stored_messages, warnings_touching
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import StorageOptions, locate, redact
 from radflux_xr.jobs.trend_recipe import TrendRecipe
+from radflux_xr.messages import Level, Message, emit, merged
 from radflux_xr.readers.daily.cloud import with_cloud_cover
 from radflux_xr.readers.daily.opening import CHUNK_SITES, read_records, to_dataset
-from radflux_xr.readers.daily.options import Log, Record
-from radflux_xr.store.cautions import run_warnings
+from radflux_xr.readers.daily.options import DailyRecord
+from radflux_xr.readers.sources import report_bad
 from radflux_xr.store.means.opening import open_solar_days
 from radflux_xr.trends.daily import screened
 from radflux_xr.trends.estimates import CONTINUOUS, marker
@@ -24,29 +25,31 @@ from radflux_xr.variables import DAILY_INPUTS
 
 
 def gather(
-    recipe: TrendRecipe, settings: TrendSettings, log: Log, tell: Callable[[str], None]
+    recipe: TrendRecipe, settings: TrendSettings, tell: Callable[[str], None]
 ) -> xr.Dataset | None:
-    """The daily means of every site that can be read, or None. What fails goes to the log."""
+    """The daily means of every site that can be read, or None. Failures become messages."""
     storage = recipe.storage_options
     found = {location: _stores(location, storage) for location in recipe.inputs}
     daily = [location for location, stores in found.items() if not stores]
-    records = {record.site: record for record in read_records(daily, recipe, storage, log)}
+    records = {record.site: record for record in read_records(daily, recipe, storage)}
     stores = list(dict.fromkeys(store for stores in found.values() for store in stores))
     from_stores = []
     for done, store in enumerate(stores, 1):
         try:
-            means, notes = _averaged(store, recipe, settings)
+            means, messages = _averaged(store, recipe, settings)
             record = _record(means)
             if records.setdefault(record.site, record) is not record:
                 raise InputError(redact(store), f"another input is site {record.site} too")
             from_stores.append(means.reset_coords(drop=True).expand_dims(site=[record.site]))
-            log.notes += notes
+            for message in messages:
+                emit(message)
             tell(f"[{done}/{len(stores)}] {record.site}: daily means")
         except RadfluxError as error:
-            log.problems.append(error)
-    unused = sorted(recipe.sites.keys() - records.keys())
-    log.notes += [f"sites.{code} matches none of the inputs that were read" for code in unused]
-    kept = with_cloud_cover(list(records.values()), recipe, storage, log)
+            report_bad(error)
+    for code in sorted(recipe.sites.keys() - records.keys()):
+        text = f"sites.{code} matches none of the inputs that were read"
+        emit(Message("unmatched_site", Level.WARNING, text))
+    kept = with_cloud_cover(list(records.values()), recipe, storage)
     if not kept:
         return None
     joined = to_dataset(kept)
@@ -79,7 +82,7 @@ def _stores(location: str, storage_options: StorageOptions) -> list[str]:
 
 def _averaged(
     store: str, recipe: TrendRecipe, settings: TrendSettings
-) -> tuple[xr.Dataset, list[str]]:
+) -> tuple[xr.Dataset, list[Message]]:
     """A store's daily means, and what its run found that bears on a trend."""
     try:
         days = open_solar_days(store, recipe.storage_options)
@@ -91,27 +94,24 @@ def _averaged(
     site = str(means["site"].item())
     # The years that set Correa's thresholds bear on the trends too.
     first, last = recipe.calibration or (recipe.start, recipe.end)
-    notes = run_warnings(site, days.attrs, start=recipe.start, end=recipe.end)
-    notes += run_warnings(site, days.attrs, start=first, end=last)
-    if marker(CONTINUOUS) not in means:
-        notes += [f"{site}: {note}" for note in _haze_notes(days.attrs)]
+    stored = stored_messages(days.attrs, site)
+    messages = warnings_touching(stored, recipe.start, recipe.end)
+    messages += warnings_touching(stored, first, last)
+    if marker(CONTINUOUS) not in means:  # the other methods take haze for cloud
+        messages += [replace(note, level=Level.WARNING) for note in stored if note.code == "haze"]
     if site in recipe.sites and recipe.sites[site].corrections:
-        notes.append(
-            f"{site}: the recipe's corrections are for daily files, and are not applied to a "
-            "store: give them to radflux run, so that the clear sky is found anew"
+        text = (
+            "the recipe's corrections are for daily files, and are not applied to a store: give "
+            "them to radflux run, so that the clear sky is found anew"
         )
-    return means, list(dict.fromkeys(notes))
+        messages.append(Message("unused_corrections", Level.WARNING, text, site))
+    return means, merged(messages)
 
 
-def _haze_notes(attrs: Mapping[Any, Any]) -> list[str]:
-    """What the run's summary says of haze that its method took for cloud."""
-    notes = json.loads(attrs.get("summary", "{}")).get("notes", [])
-    advice = f'. method="{CONTINUOUS}" follows haze'
-    return [note + advice * (CONTINUOUS not in note) for note in notes if "haze" in note]
-
-
-def _record(means: xr.Dataset) -> Record:
+def _record(means: xr.Dataset) -> DailyRecord:
     """The part of a store's daily means that a daily file would hold."""
     names = [name for name in DAILY_INPUTS if name in means]
     days = pd.DataFrame({name: means[name].values for name in names}, means.indexes["day"])
-    return Record(means["site"].item(), float(means["latitude"]), float(means["longitude"]), days)
+    return DailyRecord(
+        means["site"].item(), float(means["latitude"]), float(means["longitude"]), days
+    )

@@ -2,23 +2,22 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from radflux_xr.core.validation import validated
 from radflux_xr.errors import RadfluxError
-from radflux_xr.readers.daily.options import DailyOptions, as_texts
+from radflux_xr.jobs.recipe import read_recipe
+from radflux_xr.readers.daily.options import DailyOptions
+from radflux_xr.readers.options import Paths
 from radflux_xr.trends.settings import SettingsFields
 
 Year = Annotated[int, Field(ge=1800, le=2300)]
 
-_SHORT = {"lat": "latitude", "lon": "longitude"}
-_RIVALS = {"thresholds": "calibration", "calibration": "thresholds"}
-
 
 class TrendRecipe(DailyOptions):
-    inputs: list[str] = Field(default_factory=list)
+    inputs: Paths = Field(default_factory=list)
     out: str | None = None
     start: Year | None = None
     end: Year | None = None
@@ -27,11 +26,6 @@ class TrendRecipe(DailyOptions):
     figures: Literal["auto", "all", "none"] = "auto"
     storage_options: dict[str, Any] = Field(default_factory=dict, repr=False)
     settings: SettingsFields = SettingsFields()
-
-    @field_validator("inputs", mode="before")
-    @classmethod
-    def _inputs(cls, value: object) -> object:
-        return as_texts(value)
 
     @field_validator("calibration", mode="before")
     @classmethod
@@ -43,16 +37,8 @@ class TrendRecipe(DailyOptions):
         return match.groups()
 
 
-def trend_recipe(values: Mapping[str, Any], name: str, flags: Mapping[str, Any]) -> TrendRecipe:
-    """The values of the recipe file `name`, with the flags that were given in their place."""
-    values = {_SHORT.get(key, key): value for key, value in values.items()}
-    validated(TrendRecipe, values, f"{name}: ")
-    given = {key: value for key, value in flags.items() if value not in (None, [], {})}
-    for key, value in given.items():
-        values[key] = values.get(key, {}) | value if isinstance(value, dict) else value
-        if key in _RIVALS and _RIVALS[key] not in given:
-            values.pop(_RIVALS[key], None)
-    recipe = validated(TrendRecipe, values)
+def load_trend_recipe(path: Path | None, flags: Mapping[str, Any]) -> TrendRecipe:
+    recipe = read_recipe(TrendRecipe, path, flags)
     if not recipe.inputs or not recipe.out:
         raise RadfluxError("give the inputs and --out DIR, or a recipe that holds them")
     if "://" in recipe.out:

@@ -1,4 +1,5 @@
-"""Files to the grid. Each file passes once through scan, read, correct and place.
+"""Measurements to the grid. Each source is listed, split, recognised, read, corrected and placed.
 
-See "Adding a reader" in docs/architecture.md.
+`sources` lists files, `catalog` has each recognised and scanned by one of the `formats`, and
+`grid` reads, corrects and places them. See "Adding a reader" in docs/architecture.md.
 """

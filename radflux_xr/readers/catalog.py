@@ -1,39 +1,31 @@
-"""Which files there are, in which format, for which site and period. Reads headers only."""
+"""Which files there are, in which format, for which site and period."""
 
 import datetime as dt
 import hashlib
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from importlib import import_module
-from types import ModuleType
+from functools import partial
 from typing import Any
 
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import Location, StorageOptions, site_code
-from radflux_xr.readers.corrections import SiteOptions, shifted
-from radflux_xr.readers.notes import default_label_notes, file_notes, unused_column_notes
-from radflux_xr.readers.protocol import (
-    Header,
-    NotStationData,
-    ReadOptions,
-    Samples,
-    collect_cautions,
+from radflux_xr.messages import Level, Message, collect, emit, merged
+from radflux_xr.readers.clocks import LABEL_SHARES, label_by_sun
+from radflux_xr.readers.corrections import SiteOptions, corrected_global, shifted
+from radflux_xr.readers.formats import format_named, recognise
+from radflux_xr.readers.options import TableOptions
+from radflux_xr.readers.samples import SAME_PLACE, Fact, Header, Origin, Samples, about_file
+from radflux_xr.readers.sources import (
+    Source,
+    each_file,
+    find_sources,
+    report_bad,
+    report_stray,
+    skipping,
 )
-from radflux_xr.readers.source import Source, find_sources
-from radflux_xr.readers.table.workbook import files_in
 from radflux_xr.variables import MINUTES_PER_DAY
-
-READERS = (
-    "formats.bsrn.reader",
-    "formats.pangaea",
-    "formats.surfrad.reader",
-    "formats.netcdf.reader",
-    "table.reader",
-)
-"""Modules of `radflux_xr.readers`, asked in this order. See `radflux_xr.readers.protocol`."""
 
 DATA_SUFFIXES = (".dat", ".gz", ".tab", ".zip", ".nc", ".cdf", ".parquet")
 """A file with such a name that no reader knows is an error, and not just a stray."""
@@ -41,25 +33,47 @@ DATA_SUFFIXES = (".dat", ".gz", ".tab", ".zip", ".nc", ".cdf", ".parquet")
 MAX_GAP_YEARS = 40
 """A file this far from the rest of its site's record has a wrong date."""
 
-_SAME_PLACE = 0.02  # degrees: some archives round coordinates to two decimals
 _EPOCH = dt.date(1970, 1, 1)
 
 
 @dataclass(frozen=True)
-class StationFile:
-    source: Source
-    reader: str
-    options: ReadOptions
-    header: Header
-    fingerprint: str
+class InMemory:
+    """In the place of a file: a DataFrame, or a station of a Dataset.
+
+    `arrays` are the Dask arrays that hold its values, if it is lazy.
+    """
+
+    name: str
+    size: int = 0
+    arrays: tuple[Any, ...] = ()
 
     @property
-    def takes_options(self) -> bool:
-        """Whether any of the user's options for tables changes how this file is read."""
-        return self.reader == READERS[-1] or self.header.told_label
+    def basename(self) -> str:
+        return self.name
 
-    def read(self) -> Samples:
-        return _reader(self.reader).read(self.source, self.options)
+
+@dataclass(frozen=True)
+class StationFile:
+    """A scanned source, and what its scan had to tell.
+
+    `read` gives its samples. For a lazy source it takes the values of the source's arrays.
+    """
+
+    source: Source | InMemory
+    options: TableOptions
+    header: Header
+    fingerprint: str
+    read: Callable[..., Samples]
+    messages: tuple[Message, ...] = ()
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:
+        """The Dask arrays whose values `read` takes."""
+        return self.source.arrays if isinstance(self.source, InMemory) else ()
+
+    def without_arrays(self) -> "StationFile":
+        """For a task that is handed their values, and must not carry their graphs."""
+        return replace(self, source=InMemory(self.source.name)) if self.arrays else self
 
 
 @dataclass(frozen=True)
@@ -76,7 +90,8 @@ class Station:
     def position(self) -> tuple[float, float, float]:
         """Latitude, longitude and elevation: the user's, or else those of the most files."""
         by_date = sorted((file.header for file in self.files), key=lambda h: (-h.rank, -h.end))
-        place = Counter((h.latitude, h.longitude) for h in by_date).most_common(1)[0][0]
+        stated = Counter((h.latitude, h.longitude) for h in by_date if _has_position(h))
+        place = stated.most_common(1)[0][0] if stated else (math.nan, math.nan)
         heights = (h.elevation for h in by_date if (h.latitude, h.longitude) == place)
         found = (*place, next((h for h in heights if not math.isnan(h)), math.nan))
         given = (self.options.latitude, self.options.longitude, self.options.elevation)
@@ -138,142 +153,233 @@ class Station:
         }
 
     @property
-    def notes(self) -> list[str]:
+    def messages(self) -> list[Message]:
         """What the user should know about the files, each thing once."""
-        headers = [(file.source.basename, file.header) for file in self.files]
-        return [*self._position_notes(), *file_notes(headers), *unused_column_notes(headers)]
+        of_files = (message for file in self.files for message in file.messages)
+        found = [*self._position_notes(), *of_files, *self._unused_column_notes()]
+        return merged(replace(message, site=self.site) for message in found)
 
-    def _position_notes(self) -> list[str]:
+    def _position_notes(self) -> Iterator[Message]:
         """Files whose coordinates are not those that the site is given."""
         if self.options.latitude is not None and self.options.longitude is not None:
-            return []
+            return
         latitude, longitude, _ = replace(self, options=SiteOptions()).position
         odd = [
             file
             for file in self.files
-            if abs(file.header.latitude - latitude) > _SAME_PLACE
-            or abs(file.header.longitude - longitude) > _SAME_PLACE
+            if abs(file.header.latitude - latitude) > SAME_PLACE
+            or abs(file.header.longitude - longitude) > SAME_PLACE
         ]
-        if not odd:
-            return []
-        first = odd[0].header
-        return [
-            f"coordinates disagree: {len(odd)} of {len(self.files)} files, such as "
-            f"{odd[0].source.basename} ({first.latitude:g}, {first.longitude:g}), differ from the "
-            f"{latitude:g}, {longitude:g} in use; set latitude and longitude in [sites.{self.site}]"
-        ]
+        if odd:
+            first = odd[0].header
+            text = (
+                f"coordinates disagree: {len(odd)} of {len(self.files)} files, such as "
+                f"{odd[0].source.basename} ({first.latitude:g}, {first.longitude:g}), differ from "
+                f"the {latitude:g}, {longitude:g} in use; set latitude and longitude in "
+                f"[sites.{self.site}]"
+            )
+            yield Message("position", Level.NOTE, text)
+
+    def _unused_column_notes(self) -> Iterator[Message]:
+        """The columns that tables leave unused, if the method lacks an input that they may hold."""
+        if not all(file.header.columns for file in self.files):  # a network supplies the inputs
+            return
+        inputs = {name for file in self.files for name in file.header.columns}
+        missing = [name for name in ("ghi", "dhi", "dni") if name not in inputs]
+        if missing == ["dni"]:  # it follows from the other two
+            missing = []
+        if "lwd" in inputs:
+            missing += [name for name in ("temp_air", "relative_humidity") if name not in inputs]
+        files = [file for file in self.files if file.header.unused]
+        if missing and files:
+            unused = dict.fromkeys(column for file in files for column in file.header.unused)
+            text = (
+                f"no column is recognised as {' or '.join(missing)}, and these are not used: "
+                f"{', '.join(map(repr, unused))}; name one like --column {missing[0]}=NAME"
+            )
+            names = tuple(file.source.basename for file in files)
+            yield Message("unused_columns", Level.NOTE, text, files=names, variables=tuple(missing))
 
 
-@dataclass
-class Catalog:
-    stations: list[Station] = field(default_factory=list)
-    problems: list[InputError] = field(default_factory=list)
-    strays: list[InputError] = field(default_factory=list)  # a README and the like
-
-    @property
-    def notes(self) -> list[str]:
-        """What is assumed for want of an option, said once for all sites."""
-        files = (file for station in self.stations for file in station.files)
-        return default_label_notes([(file.source.basename, file.header) for file in files])
-
-
-def build_catalog(
-    readings: Iterable[tuple[Location | Iterable[Location], ReadOptions]],
+def find_stations(
+    readings: Iterable[tuple[Location | Iterable[Location], TableOptions]],
     sites: Mapping[str, SiteOptions] | None = None,
     *,
     start: dt.date | None = None,
     end: dt.date | None = None,
     storage_options: StorageOptions = None,
-) -> Catalog:
-    """Scan inputs under their options, and group them by site. Bad files are listed."""
+) -> list[Station]:
+    """Scan inputs under their options, and group them by site. Bad files become messages.
+
+    An entry of `sites` that holds options for tables too overrules the others for that site.
+    """
     if start and end and start > end:
         raise RadfluxError(f"the start, {start}, is after the end, {end}")
-    found: dict[str, tuple[Source, ReadOptions]] = {}
-    problems = []
-    for inputs, options in readings:
-        sources, unlisted = find_sources(inputs, storage_options)
-        found |= {source.name: (source, options) for source in sources}
-        problems += unlisted
-    if any("://" in name for name in found):
-        with ThreadPoolExecutor(8) as pool:  # a remote header costs a round trip
-            outcomes = list(pool.map(lambda pair: _scan(*pair), found.values()))
-    else:
-        outcomes = [_scan(*pair) for pair in found.values()]
-    catalog = Catalog(problems=problems)
+    sites = sites or {}
+    found: dict[str, tuple[Source, int]] = {}
+    readings = list(readings)
+    for k, (inputs, _) in enumerate(readings):
+        found |= {source.name: (source, k) for source in find_sources(inputs, storage_options)}
     by_site = defaultdict(list)
-    for outcome in (each for several in outcomes for each in several):
-        if isinstance(outcome, StationFile):
-            by_site[outcome.header.site].append(outcome)
-        elif isinstance(outcome, NotStationData):
-            catalog.strays.append(outcome)
-        else:
-            catalog.problems.append(outcome)
-    first = -math.inf if start is None else (start - _EPOCH).days * MINUTES_PER_DAY
-    last = math.inf if end is None else ((end - _EPOCH).days + 1) * MINUTES_PER_DAY
+    for k, (_, options) in enumerate(readings):
+        sources = [source for source, reading in found.values() if reading == k]
+        for file in each_file(sources, partial(_scan, options=options, sites=sites), DATA_SUFFIXES):
+            by_site[file.header.site].append(file)
+    stations = []
     for site, files in sorted(by_site.items()):
-        files = _at_one_height(files, catalog.strays)
-        files = sorted(_without_stray_dates(files, catalog.problems), key=_precedence)
-        station = Station(site, tuple(files), (sites or {}).get(site, SiteOptions()), start, end)
-        offset = round(4 * station.position[1])
-        spans = (station.span(file.header) for file in files)
-        wanted = tuple(
-            file
-            for file, (begin, stop) in zip(files, spans, strict=True)
-            if begin + offset < last and stop + offset > first
-        )
-        if wanted:
-            catalog.stations.append(replace(station, files=wanted))
-    return catalog
+        files = sorted(_without_stray_dates(_at_one_height(files)), key=_precedence)
+        station = Station(site, tuple(files), sites.get(site, SiteOptions()), start, end)
+        try:
+            _require_position(station)
+            if (station := _within_period(station)).files:
+                stations.append(with_settled_label(station, _scan_again))
+        except InputError as error:
+            report_bad(error)
+    _report_shared_position(stations)
+    for code in sorted(sites.keys() - {station.site for station in stations}):
+        emit(Message("unmatched_site", Level.NOTE, f"[sites.{code}] matches none of the inputs"))
+    return stations
 
 
-def _reader(name: str) -> ModuleType:
-    return import_module(f"radflux_xr.readers.{name}")
+def _has_position(header: Header) -> bool:
+    return not math.isnan(header.latitude + header.longitude)
 
 
 def _precedence(file: StationFile) -> tuple[int, int, str, str]:
     return file.header.rank, file.header.version, file.source.basename.lower(), file.fingerprint
 
 
-def _scan(source: Source, options: ReadOptions) -> list[StationFile | InputError]:
-    try:
-        members = files_in(source)
-    except InputError as error:
-        return [error]
-    if not members:
-        return [source.error("is an empty archive")]
-    outcomes: list[StationFile | InputError] = []
-    for member in members:
-        try:
-            outcomes.append(_scan_file(member, options))
-        except NotStationData as error:
-            expected = member.named or member.basename.lower().endswith(DATA_SUFFIXES)
-            outcomes.append(member.error(error.cause, error.line) if expected else error)
-        except InputError as error:
-            outcomes.append(error)
-        except RadfluxError as error:
-            outcomes.append(member.error(str(error)))
-    return outcomes
+def _scan(
+    source: Source, options: TableOptions, sites: Mapping[str, SiteOptions]
+) -> list[StationFile]:
+    """A file, or each of its stations."""
+
+    def for_site(code: str | None) -> TableOptions:
+        own = sites.get((code or "").strip().lower())
+        return options.overruled_by(own) if isinstance(own, TableOptions) else options
+
+    scanned = _scan_file(source, for_site(options.site))
+    if isinstance(scanned, list):
+        files = []
+        for station in scanned:
+            with skipping(station):
+                files += _scan(station, options, sites)
+        return files
+    own = for_site(scanned.header.site)
+    if own != scanned.options:  # the file names its own site
+        scanned = _scan_again(scanned, own)
+    return [scanned]
 
 
-def _scan_file(source: Source, options: ReadOptions) -> StationFile:
-    head = source.head()
-    if not head.strip():
-        raise NotStationData(source.name, "is empty")
-    name = next((name for name in READERS if _reader(name).recognises(head)), None)
-    if name is None:
-        raise NotStationData(source.name, "is in no format that radflux reads")
-    with collect_cautions():  # reading will raise them again
-        header = _reader(name).scan(source, options)
-    if not (abs(header.latitude) <= 90 and abs(header.longitude) <= 180):
+def _scan_file(source: Source, options: TableOptions) -> StationFile | list[Source]:
+    name = recognise(source)
+    with collect() as messages, about_file(source.basename):
+        header = format_named(name).scan(source, options)
+    if isinstance(header, list):
+        return header
+    if abs(header.latitude) > 90 or abs(header.longitude) > 180:
         raise source.error(f"{header.latitude}, {header.longitude} is no latitude and longitude")
-    header = replace(header, site=site_code(header.site))
-    told = "" if options == ReadOptions() or name != READERS[-1] else repr(options)
-    if header.told_label:
-        told += str(options.label)
-    return StationFile(source, name, options, header, source.fingerprint + told)
+    return StationFile(
+        source,
+        options,
+        replace(header, site=site_code(header.site)),
+        source.fingerprint + (repr(options) if header.takes_options else ""),
+        partial(_read, name, source, options),
+        tuple(messages),
+    )
 
 
-def _at_one_height(files: Sequence[StationFile], strays: list[InputError]) -> list[StationFile]:
+def _scan_again(file: StationFile, options: TableOptions) -> StationFile:
+    assert isinstance(file.source, Source)
+    again = _scan_file(file.source, options)
+    if isinstance(again, list):
+        raise file.source.error("holds several stations under the options of one of them")
+    return again
+
+
+def _read(format_name: str, source: Source, options: TableOptions) -> Samples:
+    return format_named(format_name).read(source, options)
+
+
+def _require_position(station: Station) -> None:
+    if math.isnan(sum(station.position[:2])):
+        raise InputError(
+            station.files[0].source.name,
+            "does not state where its station lies: give --lat and --lon, or latitude and "
+            f"longitude in a recipe's [sites.{station.site}]",
+        )
+
+
+def _report_shared_position(stations: Sequence[Station]) -> None:
+    """Files that name their stations but lack positions all take those of the flags."""
+    by_position = defaultdict(list)
+    for station in stations:
+        if station.options.latitude is None and any(
+            "latitude" in file.header.given and "site" not in file.header.given
+            for file in station.files
+        ):
+            by_position[station.position[:2]].append(station.site)
+    for codes in (codes for codes in by_position.values() if len(codes) > 1):
+        text = f"{', '.join(codes)} share one latitude and longitude: give each its own in a recipe"
+        emit(Message("shared_position", Level.WARNING, text))
+
+
+def _within_period(station: Station) -> Station:
+    """Without the files that lie wholly before its `start` or after its `end`."""
+    offset = round(4 * station.position[1])
+    first = ((station.start or dt.date.min) - _EPOCH).days * MINUTES_PER_DAY - offset
+    last = (((station.end or dt.date.max) - _EPOCH).days + 1) * MINUTES_PER_DAY - offset
+    spans = ((file, station.span(file.header)) for file in station.files)
+    wanted = (file for file, (begin, stop) in spans if begin < last and stop > first)
+    return replace(station, files=tuple(wanted))
+
+
+def with_settled_label(
+    station: Station, scan_again: Callable[[StationFile, TableOptions], StationFile]
+) -> Station:
+    """The station with a note on each guessed label. For coarse samples the sun decides.
+
+    The files decide together, since one short file may have no bright day.
+    """
+    files = list(station.files)
+    guessed = [k for k, file in enumerate(files) if file.header.label.origin is Origin.GUESSED]
+    for assumed in LABEL_SHARES:
+        group = [k for k in guessed if station.files[k].header.label.value == assumed]
+        coarse = [k for k in group if files[k].header.coarse and not files[k].arrays]
+        shown = None
+        if coarse:
+            corrections = station.options.all_corrections  # or a shift would count twice
+            with collect():  # their scans have told all this
+                parts = [corrected_global(files[k].read(), corrections) for k in coarse]
+            shown = label_by_sun(parts, assumed, station.position, files[coarse[0]].source.name)
+        for k in group:
+            by_sun = shown if k in coarse else None
+            if by_sun and by_sun != assumed:
+                file = scan_again(files[k], files[k].options.model_copy(update={"label": by_sun}))
+                header = replace(file.header, label=Fact(by_sun, Origin.GUESSED))
+                files[k] = replace(file, header=header)
+            message = _label_note(files[k], shown_by_sun=by_sun is not None)
+            files[k] = replace(files[k], messages=(*files[k].messages, message))
+    return replace(station, files=tuple(files))
+
+
+def _label_note(file: StationFile, *, shown_by_sun: bool) -> Message:
+    label = file.header.label.value
+    if shown_by_sun:
+        text = (
+            f"nothing states what the time stamps mark, and the sun's daily course shows the "
+            f"{label} of their intervals, which is taken: --label overrules that"
+        )
+    else:
+        text = (
+            f"nothing states what the time stamps mark, so they are taken as the {label} of their "
+            "intervals: give --label start, middle or end"
+        )
+    code = "label_by_sun" if shown_by_sun else "assumed_label"
+    return Message(code, Level.NOTE, text, files=(file.source.basename,))
+
+
+def _at_one_height(files: Sequence[StationFile]) -> list[StationFile]:
     """The files of the station's main instruments, without those at other heights.
 
     Towers yield to any other file, and to lower towers. Of other files that overlap in time at
@@ -290,8 +396,8 @@ def _at_one_height(files: Sequence[StationFile], strays: list[InputError]) -> li
         return header.height is not None and any(
             other.height != header.height
             and max(other.start, header.start) < min(other.end, header.end)
-            and ("ghi" not in other.inputs, other.height)
-            < ("ghi" not in header.inputs, header.height)
+            and ("ghi" not in other.columns, other.height)
+            < ("ghi" not in header.columns, header.height)
             for other in rivals
         )
 
@@ -300,15 +406,13 @@ def _at_one_height(files: Sequence[StationFile], strays: list[InputError]) -> li
         if yields(file.header):
             cause = f"is measured at {file.header.height:g} m, apart from the main instruments"
             advice = "to analyse it, run it on its own with another --out"
-            strays.append(file.source.error(f"{cause}: {advice}"))
+            report_stray(InputError(file.source.name, f"{cause}: {advice}"))
         else:
             kept.append(file)
     return kept
 
 
-def _without_stray_dates(
-    files: Sequence[StationFile], problems: list[InputError]
-) -> list[StationFile]:
+def _without_stray_dates(files: Sequence[StationFile]) -> list[StationFile]:
     """The largest group of files that no gap of MAX_GAP_YEARS divides."""
     groups: list[list[StationFile]] = []
     reach = -math.inf
@@ -321,5 +425,5 @@ def _without_stray_dates(
     for file in (file for group in groups if group is not kept for file in group):
         year = (_EPOCH + dt.timedelta(minutes=file.header.start)).year
         cause = f"is dated {year}, over {MAX_GAP_YEARS} years from the site's other files"
-        problems.append(file.source.error(cause))
+        report_bad(InputError(file.source.name, cause))
     return kept

@@ -9,10 +9,19 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    field_validator,
+    model_validator,
+)
 
-from radflux_xr.readers.protocol import Samples
-from radflux_xr.variables import INPUTS
+from radflux_xr.readers.options import Position
+from radflux_xr.readers.samples import Samples
+from radflux_xr.variables import INPUTS, MEASURED
 
 _MAX_SHIFT = 7 * 24 * 60
 
@@ -80,6 +89,12 @@ class Correction(BaseModel):
     drop: bool = False
     reason: str | None = None
 
+    @field_validator("variables")
+    @classmethod
+    def _with_optional_inputs(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        """Stores of earlier releases spell "all inputs" as the list of those that they knew."""
+        return INPUTS if all(row.optional or k in names for k, row in MEASURED.items()) else names
+
     @model_validator(mode="after")
     def _ordered(self) -> "Correction":
         if (
@@ -117,15 +132,10 @@ class Correction(BaseModel):
         }
 
 
-class SiteOptions(BaseModel):
+class SiteOptions(Position):
     """A recipe's table for one site. Coordinates given here replace those in its files."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    latitude: float | None = Field(default=None, ge=-90, le=90)
-    longitude: float | None = Field(default=None, ge=-180, le=180)
-    elevation: float | None = Field(default=None, ge=-500, le=9000)
-    shift: dict[Literal[(*INPUTS, "all")], Duration] = {}  # type: ignore[valid-type]
+    shift: dict[Literal[(*INPUTS, "all")], Duration] = Field(default={})  # type: ignore[valid-type]
     corrections: tuple[Correction, ...] = ()
 
     @property
@@ -158,6 +168,14 @@ def correct(samples: Samples, corrections: Sequence[Correction]) -> dict[str, Ti
                 start + chosen * fix.shift, np.where(chosen, changed, values)
             )
     return corrected
+
+
+def corrected_global(samples: Samples, corrections: Sequence[Correction]) -> Samples:
+    """A file's global irradiance alone, once it is corrected. All missing if it has none."""
+    ghi = samples.values.get("ghi", np.full(samples.start.size, np.nan, np.float32))
+    alone = Samples(samples.start, samples.interval, {"ghi": ghi})
+    start, ghi = correct(alone, corrections).get("ghi", (samples.start, ghi))
+    return Samples(start, samples.interval, {"ghi": ghi})
 
 
 def shifted(start: int, end: int, corrections: Sequence[Correction]) -> tuple[int, int]:

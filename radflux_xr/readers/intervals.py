@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from radflux_xr.core.sampling_interval import Minutes, infer_intervals, sensor_intervals
 from radflux_xr.errors import InputError
-from radflux_xr.readers.protocol import FIRST_YEAR, LAST_YEAR, Samples, UnsuitableTable, caution
+from radflux_xr.readers.clocks import LABEL_SHARES
+from radflux_xr.readers.samples import FIRST_YEAR, LAST_YEAR, Samples, UnsuitableTable, note
 from radflux_xr.variables import (
     INPUTS,
     MAX_FINE_INTERVAL,
@@ -20,13 +21,12 @@ from radflux_xr.variables import (
 MAX_FILE_YEARS = 100
 """No file may span more: each day between its first and its last row takes time and space."""
 
-_HALVES_BEFORE_STAMP = {"start": 0, "middle": 1, "end": 2}
 _MINUTE = 60_000  # times are milliseconds here
 _YEAR = 366 * MINUTES_PER_DAY * _MINUTE
 _JITTER = 10_000
 _STRAY_ROWS = 60
 
-Blame = Callable[[str, int | None], InputError]
+MakeError = Callable[[str, int | None], InputError]
 """Makes the error for a cause, and for the row if there is one."""
 
 
@@ -40,7 +40,7 @@ class Slots:
     averaged: bool  # some minutes hold several stamps
     rows_per_minute: NDArray[np.float32] | None  # where rows are faster than a minute
     label: str
-    error: Blame
+    error: MakeError
 
     def fill(
         self, values: Mapping[str, NDArray[np.float32]], sums: Collection[str] = ()
@@ -81,7 +81,7 @@ class Slots:
         )
 
 
-def find_slots(times: NDArray[np.datetime64], label: str, error: Blame) -> Slots:
+def find_slots(times: NDArray[np.datetime64], label: str, error: MakeError) -> Slots:
     """Place rows whose UTC `times` mark the "start", "middle" or "end" of their intervals."""
     stamps = times.astype("datetime64[ms]").astype(np.int64)
     if np.all(stamps[1:] > stamps[:-1]):
@@ -110,8 +110,7 @@ def find_slots(times: NDArray[np.datetime64], label: str, error: Blame) -> Slots
     off = np.abs(edge - minute * _MINUTE)[~fast]
     if off.size and (typical := np.median(off)) > _JITTER:
         cause = f"its intervals start {typical / 1000:.0f} seconds off the minute and are moved"
-        note = error(f"{cause} there; check that the stamps mark their {label} (--label)", None)
-        caution(note)
+        note("off_the_minute", f"{cause} there; check that the stamps mark their {label} (--label)")
     if label == "end":
         interval = infer_intervals(-minute)
         minute = minute + 1 - interval
@@ -187,7 +186,7 @@ def at_own_steps(
 
     def placed(chosen: NDArray[np.bool_] | slice, step: Minutes) -> Minutes:
         longer = step[chosen] - axis[chosen]
-        return rows.start[chosen] - longer * _HALVES_BEFORE_STAMP[label] // 2
+        return rows.start[chosen] - (longer * LABEL_SHARES[label]).astype(np.int64)
 
     # A row takes the step of its first input. Values with another step get rows of their own.
     row_step = axis.copy()
@@ -247,7 +246,7 @@ def _report_slow(
         raise UnsuitableTable(refusal.name, refusal.cause)
     first, last = np.array([rows.start[slow].min(), rows.start[slow].max()], "datetime64[m]")
     what = f"the radiation of {slow.sum()} rows from {first} to {last} UTC is left out"
-    caution(error(f"{what}: there the {leading} {cause}"))
+    note("long_step", f"{what}: there the {leading} {cause}")
 
 
 def too_long(step: int, longest: int = MAX_INTERVAL) -> str:

@@ -9,6 +9,7 @@ yields to shorter ones within its interval, and that is no disagreement.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from radflux_xr.core.sampling_interval import Minutes
 from radflux_xr.errors import InputError
 from radflux_xr.readers.corrections import TimedValues
 from radflux_xr.readers.intervals import too_long
-from radflux_xr.readers.protocol import Samples
+from radflux_xr.readers.samples import Samples
 from radflux_xr.variables import (
     INPUTS,
     MAX_FINE_INTERVAL,
@@ -109,8 +110,8 @@ def place(
 
 
 def collapsed(
-    index: NDArray[np.int64], column: NDArray[np.floating], size: int
-) -> tuple[NDArray[np.floating], NDArray[np.intp]]:
+    index: NDArray[np.int64], column: NDArray[Any], size: int
+) -> tuple[NDArray[Any], NDArray[np.intp]]:
     """An array of `size` with each value at its index, and the places at which values differ.
 
     Those places are left missing.
@@ -150,13 +151,18 @@ def _interval_rows(
 
 
 def assemble(
-    first: int, days: int, record: tuple[int, int], pieces: Sequence[Piece | None]
+    first: int, days: int, record: tuple[int, int] | None, pieces: Sequence[Piece | None]
 ) -> tuple[Values, ...]:
     """Merge pieces, lowest precedence first, into the days that start at UTC minute `first`.
 
     `record` holds the first UTC minute of the site's own days, and the minute after their last.
+    It is None where only the pieces can tell those days.
     """
     size = days * MINUTES_PER_DAY
+    if record is None:
+        begin = min(piece.start for piece in pieces if piece)
+        end = max(piece.end for piece in pieces if piece)
+        record = begin - (begin - first) % MINUTES_PER_DAY, end + (first - end) % MINUTES_PER_DAY
     low, high = max(record[0], first), min(record[1], first + size)
     parts = [piece.within(low, high) for piece in pieces if piece]
     parts = [_yielding_to_finer(part, parts, first) for part in parts if part.start < part.end]

@@ -1,75 +1,77 @@
-"""Units as files spell them, and their conversion to those of `radflux_xr.variables`."""
+"""Units as files spell them. The units themselves are on the rows of `radflux_xr.variables`."""
 
 import re
 import unicodedata
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.variables import RADIOMETERS
+from radflux_xr.variables import MEASURED, Unit
 
-# Each unit's scale, offset and other spellings. Ours comes first.
-_Units = dict[str, tuple[float, float, str]]
-_FLUX: _Units = {
-    "W/m2": (1, 0, "wm-2 wm2 w/m watt/m2 watts/m2 w/meter2 watts/meter2 w/sqm wperm2 watt/meter2"),
-    "kW/m2": (1000, 0, "kwm-2 kwm2 kw/m"),
+_SECONDS_IN = {
+    **{"s": 1, "min": 60, "10min": 600, "30min": 1800},
+    **{"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400},
 }
-_UNITS: dict[str, _Units] = {
-    **dict.fromkeys(RADIOMETERS, _FLUX),
-    "temp_air": {
-        "degC": (1, 0, "c celsius degcelsius oc"),
-        "K": (1, -273.15, "degk kelvin"),
-        "degF": (5 / 9, -160 / 9, "f fahrenheit degfahrenheit of"),
-    },
-    "relative_humidity": {
-        "%": (1, 0, "percent pct %rh rh% %rf"),
-        "fraction": (100, 0, "1 0-1 ratio"),
-    },
-    "pressure": {
-        "Pa": (1, 0, "pascal"),
-        "hPa": (100, 0, "mb mbar millibar millibars hectopascal"),
-        "kPa": (1000, 0, ""),
-        "bar": (1e5, 0, ""),
-        "mmHg": (133.322, 0, "torr"),
-        "inHg": (3386.39, 0, ""),
-    },
-}
-_PLAUSIBLE = {"temp_air": (-95, 60), "pressure": (30_000, 115_000)}
-_GUESSES = {"temp_air": ("degC", "K"), "pressure": ("Pa", "hPa", "kPa")}
 
 
 def unit_names(variable: str) -> list[str]:
-    return list(_UNITS[variable])
+    return [unit.name for unit in MEASURED[variable].file_units]
 
 
-def known_unit(variable: str, text: str) -> str | None:
-    """Our spelling of one of a variable's units, or None if the text is none of them."""
-    plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
-    # What is not ASCII is a degree sign or a square, in whichever code page.
-    plain = re.sub(r"[^!-~]|[_^*.{}]", "", plain).replace("degrees", "deg").replace("degree", "deg")
-    for unit, (_, _, spellings) in _UNITS[variable].items():
-        if plain in (unit.lower(), *spellings.split()):
-            return unit
+@lru_cache(4096)
+def known_unit(variable: str, text: str) -> Unit | None:
+    """The unit of an input that a text spells, or None. A sum may be followed by its period."""
+    plain = _plain(text)
+    for unit in MEASURED[variable].file_units:
+        for spelled in map(_plain, (unit.name, *unit.spellings.split())):
+            if plain == spelled:
+                return unit
+            period = plain.removeprefix(spelled).removesuffix("1")
+            if unit.summed and plain.startswith(spelled) and period in _SECONDS_IN:
+                return Unit(f"{unit.name} per {period}", unit.scale / _SECONDS_IN[period])
     return None
 
 
-def convert(variable: str, values: NDArray[np.floating], unit: str) -> NDArray[np.float32]:
-    """Values in `unit`, which is one of `unit_names`, in our unit."""
-    scale, offset, _ = _UNITS[variable][unit]
+def unit_within(variable: str, text: str) -> Unit | None:
+    """As `known_unit`, or else a unit whose word is in the text, as in ``cloud cover in oktas``.
+
+    The input's own unit comes last, since ``cloud_fraction_percent`` has its word too.
+    """
+    for unit in reversed(MEASURED[variable].file_units):
+        for word in (unit.name, *unit.spellings.split()):
+            if word in text.lower() and not re.fullmatch(r"[\d-]+", word):
+                return unit
+    return known_unit(variable, text)
+
+
+def _plain(text: str) -> str:
+    """One spelling for ``W/m²``, ``W m-2`` and ``W_per_m^2``."""
+    plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
+    # What is not ASCII is a degree sign or a square, in whichever code page.
+    plain = re.sub(r"[^!-~]|[_^*.{}()]", "", plain)
+    plain = re.sub(r"degrees?", "deg", plain)
+    return re.sub(r"per|[-/]", "", plain) if re.search("[a-z]", plain) else plain
+
+
+def convert(values: NDArray[np.floating], unit: Unit, seconds: int = 1) -> NDArray[np.float32]:
+    """Values in the input's own unit. Without the `seconds` of their interval, sums give J m-2."""
     with np.errstate(over="ignore", invalid="ignore"):  # the grid takes infinity as missing
-        if (scale, offset) != (1, 0):
-            values = values.astype(np.float64) * scale + offset
+        if (unit.scale, unit.offset, seconds) != (1, 0, 1):
+            values = unit.converted(values.astype(np.float64), seconds)
         return values.astype(np.float32)
 
 
-def fitting_units(variable: str, values: NDArray[np.floating]) -> list[str]:
-    """The usual units in which values would be plausible. These ranges do not overlap."""
+def fitting_units(variable: str, values: NDArray[np.floating]) -> list[Unit]:
+    """The guessable units in which some values are believable. Their ranges do not overlap."""
+    row = MEASURED[variable]
+    guessable = [unit for unit in row.file_units if unit.guessable]
     values = values[~np.isnan(values)]
-    if not values.size or variable in RADIOMETERS:
-        return unit_names(variable)[:1]
-    middle, high = np.quantile(values[:: values.size // 5000 + 1], [0.5, 0.9])
-    if variable == "relative_humidity":
-        return ["fraction" if 0 < high <= 1.1 else "%"]
-    low, top = _PLAUSIBLE[variable]
-    converted = {u: convert(variable, np.array([middle, high]), u) for u in _GUESSES[variable]}
-    return [unit for unit, both in converted.items() if both[0] >= low and both[1] <= top]
+    if not (values.size and guessable):
+        return [row.file_units[0]]
+    median, high = np.quantile(values[:: values.size // 5000 + 1], [0.5, 0.9])
+    if row.units == "%":  # a fraction is a believable percentage too, so no range parts the two
+        name = "fraction" if 0 < high <= 1.1 else "%"
+        return [unit for unit in guessable if unit.name == name]
+    least, most = row.unit_range or row.plausible
+    return [u for u in guessable if u.converted(median) >= least and u.converted(high) <= most]

@@ -22,9 +22,10 @@ from radflux_xr.jobs import runner
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.jobs.site import plan_results
 from radflux_xr.readers.catalog import Station, StationFile
-from radflux_xr.readers.loading import grid_stations
-from radflux_xr.readers.protocol import Header, ReadOptions
-from radflux_xr.readers.source import Source
+from radflux_xr.readers.grid import grid_stations
+from radflux_xr.readers.options import TableOptions
+from radflux_xr.readers.samples import Header
+from radflux_xr.readers.sources import Source
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from radflux_xr.store.format import Folder
 from radflux_xr.store.status import site_states
@@ -35,7 +36,7 @@ from tests.support import nothing_computes, radflux, same_store, same_stores
 
 def states(inputs, out, **options):
     recipe = Recipe(inputs=[str(inputs)], out=str(out), **options)
-    outcomes = runner.run(runner.find_stations(recipe).stations, recipe, print)
+    outcomes = runner.run(runner.find_stations(recipe), recipe, print)
     return {outcome.site: outcome.state for outcome in outcomes}
 
 
@@ -207,9 +208,7 @@ def station(code, first, last):
     headers = (Header(code, 45, 10, 0, *span) for span in pairwise(edges))
     return Station(
         code,
-        tuple(
-            StationFile(source, "formats.bsrn.reader", ReadOptions(), h, str(h)) for h in headers
-        ),
+        tuple(StationFile(source, TableOptions(), h, str(h), read=None) for h in headers),
     )
 
 

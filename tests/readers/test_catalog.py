@@ -3,8 +3,8 @@ import zipfile
 
 import netCDF4
 
-from radflux_xr.readers.catalog import build_catalog
-from radflux_xr.readers.protocol import ReadOptions
+from radflux_xr.readers.catalog import find_stations
+from radflux_xr.readers.options import TableOptions
 from tests.readers.samples import (
     TOLD,
     bsrn_text,
@@ -19,7 +19,7 @@ from tests.readers.samples import (
 
 
 def provenance(path):
-    (station,) = build_catalog([(path, ReadOptions(**TOLD))]).stations
+    (station,) = find_stations([(path, TableOptions(**TOLD))])
     assert json.loads(json.dumps(station.provenance)) == station.provenance
     return station.provenance
 

@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 
 from radflux_xr.readers.corrections import Correction, SiteOptions, correct
-from radflux_xr.readers.protocol import Samples
+from radflux_xr.readers.samples import Samples
 
 TIME = np.arange("2020-03-01", "2020-03-04", dtype="datetime64[m]")
 

@@ -13,15 +13,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import radflux_xr as rx
-from radflux_xr.readers.formats import pangaea
-from radflux_xr.readers.formats.bsrn import reader as bsrn
-from radflux_xr.readers.formats.bsrn import rows as bsrn_rows
-from radflux_xr.readers.formats.netcdf import reader as netcdf
-from radflux_xr.readers.formats.surfrad import reader as surfrad
-from radflux_xr.readers.formats.surfrad import rows as surfrad_rows
-from radflux_xr.readers.protocol import ReadOptions
-from radflux_xr.readers.source import MAX_BYTES, Source
-from radflux_xr.readers.table import reader as table
+from radflux_xr.readers.formats import (
+    bsrn,
+    bsrn_rows,
+    netcdf,
+    pangaea,
+    surfrad,
+    surfrad_rows,
+    table,
+)
+from radflux_xr.readers.options import TableOptions
+from radflux_xr.readers.sources import MAX_BYTES, Source
 from tests.readers.samples import (
     MET,
     SIRS,
@@ -64,7 +66,7 @@ def files(tmp_path_factory):
             name: (
                 reader,
                 data.encode() if isinstance(data, str) else data,
-                ReadOptions(**TOLD | told),
+                TableOptions(**TOLD | told),
             )
             for name, (reader, data, told) in contents.items()
         }

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import radflux_xr as rx
-from radflux_xr.readers.dataset import from_dataset
+from radflux_xr.readers.memory import from_dataset
 from radflux_xr.solar import add_sun
 from tests.readers.samples import (
     PLACE,
@@ -219,12 +219,12 @@ def test_other_values_or_options_make_another_graph():
         (lambda ds: ds, {"latitude": [95, 0]}, "is no latitude"),
         (lambda ds: ds, {"site": "three"}, "no station 'three'"),
         (lambda ds: ds, {"site": ["a", "A"]}, "two stations with the code 'a'"),
-        (lambda ds: ds, {"label": "left"}, "label is one of"),
+        (lambda ds: ds, {"label": "left"}, "label: .*'start', 'middle' or 'end'"),
         (lambda ds: ds.drop_vars("station"), {}, "does not name its station"),
         (lambda ds: ds.expand_dims(height=[2, 10]), {}, "also lies along height"),
         (lambda ds: ds.assign(ghi=ds.ghi.isel(station=0, drop=True)), {}, "station is unknown"),
         (lambda ds: ds[["ghi"]].rename(ghi="x"), {}, "no variable that radflux knows"),
-        (lambda ds: ds.assign(ghi=ds.ghi.assign_attrs(units="J m-2")), {}, "is in 'J m-2'"),
+        (lambda ds: ds.assign(ghi=ds.ghi.assign_attrs(units="mV")), {}, "is in 'mV'"),
         (lambda ds: ds.assign(temp_air=ds.temp_air.assign_attrs(units="K")), {}, "values like"),
         (lambda ds: from_dataset(ds, label="end"), {}, "grid already"),
     ],

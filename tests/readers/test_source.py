@@ -16,8 +16,9 @@ import pytest
 import xarray as xr
 
 import radflux_xr as rx
-from radflux_xr.readers import download
-from radflux_xr.readers.source import HEAD_BYTES, find_sources
+from radflux_xr.messages import collect
+from radflux_xr.readers import file_systems as download
+from radflux_xr.readers.sources import HEAD_BYTES, find_sources
 from tests.servers import LOGIN, PASSWORD, SSH_LOGIN, ftp_server, http_server, sftp_server
 
 TEXT = random.Random(0).randbytes(4 * HEAD_BYTES).hex().encode()
@@ -39,15 +40,21 @@ def served(kind, root):
             yield server.url, None
 
 
+def listed(*arguments):
+    """The sources, and the errors of the places that have none."""
+    with collect() as messages:
+        return find_sources(*arguments), [message.as_error() for message in messages]
+
+
 def fingerprint(location, options=None):
-    (source,), problems = find_sources(location, options)
+    (source,), problems = listed(location, options)
     assert not problems
     return source.fingerprint
 
 
 def contents(location, options=None):
     """By base name, read in threads as the catalog does."""
-    sources, problems = find_sources(location, options)
+    sources, problems = listed(location, options)
     assert not problems
     with ThreadPoolExecutor(8) as pool:
         members = [
@@ -72,10 +79,10 @@ def test_a_folder_and_a_glob_give_each_file_whole(kind, tmp_path):
         assert contents(f"{url}/in", options) == contents(f"{url}/in/", options) == everything
         assert contents(f"{url}/in/**/*.dat", options) == expected
         assert set(contents(f"{url}/in/*1/day [13].dat", options)) == {"day 1.dat", "day 3.dat"}
-        (source,), _ = find_sources(f"{url}/in/a.gz", options)
+        (source,), _ = listed(f"{url}/in/a.gz", options)
         assert (source.name, source.named) == (f"{url}/in/a.gz", True)
         assert pickle.loads(pickle.dumps(source)).read() == TEXT
-        _, (problem,) = find_sources(f"{url}/absent", options)
+        _, (problem,) = listed(f"{url}/absent", options)
         assert "no such file" in problem.cause
 
 
@@ -135,7 +142,7 @@ def test_links_that_sort_or_leave_a_folder_are_not_followed(tmp_path):
     page = "".join(f'<a href="{link}">x</a>' for link in [*links, "a.dat", "gone.dat"])
     (tmp_path / "in/index.html").write_text(page)
     with http_server(tmp_path) as server:
-        sources, (problem,) = find_sources(f"{server.url}/in/")
+        sources, (problem,) = listed(f"{server.url}/in/")
     assert [source.basename for source in sources] == ["a.dat", "b.dat"]
     assert problem.name.endswith("/in/gone.dat")
 
@@ -143,9 +150,9 @@ def test_links_that_sort_or_leave_a_folder_are_not_followed(tmp_path):
 def test_files_that_differ_only_in_server_or_query_are_all_kept(tmp_path):
     (tmp_path / "a.csv").write_bytes(TEXT)
     with ftp_server(tmp_path) as one, ftp_server(tmp_path) as other:
-        assert len(find_sources([f"{one}/a.csv", f"{other}/a.csv"], LOGIN)[0]) == 2
+        assert len(listed([f"{one}/a.csv", f"{other}/a.csv"], LOGIN)[0]) == 2
     with http_server(tmp_path) as server:
-        sources, _ = find_sources([f"{server.url}/a.csv?key=secret{n}" for n in (1, 2, 2)])
+        sources, _ = listed([f"{server.url}/a.csv?key=secret{n}" for n in (1, 2, 2)])
     assert len(sources) == 2
     assert "secret" not in repr(sources)
 
@@ -154,7 +161,7 @@ def test_a_download_of_unstated_size_stops_at_the_limit(tmp_path, monkeypatch):
     (tmp_path / "a.csv").write_bytes(TEXT)
     monkeypatch.setattr(download, "MAX_BYTES", len(TEXT) - 1)
     with http_server(tmp_path, sizes=False) as server:
-        _, (problem,) = find_sources(f"{server.url}/a.csv")
+        _, (problem,) = listed(f"{server.url}/a.csv")
     assert "more than the limit" in problem.cause
 
 
@@ -162,11 +169,11 @@ def test_a_server_that_hung_up_on_an_idle_client_is_called_again(tmp_path):
     (tmp_path / "a.csv").write_bytes(TEXT)
     shutil.copy(tmp_path / "a.csv", tmp_path / "b.csv")
     with ftp_server(tmp_path, timeout=0.3) as url:
-        (source, _), _ = find_sources(url, LOGIN)
+        (source, _), _ = listed(url, LOGIN)
         time.sleep(0.5)
         assert source.read() == TEXT
     with sftp_server(tmp_path) as server:
-        (source, _), _ = find_sources(server.url, SSH_LOGIN)
+        (source, _), _ = listed(server.url, SSH_LOGIN)
         server.transports[0].close()
         assert source.read() == TEXT
         assert len(server.transports) == 2
@@ -174,5 +181,5 @@ def test_a_server_that_hung_up_on_an_idle_client_is_called_again(tmp_path):
 
 def test_a_wrong_password_is_one_message(tmp_path):
     with ftp_server(tmp_path) as url, pytest.raises(rx.RadfluxError, match="530") as caught:
-        find_sources(url, LOGIN | {"password": PASSWORD + "x"})
+        listed(url, LOGIN | {"password": PASSWORD + "x"})
     assert PASSWORD not in str(caught.value)

@@ -1,35 +1,34 @@
 """Daily cloud cover from a second table, or from the nearest cell of gridded NetCDF files."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
-from fsspec.implementations.local import LocalFileSystem
 
 from radflux_xr.errors import InputError, RadfluxError
-from radflux_xr.files import StorageOptions, explain, redact
-from radflux_xr.readers.daily.options import DailyOptions, Log, Record
-from radflux_xr.readers.daily.table import Rows, files, joined, read_rows, require_daily
-from radflux_xr.readers.daily.units import cloud_unit_named, to_cloud_fraction
-from radflux_xr.readers.protocol import NotStationData
-from radflux_xr.readers.source import Source
+from radflux_xr.files import StorageOptions, redact
+from radflux_xr.messages import Level, collect, emit
+from radflux_xr.readers.daily.checks import to_cloud_fraction
+from radflux_xr.readers.daily.options import DailyOptions, DailyRecord
+from radflux_xr.readers.daily.tables import SiteRows, joined, read_rows, require_daily
+from radflux_xr.readers.formats.netcdf import cf
+from radflux_xr.readers.sources import NETCDF_MAGIC, Source, each_file, find_sources, report_bad
+from radflux_xr.readers.units import unit_within
 from radflux_xr.variables import CLOUD
 
-_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _VARIABLES = ("cfc_day", "cfc", "cloud_fraction", "cloud_cover", "tcc", "clt")  # daytime first
 _LONE_CELL = 1.0  # degrees across, taken for a grid of one row or column
 
 
 def with_cloud_cover(
-    records: list[Record], options: DailyOptions, storage_options: StorageOptions, log: Log
-) -> list[Record]:
+    records: list[DailyRecord], options: DailyOptions, storage_options: StorageOptions
+) -> list[DailyRecord]:
     """The records with the cover of their cloud files in place of their own.
 
-    A site whose cloud files give nothing is left out, with the problem in the log.
+    A site whose cloud files give nothing is left out, and reported.
     """
     groups = defaultdict(list)
     for record in records:
@@ -37,31 +36,26 @@ def with_cloud_cover(
         groups[tuple(own or options.cloud_cover)].append(record)
     kept = groups.pop((), [])
     for locations, group in groups.items():
-        parts, failures = defaultdict(list), len(log.problems)
-        for source in files(locations, storage_options, log):
-            try:
-                if source.head(4) in _NETCDF:
-                    found = _grid(source, group, options)
-                else:
-                    found = _table(source, group, options, log)
-                for rows in found:
-                    parts[rows.site].append(rows)
-            except InputError as error:
-                if isinstance(error, NotStationData) and not source.named:
-                    log.notes.append(f"skipped {error}")
-                else:
-                    log.problems.append(error)
-        explained = len(log.problems) > failures and not parts
+        with collect() as messages:
+            sources = find_sources(locations, storage_options)
+            parts = each_file(sources, partial(_read, records=group, options=options))
+        for message in messages:
+            emit(message)
+        explained = not parts and any(message.level is Level.ERROR for message in messages)
         name = ", ".join(map(redact, locations))
-        for record in group:
+        for record in () if explained else group:
             try:
-                kept.append(_covered(record, name, parts.get(record.site, []), log))
+                kept.append(_covered(record, name, [p for p in parts if p.site == record.site]))
             except RadfluxError as error:
-                log.problems += [] if explained else [error]
+                report_bad(error)
     return kept
 
 
-def _covered(record: Record, name: str, parts: list[Rows], log: Log) -> Record:
+def _read(source: Source, records: list[DailyRecord], options: DailyOptions) -> list[SiteRows]:
+    return (_grid if source.head().startswith(NETCDF_MAGIC) else _table)(source, records, options)
+
+
+def _covered(record: DailyRecord, name: str, parts: list[SiteRows]) -> DailyRecord:
     if not parts:
         place = f"{record.latitude:g}, {record.longitude:g}"
         raise InputError(name, f"has no station or grid cell for site {record.site} at {place}")
@@ -69,22 +63,20 @@ def _covered(record: Record, name: str, parts: list[Rows], log: Log) -> Record:
     for unit in {rows.units[CLOUD] for rows in parts}:  # a file may hold one day, too few to judge
         alike = [(rows.name, rows.values[CLOUD]) for rows in parts if rows.units[CLOUD] == unit]
         label = alike[0][0] if len(alike) == 1 else name
-        covers.append(
-            (label, to_cloud_fraction(label, joined(record.site, alike), unit, log.notes))
-        )
+        covers.append((label, to_cloud_fraction(label, joined(record.site, alike), unit)))
     cover = joined(record.site, covers).sort_index()
     require_daily(name, cover.index)
     if not cover.index.isin(record.days.index).any():
         raise InputError(name, f"has no cloud cover on any day of site {record.site}")
     days = record.days.assign(**{CLOUD: cover})
-    return Record(record.site, record.latitude, record.longitude, days)
+    return replace(record, days=days)
 
 
-def _table(source: Source, records: list[Record], options: DailyOptions, log: Log) -> list[Rows]:
+def _table(source: Source, records: list[DailyRecord], options: DailyOptions) -> list[SiteRows]:
     own = options.model_copy(update={"names": (), "sheet": None})  # those describe the inputs
-    found = read_rows(source, own, ("cloud_fraction",), log)
+    found = read_rows(source, own, ("cloud_fraction",))
     if len({rows.site for rows in found}) == len(records) == 1:
-        return [Rows(rows.name, records[0].site, rows.values, rows.units) for rows in found]
+        return [SiteRows(rows.name, records[0].site, rows.values, rows.units) for rows in found]
     if found[0].site is None:
         raise source.error(
             f"names no station, and there are {len(records)} sites: add a column `site`, "
@@ -93,25 +85,9 @@ def _table(source: Source, records: list[Record], options: DailyOptions, log: Lo
     return found
 
 
-@contextmanager
-def _opened(source: Source) -> Iterator[xr.Dataset]:
-    try:
-        plain = source.member is None and not source.path.endswith(".gz")
-        if plain and isinstance(source.fs, LocalFileSystem):
-            file = netCDF4.Dataset(source.path)
-        else:
-            file = netCDF4.Dataset("cloud.nc", memory=source.read())
-        with file:
-            yield xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False)
-    except RadfluxError:
-        raise
-    except (OSError, RuntimeError, ValueError) as error:
-        raise source.error(f"cannot be read as NetCDF: {explain(error)}") from None
-
-
-def _grid(source: Source, records: list[Record], options: DailyOptions) -> list[Rows]:
+def _grid(source: Source, records: list[DailyRecord], options: DailyOptions) -> list[SiteRows]:
     chosen, unit = options.column("cloud_fraction")
-    with _opened(source) as ds:
+    with cf.open_dataset(source, grid=True) as ds:
         standard = ds.filter_by_attrs(standard_name="cloud_area_fraction")
         name = next(
             (n for n in ([chosen] if chosen else [*_VARIABLES, *standard]) if n in ds), None
@@ -120,7 +96,7 @@ def _grid(source: Source, records: list[Record], options: DailyOptions) -> list[
             cause = f"has no cloud cover among {', '.join(map(str, list(ds)[:30]))}"
             raise source.error(f"{cause}: name it with --column cloud_fraction=NAME")
         cover = ds[name]
-        unit = unit or cloud_unit_named(str(cover.attrs.get("units", "")))
+        unit = unit or unit_within(CLOUD, str(cover.attrs.get("units", "")))
         lat, lon, time = (_axis(source, cover, axis) for axis in ("latitude", "longitude", "time"))
         cover = cover.expand_dims([axis for axis in (lat, lon, time) if axis not in cover.dims])
         cover = cover.squeeze(
@@ -139,7 +115,7 @@ def _grid(source: Source, records: list[Record], options: DailyOptions) -> list[
             }
             if None not in cell.values():
                 values = pd.Series(cover.isel(cell).values, days, dtype=float)
-                found.append(Rows(source.name, record.site, {CLOUD: values}, {CLOUD: unit}))
+                found.append(SiteRows(source.name, record.site, {CLOUD: values}, {CLOUD: unit}))
         return found
 
 

@@ -1,27 +1,38 @@
 """Opening daily records of irradiance and cloud cover as one (site, day) Dataset."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.core.validation import validated
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import Location, StorageOptions
-from radflux_xr.readers.corrections import Correction
+from radflux_xr.messages import Level, Message, collect, emit
+from radflux_xr.readers.corrections import Correction, correct
+from radflux_xr.readers.daily.checks import daily_mean_of, to_cloud_fraction, to_irradiance, warn
 from radflux_xr.readers.daily.cloud import with_cloud_cover
-from radflux_xr.readers.daily.corrections import corrected_days
-from radflux_xr.readers.daily.options import DailyOptions, DailySite, Log, Record
-from radflux_xr.readers.daily.table import Quantity, Rows, files, joined, read_rows
-from radflux_xr.readers.daily.units import IRRADIANCE_UNITS, to_cloud_fraction, to_irradiance
-from radflux_xr.readers.protocol import NotStationData
-from radflux_xr.variables import CLOUD, COORDINATES, DAILY_INPUTS, GLOBAL
+from radflux_xr.readers.daily.options import DailyOptions, DailyRecord, DailySite, Quantity
+from radflux_xr.readers.daily.tables import SiteRows, joined, read_rows
+from radflux_xr.readers.placing import collapsed
+from radflux_xr.readers.samples import Samples
+from radflux_xr.readers.sources import Source, each_file, find_sources, raise_or_warn, report_bad
+from radflux_xr.variables import (
+    CLOUD,
+    COORDINATES,
+    DAILY_INPUTS,
+    FLUX_UNITS,
+    GLOBAL,
+    MINUTES_PER_DAY,
+    Unit,
+)
 
 CHUNK_SITES = 25
 
@@ -62,40 +73,34 @@ def open_daily(
     """
     if on_error not in ("raise", "warn"):
         raise RadfluxError("on_error is 'raise' or 'warn'")
-    chosen, log = validated(DailyOptions, options), Log()
-    records = read_records(inputs, chosen, storage_options, log)
-    records = with_cloud_cover(records, chosen, storage_options, log)
-    if log.problems and (on_error == "raise" or not records):
-        raise log.problems[0]
-    if not records:
-        raise RadfluxError("; ".join(["no daily data found", *log.notes[:3]]))
-    for note in [f"skipped {problem}" for problem in log.problems] + log.notes:
-        warnings.warn(note, stacklevel=2)
+    chosen = validated(DailyOptions, options)
+    with collect() as messages:
+        records = read_records(inputs, chosen, storage_options)
+        records = with_cloud_cover(records, chosen, storage_options)
+    raise_or_warn(messages, on_error, None if records else "no daily data found")
     return to_dataset(records)
 
 
+def _named_rows(source: Source, options: DailyOptions) -> list[SiteRows]:
+    """A file that names no station is the site of its own name."""
+    own = re.sub(r"(\.\w{1,4})?(\.gz)?$", "", source.basename.lower(), count=1)
+    place = options.sites.get((options.site or own).lower(), DailySite())
+    apart = options.cloud_cover or place.cloud_cover
+    wanted: tuple[Quantity, ...] = ("ghi",) if apart else ("ghi", "cloud_fraction")
+    found = read_rows(source, options, wanted)
+    if options.site and (count := len({rows.site for rows in found})) > 1:
+        raise source.error(f"holds {count} stations, and --site names one")
+    return [replace(rows, site=(options.site or rows.site or own).lower()) for rows in found]
+
+
 def read_records(
-    inputs: Any, options: DailyOptions, storage_options: StorageOptions, log: Log
-) -> list[Record]:
-    """Each site's record. A file that names no station is the site of its own name."""
+    inputs: Any, options: DailyOptions, storage_options: StorageOptions
+) -> list[DailyRecord]:
+    """Each site's record. Bad files and sites become messages."""
     sites = defaultdict(list)
-    for source in files(inputs, storage_options, log):
-        own = re.sub(r"(\.\w{1,4})?(\.gz)?$", "", source.basename.lower(), count=1)
-        place = options.sites.get((options.site or own).lower(), DailySite())
-        apart = options.cloud_cover or place.cloud_cover
-        wanted: tuple[Quantity, ...] = ("ghi",) if apart else ("ghi", "cloud_fraction")
-        try:
-            found = read_rows(source, options, wanted, log)
-            if options.site and (count := len({rows.site for rows in found})) > 1:
-                raise source.error(f"holds {count} stations, and --site names one")
-        except InputError as error:
-            if isinstance(error, NotStationData) and not source.named:
-                log.notes.append(f"skipped {error}")
-            else:
-                log.problems.append(error)
-            continue
-        for rows in found:
-            sites[(options.site or rows.site or own).lower()].append(rows)
+    sources = find_sources(inputs, storage_options)
+    for rows in each_file(sources, partial(_named_rows, options=options)):
+        sites[str(rows.site)].append(rows)
     records, borrowing = [], []
     for site, parts in sites.items():
         place = options.sites.get(site, DailySite())
@@ -107,54 +112,93 @@ def read_records(
         )
         if latitude is None or longitude is None:
             cause = f"gives no position for site {site}: give --lat and --lon"
-            log.problems.append(InputError(parts[0].name, cause))
+            report_bad(InputError(parts[0].name, cause))
             continue
         if place.latitude is None and all(rows.latitude is None for rows in parts):
             borrowing.append(site)
-        empty = Record(site, latitude, longitude, pd.DataFrame())
-        record = _filled(empty, parts, place.corrections, log)
+        empty = DailyRecord(site, latitude, longitude, pd.DataFrame())
+        record = _filled(empty, parts, place.corrections)
         records += [record] if record else []
     if len(borrowing) > 1:
-        log.notes.append(
+        text = (
             f"{len(borrowing)} sites share one latitude and longitude: give each its own in a "
             "recipe, or join the files of one station with --site"
         )
+        emit(Message("shared_position", Level.WARNING, text))
     return records
 
 
 def _filled(
-    record: Record, parts: list[Rows], corrections: Sequence[Correction], log: Log
-) -> Record | None:
-    columns, applied = defaultdict(list), []
+    record: DailyRecord, parts: list[SiteRows], corrections: Sequence[Correction]
+) -> DailyRecord | None:
+    columns, corrected = defaultdict(list), False
     for rows in parts:
         try:
-            unit, place = rows.units["ghi"] or "W m-2", (record.latitude, record.longitude)
+            unit, place = rows.units["ghi"] or FLUX_UNITS[0], (record.latitude, record.longitude)
             # Corrections come first, since they may mend what the check would refuse.
-            values, done = corrected_days(rows.values["ghi"], corrections, IRRADIANCE_UNITS[unit])
-            applied += [f"{rows.name}: {note}" for note in done]
-            if done and values.empty and len(parts) > 1:
+            values, covered = _corrected(rows.name, rows.values["ghi"], corrections, unit)
+            corrected |= covered
+            if covered and values.empty and len(parts) > 1:
                 continue
-            found = {GLOBAL: to_irradiance(rows.name, values, unit, *place, log.notes)}
+            found = {GLOBAL: to_irradiance(rows.name, values, unit, *place)}
             if CLOUD in rows.values:
-                cover, cloud_unit = rows.values[CLOUD], rows.units[CLOUD]
-                found[CLOUD] = to_cloud_fraction(rows.name, cover, cloud_unit, log.notes)
+                found[CLOUD] = to_cloud_fraction(rows.name, rows.values[CLOUD], rows.units[CLOUD])
         except InputError as error:
-            log.problems.append(error)
+            report_bad(error)
             continue
         for name, values in found.items():
             columns[name].append((rows.name, values))
-    log.notes += applied
-    if corrections and not applied:
-        log.notes.append(f"{record.site}: its corrections cover no day that has a value")
+    if corrections and not corrected:
+        text = "its corrections cover no day that has a value"
+        emit(Message("unused_corrections", Level.WARNING, text, record.site))
     try:
         days = pd.DataFrame({name: joined(record.site, each) for name, each in columns.items()})
     except InputError as error:
-        log.problems.append(error)
+        report_bad(error)
         return None
     return replace(record, days=days.astype(np.float32)) if columns else None
 
 
-def to_dataset(records: list[Record]) -> xr.Dataset:
+def _corrected(
+    name: str, values: pd.Series, corrections: Sequence[Correction], unit: Unit
+) -> tuple[pd.Series, bool]:
+    """Dated values with each correction applied, and whether any covers one of them.
+
+    An offset is in W m-2. A day that a correction covers only in part is left out, because its
+    mean mixes sound and faulty hours. So is a day onto which a shift puts a second, other value.
+    """
+    values = values.dropna()
+    begin, numbers = day_numbers(values.index) * MINUTES_PER_DAY, values.to_numpy(float, copy=True)
+    covering, remaining = [], np.ones(begin.size, bool)
+    for number, fix in enumerate(corrections, 1):
+        first, last = fix.period
+        # An end of 00:00 is how a log writes the end of the day before.
+        touched = (begin + MINUTES_PER_DAY > first) & (begin < last) & remaining
+        if not touched.any():
+            continue
+        whole = touched & (begin >= first) & (begin + MINUTES_PER_DAY - 1 <= last)
+        numbers[touched & ~whole] = np.nan
+        remaining &= ~touched if fix.drop else ~touched | whole
+        text = f"correction {number} {'drops' if fix.drop else 'changes'} {whole.sum()} days"
+        if partly := (touched & ~whole).sum():
+            text += f", and leaves out {partly} that it covers in part"
+        warn("correction", name, f"{text} ({fix.reason})" if fix.reason else text)
+        days = values.index[touched].date[[0, -1]]
+        in_unit = {"offset": fix.offset / daily_mean_of(unit), "start": days[0], "end": days[1]}
+        covering.append(fix.model_copy(update=in_unit))
+    if not covering:
+        return values, False
+    start, numbers = correct(Samples(begin, MINUTES_PER_DAY, {"ghi": numbers}), covering)["ghi"]
+    day, index = np.unique(start // MINUTES_PER_DAY, return_inverse=True)
+    placed, differing = collapsed(index, numbers, day.size)
+    if differing.size:
+        first = pd.Timestamp(dates(day[differing[0]]))
+        text = f"a shift puts two values on {differing.size} days, first {first:%Y-%m-%d}"
+        warn("conflict", name, f"{text}; they are left out: drop the wrong one with a correction")
+    return pd.Series(placed, pd.DatetimeIndex(dates(day))).dropna(), True
+
+
+def to_dataset(records: list[DailyRecord]) -> xr.Dataset:
     """The records on one axis of days, in chunks of whole sites."""
     records = sorted(records, key=lambda record: record.site)
     first = [record.days.index.min() for record in records]

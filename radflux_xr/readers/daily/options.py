@@ -1,57 +1,43 @@
 """What the user tells us of daily files, and the record of one site that comes of them."""
 
-from dataclasses import dataclass, field
-from typing import Annotated, Literal, Self
+from dataclasses import dataclass
+from typing import Literal, Self
 
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from radflux_xr.errors import RadfluxError
 from radflux_xr.readers.corrections import Correction
-from radflux_xr.readers.daily.corrections import check_daily
-from radflux_xr.readers.daily.units import cloud_unit_named, irradiance_unit_named, require_unit
-from radflux_xr.readers.protocol import listed_names
+from radflux_xr.readers.options import NOT_FOR_DAYS, Paths, Position, TableOptions
+from radflux_xr.readers.units import known_unit, unit_names, unit_within
+from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, Unit
+
+Quantity = Literal["ghi", "cloud_fraction"]
 
 
-class Place(BaseModel):
-    """A site's position and cloud files."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
-    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
-    cloud_cover: list[str] = []
-
-    @field_validator("cloud_cover", mode="before")
-    @classmethod
-    def _listed(cls, value: object) -> object:
-        return as_texts(value)
-
-
-class DailySite(Place):
+class DailySite(Position):
     """A recipe's ``[sites.<code>]`` table."""
 
+    cloud_cover: Paths = Field(default=[])
     corrections: tuple[Correction, ...] = ()
 
     @model_validator(mode="after")
     def _fit_for_days(self) -> Self:
-        check_daily(self.corrections)
+        for fix in self.corrections:
+            if fix.variables != INPUTS and set(fix.variables) != {"ghi"}:
+                raise ValueError("a daily record takes corrections of ghi only")
+            if fix.shift % MINUTES_PER_DAY:
+                raise ValueError("a daily record can be shifted by whole days only, as in '1d'")
         return self
 
 
-class DailyOptions(Place):
+class DailyOptions(TableOptions):
     """The options of `open_daily`."""
 
-    site: str | None = None
-    sites: dict[str, DailySite] = {}
+    cloud_cover: Paths = Field(default=[])
+    sites: dict[str, DailySite] = Field(default={})
     unit: str | None = None
     cloud_unit: str | None = None
-    columns: dict[Literal["time", "ghi", "cloud_fraction"], str] = {}
-    date_order: Literal["dmy", "mdy"] | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    names: Annotated[tuple[str, ...], BeforeValidator(listed_names)] = ()
-    sheet: str | None = None
 
     @field_validator("sites")
     @classmethod
@@ -59,43 +45,33 @@ class DailyOptions(Place):
         return {code.lower(): place for code, place in sites.items()}
 
     @model_validator(mode="after")
-    def _known_units(self) -> Self:
+    def _fit_for_days(self) -> Self:
+        if given := [name for name in NOT_FOR_DAYS if getattr(self, name) is not None]:
+            raise ValueError(f"a daily table takes no {given[0]}")
+        if unknown := self.columns.keys() - {"time", "ghi", "cloud_fraction"}:
+            raise ValueError(
+                f"columns takes time, ghi and cloud_fraction, and not {min(unknown)!r}"
+            )
         self.column("ghi"), self.column("cloud_fraction")
         return self
 
-    def column(self, name: Literal["ghi", "cloud_fraction"]) -> tuple[str | None, str | None]:
-        """The column that the user chose for a quantity, and the unit that they stated."""
-        named, stated = (
-            (irradiance_unit_named, self.unit)
-            if name == "ghi"
-            else (cloud_unit_named, self.cloud_unit)
-        )
-        source, colon, unit = self.columns.get(name, "").rpartition(":")
+    def column(self, name: Quantity) -> tuple[str | None, Unit | None]:
+        """The column that the user chose for a quantity, and the unit that they gave."""
+        source, colon, text = self.columns.get(name, "").rpartition(":")
         if not colon:
-            source, unit = unit, ""
-        text = unit or stated
-        return source or None, require_unit(text, named) if text else None
-
-
-def as_texts(value: object) -> object:
-    """One path or several as a list of text."""
-    values = value if isinstance(value, list | tuple) else [] if value is None else [value]
-    return [path.__fspath__() if hasattr(path, "__fspath__") else path for path in values]
+            source, text = text, ""
+        text = text or (self.unit if name == "ghi" else self.cloud_unit) or ""
+        unit = known_unit(name, text) if name == "ghi" else unit_within(name, text)
+        if text and unit is None:
+            raise RadfluxError(f"unknown unit {text!r}: use one of {', '.join(unit_names(name))}")
+        return source or None, unit
 
 
 @dataclass
-class Record:
+class DailyRecord:
     """One site's daily values: `days` has a date index and a column for each variable."""
 
     site: str
     latitude: float
     longitude: float
     days: pd.DataFrame
-
-
-@dataclass
-class Log:
-    """Files and sites that failed, and what else the user should know."""
-
-    problems: list[RadfluxError] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)

@@ -7,18 +7,19 @@ from numpy.typing import NDArray
 
 from radflux_xr.core.sampling_interval import infer_intervals
 from radflux_xr.readers.intervals import at_own_steps
-from radflux_xr.readers.protocol import (
+from radflux_xr.readers.options import TableOptions
+from radflux_xr.readers.samples import (
     FIRST_YEAR,
     LAST_YEAR,
+    Column,
     Header,
     NotStationData,
-    ReadOptions,
     Samples,
-    caution,
+    note,
 )
-from radflux_xr.readers.source import HEAD_BYTES, Source
+from radflux_xr.readers.sources import HEAD_BYTES, Source
 from radflux_xr.readers.units import convert, known_unit
-from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS
+from radflux_xr.variables import MINUTES_PER_DAY, RADIOMETERS, Unit
 
 COLUMNS = {
     "SWD": "ghi",
@@ -40,11 +41,11 @@ _END = re.compile(rb"\n\*/\s*\n([^\n]*)\n")
 _MAX_HEADER_BYTES = 2**20
 
 
-def recognises(head: bytes) -> bool:
-    return _START.match(head) is not None
+def recognises(source: Source) -> bool:
+    return _START.match(source.head()) is not None
 
 
-def scan(source: Source, options: ReadOptions) -> Header:
+def scan(source: Source, options: TableOptions) -> Header:
     head = source.head()
     end = _END.search(head)
     if len(head) == HEAD_BYTES and not (end and b"\n" in head[end.end() :]):
@@ -52,12 +53,12 @@ def scan(source: Source, options: ReadOptions) -> Header:
     return _describe(source, head)[0]
 
 
-def read(source: Source, options: ReadOptions) -> Samples:
+def read(source: Source, options: TableOptions) -> Samples:
     import pyarrow.compute as pc
 
-    from radflux_xr.readers.table.cells import Table
-    from radflux_xr.readers.table.text import split_rows, to_utf8
-    from radflux_xr.readers.table.times import read_stamps
+    from radflux_xr.readers.formats.table.cells import Table
+    from radflux_xr.readers.formats.table.text import split_rows, to_utf8
+    from radflux_xr.readers.formats.table.times import read_stamps
 
     data = source.read()
     header, names, begin = _describe(source, data)
@@ -79,16 +80,15 @@ def read(source: Source, options: ReadOptions) -> Samples:
         raise table.error("the time is outside the period in the header", int(outside.argmax()))
     if start.max() < header.end - 1:
         cause = "its rows end before the period in its header does: it may be truncated"
-        caution(source.error(cause))
-    values = {v: convert(v, table.numbers(column), unit) for v, (column, unit) in inputs.items()}
+        note("truncated", cause)
+    values = {v: convert(table.numbers(column), unit) for v, (column, unit) in inputs.items()}
     if _HEIGHT in names:
-        kept = _at_one_height(source, start, table.numbers(names.index(_HEIGHT)), values)
+        kept = _at_one_height(start, table.numbers(names.index(_HEIGHT)), values)
         start, values = start[kept], {name: column[kept] for name, column in values.items()}
     return at_own_steps(Samples(start, infer_intervals(start), values), "start", source.error)
 
 
 def _at_one_height(
-    source: Source,
     start: NDArray[np.int64],
     height: NDArray[np.float64],
     values: dict[str, NDArray[np.float32]],
@@ -101,7 +101,7 @@ def _at_one_height(
     other = ~np.isnan(height) & (height != lowest)
     if np.isinf(lowest) or not other.any():
         return slice(None)
-    caution(source.error(f"has rows at several heights: only those at {lowest:g} m are read"))
+    note("heights", f"has rows at several heights: only those at {lowest:g} m are read")
     return ~other
 
 
@@ -149,7 +149,7 @@ def _describe(source: Source, data: bytes) -> tuple[Header, list[str], int]:
         citations=(citation,) if citation else (),
         height=float(tower[1]) if tower else _first_height(names, data, end.end()),
         tower=tower is not None,
-        inputs=tuple(_inputs(source, names)),
+        columns={v: Column(names[k], k, unit) for v, (k, unit) in _inputs(source, names).items()},
     )
     return header, names, end.end()
 
@@ -163,14 +163,14 @@ def _first_height(names: list[str], data: bytes, begin: int) -> float | None:
         return None
 
 
-def _inputs(source: Source, names: list[str]) -> dict[str, tuple[int, str]]:
+def _inputs(source: Source, names: list[str]) -> dict[str, tuple[int, Unit]]:
     """The column and the unit of each input. Of two instruments, the first is read."""
-    inputs: dict[str, tuple[int, str]] = {}
+    inputs: dict[str, tuple[int, Unit]] = {}
     for column, name in enumerate(names):
         match = re.fullmatch(r"(\w+) \[(.*?)\](?: \(.*\))?", name)
         if match and (variable := COLUMNS.get(match[1])):
             unit = known_unit(variable, match[2])
-            if unit is None:
+            if unit is None or unit.summed:
                 raise source.error(f"column {name!r} is in a unit that radflux does not know")
             inputs.setdefault(variable, (column, unit))
     return inputs

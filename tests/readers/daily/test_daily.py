@@ -202,7 +202,7 @@ def test_a_site_off_the_grid_is_refused(write, grids):
 
 def test_a_damaged_grid_is_named(write, grids):
     (grids / "2001.nc").write_bytes((grids / "2001.nc").read_bytes()[:500])
-    with pytest.warns(UserWarning, match="2001.nc: cannot be read as NetCDF"):
+    with pytest.warns(UserWarning, match="2001.nc: is truncated or damaged"):
         found = read(
             write(DAYS), "cloud_fraction", cloud_cover=grids, longitude=-5.18, on_error="warn"
         )

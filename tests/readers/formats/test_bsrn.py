@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import radflux_xr as rx
-from radflux_xr.readers import source
+from radflux_xr.readers import sources as source
 from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
 from radflux_xr.variables import INPUTS
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from radflux_xr.readers.formats.bsrn.rows import parse_record
+from radflux_xr.readers.formats.bsrn_rows import parse_record
 
 
 def test_every_whole_number_that_fits_a_field_is_read_with_and_without_zeros_before_it():

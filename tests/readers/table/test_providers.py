@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import radflux_xr as rx
 from radflux_xr.cli import app
 from radflux_xr.jobs.recipe import load_recipe
-from radflux_xr.readers.table.meanings import meaning
+from radflux_xr.readers.formats.table.names import named_input
 from tests.readers.samples import PLACE, TOLD, assert_same, measurements, read, rows_of, save
 
 TRUTH = measurements(rows=900)[["ghi", "dni", "dhi"]]
@@ -98,7 +98,7 @@ def table(tmp_path):
     ],
 )
 def test_what_a_name_stands_for(name, variable):
-    assert getattr(meaning(name), "variable", None) == variable
+    assert getattr(named_input(name), "variable", None) == variable
 
 
 BUREAU = ",".join(

@@ -165,7 +165,6 @@ NOTHING = dict.fromkeys(TOLD)
         (GOOD, {"timezone": None}, "time zone: give --timezone"),
         (GOOD, {"timezone": "Mars/Olympus"}, "no time zone"),
         (GOOD, {"timezone": "CET"}, "may or may not mean summer time"),
-        (GOOD, {"label": "centre"}, "label is one of"),
         (GOOD, {"columns": {"ghi": "sun"}}, "no column 'sun'"),
         (GOOD, {"columns": {"ghii": "ghi"}}, "did you mean ghi"),
         (GOOD, {"columns": {"ghi": "ghi:lux"}}, "'lux' is no unit of ghi"),
@@ -193,7 +192,7 @@ NOTHING = dict.fromkeys(TOLD)
         (minutes("time,ghi,station", "5,a", "5,b"), {}, "several stations"),
         (minutes("time,temp_air", 75, 76), {}, "states no unit.*degF"),
         (minutes("time,pressure [Pa]", 1013, 1013), {}, "is in Pa, but has values like 1013"),
-        (csv_text(measurements(rows=1440)[["ghi"]] / 1000), {}, "never reaches 2.*kW/m2"),
+        (csv_text(measurements(rows=1440)[["ghi"]] / 1000), {}, "never reaches 2.*kW m-2"),
         (csv_text(measurements(step="2h")), {}, "step is 120 minutes"),
         (csv_text(measurements(step="90s")), {}, "step is 90 seconds"),
         (csv_text(measurements(rows=110, step="360D")), {}, "limit of 100 years"),
@@ -226,10 +225,15 @@ def test_strays_are_skipped_with_a_note(tmp_path, content):
     assert stations["ghi"].sum() == 18
 
 
+def test_a_wrong_option_is_refused_before_any_file_is_read():
+    with pytest.raises(rx.RadfluxError, match=r"label: .*'start', 'middle' or 'end'"):
+        rx.open_stations("nowhere", label="left")
+
+
 def test_readers_import_nothing_heavy():
     code = (
-        "import sys, importlib; from radflux_xr.readers.catalog import READERS\n"
-        "for name in READERS: importlib.import_module('radflux_xr.readers.' + name)\n"
+        "import sys, importlib; from radflux_xr.readers.formats import FORMATS\n"
+        "for name in FORMATS: importlib.import_module('radflux_xr.readers.formats.' + name)\n"
         "print(*{'pandas', 'xarray', 'numba', 'netCDF4', 'pyarrow', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

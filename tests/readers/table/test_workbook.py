@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import radflux_xr as rx
-from radflux_xr.readers.table import workbook
+from radflux_xr.readers.formats.table import workbook
 from tests.readers.samples import TOLD, assert_same, measurements, read, save
 
 TRUTH = measurements("2016-06-13 23:00")

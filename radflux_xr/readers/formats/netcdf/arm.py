@@ -7,13 +7,15 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
-from radflux_xr.readers.formats.netcdf.file import NetCDF
+from radflux_xr.readers.formats.netcdf import cf
 from radflux_xr.readers.formats.netcdf.flags import unflagged
 from radflux_xr.readers.intervals import Slots
-from radflux_xr.readers.protocol import Header, NotStationData, ReadOptions, Samples
-from radflux_xr.variables import MINUTES_PER_DAY
+from radflux_xr.readers.options import TableOptions
+from radflux_xr.readers.samples import Fact, Header, NotStationData, Samples
+from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY
 
 HORIZONTAL_BEAM = "direct_downwelling_shortwave"
 
@@ -40,90 +42,87 @@ VARIABLES = {
 _RANKS = {"radflux": 36, "qcrad": 34, "sirs": 32, "skyrad": 32, "gndrad": 32, "met": 32, "brs": 30}
 _DATASTREAM = re.compile(r"([a-z]{3})(\w+?)([A-Z]\d+)\.(\w\w)")
 _LOWEST_SUN = 0.01  # cosine of the zenith angle
+_SUN_POSITIONS = 30  # averaged over a coarse interval
 
 
-def recognises(file: NetCDF) -> bool:
-    return "base_time" in file.variables or _datastream(file) is not None
+def recognises(ds: xr.Dataset) -> bool:
+    return "base_time" in ds.variables or _datastream(ds) is not None
 
 
-def site_of(file: NetCDF) -> str | None:
+def site_of(ds: xr.Dataset) -> str | None:
     """The site and the facility, like sgpC1."""
-    if stream := _datastream(file):
+    if stream := _datastream(ds):
         return stream[1] + stream[3]
-    ids = (str(file.attrs.get(name, "")).strip() for name in ("site_id", "facility_id"))
+    ids = (str(ds.attrs.get(name, "")).strip() for name in ("site_id", "facility_id"))
     named = re.match(r"([a-z]{3}) ([a-z]\d+)", " ".join(ids).lower())
     return named and named[1] + named[2]
 
 
-def is_summary(file: NetCDF) -> bool:
+def is_summary(ds: xr.Dataset) -> bool:
     """Whether the data level is one whose quality variables hold summary codes."""
-    stream = _datastream(file)
+    stream = _datastream(ds)
     return stream is not None and stream[4].startswith("s")
 
 
-def header(file: NetCDF, options: ReadOptions) -> Header:
-    if (site := site_of(file)) is None:
-        raise file.error("names no ARM site and facility")
-    stream = _datastream(file)
+def header(ds: xr.Dataset, options: TableOptions) -> Header:
+    if (site := site_of(ds)) is None:
+        raise cf.error(ds, "names no ARM site and facility")
+    stream = _datastream(ds)
     platform, level = stream.group(2, 4) if stream else ("", "")
     rank = next((rank for name, rank in _RANKS.items() if platform.startswith(name)), None)
     # Other instruments use the same names for other things, such as a sonde's humidity.
-    if not _inputs(file) or (platform and rank is None):
-        raise NotStationData(file.name, "is no ARM radiometer or MET datastream")
-    latitude, longitude, elevation = (file.coordinate(name) for name in ("lat", "lon", "alt"))
+    if not _inputs(ds) or (platform and rank is None):
+        raise NotStationData(cf.name_of(ds), "is no ARM radiometer or MET datastream")
+    latitude, longitude, elevation = (cf.coordinate(ds, name) for name in ("lat", "lon", "alt"))
     if np.isnan(latitude + longitude):
-        raise file.error("has no latitude and longitude")
+        raise cf.error(ds, "has no latitude and longitude")
     rank = (rank or min(_RANKS.values())) + level.endswith("2")
     # The beam is left as it is stored, because only the rows that hold a value matter here.
-    slots = _slots(file)
-    rows = slots.fill(_values(file, slots))
-    facility = str(file.attrs.get("facility_id", "")).partition(":")[2].strip()
-    return Header(
-        site,
-        latitude,
-        longitude,
-        elevation,
-        *rows.period,
-        shortest_interval=rows.shortest_interval,
+    slots = _slots(ds)
+    rows = slots.fill(_values(ds, slots))
+    facility = str(ds.attrs.get("facility_id", "")).partition(":")[2].strip()
+    return rows.header(
+        site=site,
+        latitude=latitude,
+        longitude=longitude,
+        elevation=elevation,
         rank=rank,
         format="ARM",
-        edition=file.text("process_version"),
-        station_name=file.text("location_description") or facility,
-        citations=file.citations,
-        empty=rows.empty,
+        edition=cf.text(ds, "process_version"),
+        station_name=cf.text(ds, "location_description") or facility,
+        citations=cf.citations(ds),
+        label=Fact(slots.label),
     )
 
 
-def samples(file: NetCDF, options: ReadOptions) -> Samples:
-    slots = _slots(file)
-    rows = slots.fill(_values(file, slots))
-    if _inputs(file).get("dni") == HORIZONTAL_BEAM:
-        return with_normal_beam(rows, file.coordinate("lat"), file.coordinate("lon"))
+def samples(ds: xr.Dataset, options: TableOptions) -> Samples:
+    slots = _slots(ds)
+    rows = slots.fill(_values(ds, slots))
+    if _inputs(ds).get("dni") == HORIZONTAL_BEAM:
+        return with_normal_beam(rows, cf.coordinate(ds, "lat"), cf.coordinate(ds, "lon"))
     return rows
 
 
-def _values(file: NetCDF, slots: Slots) -> dict[str, NDArray[np.float32]]:
+def _values(ds: xr.Dataset, slots: Slots) -> dict[str, NDArray[np.float32]]:
     return {
-        variable: unflagged(file, name, variable, slots.start.size, summary=is_summary(file))
-        for variable, name in _inputs(file).items()
+        variable: unflagged(ds, name, variable, slots.start.size, summary=is_summary(ds))
+        for variable, name in _inputs(ds).items()
     }
 
 
-def _datastream(file: NetCDF) -> re.Match[str] | None:
-    return _DATASTREAM.match(file.text("datastream", "zeb_platform", "_datastream"))
+def _datastream(ds: xr.Dataset) -> re.Match[str] | None:
+    return _DATASTREAM.match(cf.text(ds, "datastream", "zeb_platform", "_datastream"))
 
 
-def _inputs(file: NetCDF) -> dict[str, str]:
-    found = {
-        v: [name for name in names if name in file.variables] for v, names in VARIABLES.items()
-    }
+def _inputs(ds: xr.Dataset) -> dict[str, str]:
+    found = {v: [name for name in names if name in ds.variables] for v, names in VARIABLES.items()}
     return {variable: names[0] for variable, names in found.items() if names}
 
 
-def _slots(file: NetCDF) -> Slots:
-    if "time" in file.variables:
-        return file.slots("time", file.seconds("time"), "end")
-    return file.slots("time", file.numbers("base_time") + file.numbers("time_offset"), "end")
+def _slots(ds: xr.Dataset) -> Slots:
+    if "time" in ds.variables:
+        return cf.slots(ds, "time", cf.seconds(ds, "time"), "end")
+    return cf.slots(ds, "time", cf.numbers(ds, "base_time") + cf.numbers(ds, "time_offset"), "end")
 
 
 def with_normal_beam(rows: Samples, latitude: float, longitude: float) -> Samples:
@@ -131,11 +130,20 @@ def with_normal_beam(rows: Samples, latitude: float, longitude: float) -> Sample
     from radflux_xr.solar import ephemeris
 
     direct = rows.values["dni"]
+    interval = np.broadcast_to(rows.interval, direct.shape)
     declination, equation, _ = ephemeris(rows.start)
-    middle = rows.start % MINUTES_PER_DAY + rows.interval / 2
-    hour_angle = equation + np.radians(middle / 4 - 180 + longitude)
-    mu = np.sin(np.radians(latitude)) * np.sin(declination)
-    mu += np.cos(np.radians(latitude)) * np.cos(declination) * np.cos(hour_angle)
+
+    def cosine_zenith(share_of_interval: float) -> NDArray[np.float64]:
+        minute = rows.start % MINUTES_PER_DAY + interval * share_of_interval
+        hour_angle = equation + np.radians(minute / 4 - 180 + longitude)
+        mu = np.sin(np.radians(latitude)) * np.sin(declination)
+        return mu + np.cos(np.radians(latitude)) * np.cos(declination) * np.cos(hour_angle)
+
+    mu = cosine_zenith(0.5)
+    if (coarse := interval > MAX_FINE_INTERVAL).any():  # the sun may rise within such a sample
+        shares = (np.arange(_SUN_POSITIONS) + 0.5) / _SUN_POSITIONS
+        mean = sum(np.maximum(cosine_zenith(share), 0) for share in shares) / _SUN_POSITIONS
+        mu = np.where(coarse, mean, mu)
     unknown = np.where(direct == 0, 0, np.nan)
     normal = np.where(mu > _LOWEST_SUN, direct / mu, unknown).astype(np.float32)
     return replace(rows, values={**rows.values, "dni": normal})

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
-from radflux_xr.readers.formats.netcdf.file import NetCDF
+from radflux_xr.readers.formats.netcdf import cf
 
 _SHORTWAVE = ("ghi", "dhi", "dni", "gri")
 _BAD = ("bad", "incorrect")  # the second is the word of ARM's data quality reports
@@ -23,54 +24,55 @@ class Failures(NamedTuple):
 
 
 def unflagged(
-    file: NetCDF, name: str, variable: str, rows: int, *, summary: bool | None = None
+    ds: xr.Dataset, name: str, variable: str, rows: int, *, summary: bool | None = None
 ) -> NDArray[np.float32]:
     """The values of `name` in the unit of our `variable`, NaN where they are flagged as bad."""
-    return blank_flagged(file, name, variable, file.measured(name, variable, rows), summary)
+    return blank_flagged(ds, name, variable, cf.measured(ds, name, variable, rows), summary)
 
 
-def ancillary(file: NetCDF, name: str) -> list[str]:
+def ancillary(ds: xr.Dataset, name: str) -> list[str]:
     """The variables that `name` lists as ancillary, as far as the file has them."""
-    listed = _listed(file.variables[name].get("ancillary_variables", ""))
-    return [str(other) for other in listed if other in file.variables]
+    listed = _listed(ds.variables[name].attrs.get("ancillary_variables", ""))
+    return [str(other) for other in listed if other in ds.variables]
 
 
-def assessed_flags(file: NetCDF, name: str, *, of_arm: bool) -> list[str]:
+def assessed_flags(ds: xr.Dataset, name: str, *, of_arm: bool) -> list[str]:
     """The flag variables of `name` for which it is known which codes are bad."""
-    found = {other for other in ancillary(file, name) if _is_cf(file.variables[other])}
-    if (own := file.variables.get(f"qc_{name}")) is not None:
+    found = {other for other in ancillary(ds, name) if _is_cf(ds.variables[other].attrs)}
+    if f"qc_{name}" in ds.variables:
+        own = ds.variables[f"qc_{name}"].attrs
         described = any(re.fullmatch(r"bit_\d+_assessment", str(key)) for key in own)
         if of_arm or described or _is_cf(own):
             found.add(f"qc_{name}")
     return sorted(found)
 
 
-def _is_cf(attrs: Mapping[str, Any]) -> bool:
+def _is_cf(attrs: Mapping[Any, Any]) -> bool:
     return "flag_assessments" in attrs and bool(attrs.keys() & {"flag_masks", "flag_values"})
 
 
 def blank_flagged(
-    file: NetCDF, name: str, variable: str, column: NDArray[np.float32], summary: bool | None
+    ds: xr.Dataset, name: str, variable: str, column: NDArray[np.float32], summary: bool | None
 ) -> NDArray[np.float32]:
     """Make missing, in `column` itself, the values of `name` that are flagged as bad.
 
     `summary` is None unless the file is ARM's, and then tells whether its level is a summary's.
     """
-    for flags in assessed_flags(file, name, of_arm=summary is not None):
-        if _is_cf(file.variables[flags]):
-            failures = _cf_failures(file, flags)
+    for flags in assessed_flags(ds, name, of_arm=summary is not None):
+        if _is_cf(ds.variables[flags].attrs):
+            failures = _cf_failures(ds, flags)
         else:
-            failures = _arm_failures(file, flags, bool(summary))
+            failures = _arm_failures(ds, flags, bool(summary))
         if failures.other.size != column.size:
-            raise file.error(f"{flags!r} does not have one value for each time")
+            raise cf.error(ds, f"{flags!r} does not have one value for each time")
         # A pyranometer reads below zero at night, and ARM's minimum is about zero.
         offset = (column < 0) & (variable in _SHORTWAVE)
         column[failures.other | (failures.too_low & ~offset)] = np.nan
     return column
 
 
-def _codes(file: NetCDF, name: str) -> NDArray[np.int64]:
-    numbers, stored = file.numbers(name).ravel(), file.stored(name).ravel()
+def _codes(ds: xr.Dataset, name: str) -> NDArray[np.int64]:
+    numbers, stored = cf.numbers(ds, name).ravel(), cf.stored(ds, name).ravel()
     whole = stored if stored.dtype.kind in "iu" else np.nan_to_num(numbers)  # keep all 64 bits
     return np.where(np.isnan(numbers), 0, whole.astype(np.int64))
 
@@ -82,17 +84,17 @@ def _listed(attribute: Any) -> list[Any]:
     return list(np.ravel(attribute))
 
 
-def _cf_failures(file: NetCDF, name: str) -> Failures:
+def _cf_failures(ds: xr.Dataset, name: str) -> Failures:
     """CF Conventions, section 3.5, with the `flag_assessments` that ARM and ACT add."""
-    attrs, codes = file.variables[name], _codes(file, name)
+    attrs, codes = ds.variables[name].attrs, _codes(ds, name)
     assessments = _listed(attrs["flag_assessments"])
     masks, states = (
         np.array(_listed(attrs[key])).astype(np.int64) if key in attrs else None
         for key in ("flag_masks", "flag_values")
     )
     if any(given is not None and given.size != len(assessments) for given in (masks, states)):
-        raise file.error(f"{name!r} does not have one of its flag_assessments for each flag")
-    meanings = _meanings(attrs, len(assessments))
+        raise cf.error(ds, f"{name!r} does not have one of its flag_assessments for each flag")
+    meanings = _flag_meanings(attrs, len(assessments))
     found = Failures(too_low=np.zeros(codes.size, bool), other=np.zeros(codes.size, bool))
     for k, assessment in enumerate(assessments):
         if str(assessment).strip().lower() in _BAD:
@@ -102,21 +104,21 @@ def _cf_failures(file: NetCDF, name: str) -> Failures:
     return found
 
 
-def _meanings(attrs: Mapping[str, Any], count: int) -> list[str]:
+def _flag_meanings(attrs: Mapping[Any, Any], count: int) -> list[str]:
     meanings = attrs.get("flag_meanings", "")
     listed = meanings.split() if isinstance(meanings, str) else [str(text) for text in meanings]
     return listed if len(listed) == count else [""] * count
 
 
-def _arm_failures(file: NetCDF, name: str, summary: bool) -> Failures:
-    codes, own = _codes(file, name), file.variables[name]
-    if str(file.attrs.get("qc_method")).strip() == "DQMS":  # 1 to 3 passed, 6 is estimated
+def _arm_failures(ds: xr.Dataset, name: str, summary: bool) -> Failures:
+    codes, own = _codes(ds, name), ds.variables[name].attrs
+    if str(ds.attrs.get("qc_method")).strip() == "DQMS":  # 1 to 3 passed, 6 is estimated
         return Failures(too_low=codes == 7, other=codes > 7)
     bits = {k: v for k, v in own.items() if k.startswith("bit_")}
     if not bits and (own.get("flag_method") == "integer" or summary):
         # The codes are good, indeterminate, bad and missing.
         return Failures(too_low=np.zeros(codes.shape, bool), other=codes >= 2)
-    bits = bits or {k[3:]: v for k, v in file.attrs.items() if k.startswith("qc_bit_")}
+    bits = bits or {k[3:]: v for k, v in ds.attrs.items() if k.startswith("qc_bit_")}
     bad = {
         bit: str(bits.get(f"bit_{bit}_description"))
         for bit in range(1, 33)

@@ -6,10 +6,12 @@ Stamps are UTC. libinsitu passes each network's stamps on, so they mark what the
 import re
 
 import numpy as np
+import xarray as xr
 
-from radflux_xr.readers.formats.netcdf.file import NetCDF
+from radflux_xr.readers.formats.netcdf import cf
 from radflux_xr.readers.formats.netcdf.flags import unflagged
-from radflux_xr.readers.protocol import Header, ReadOptions, Samples, assumed_label_note
+from radflux_xr.readers.options import TableOptions
+from radflux_xr.readers.samples import Fact, Header, Origin, Samples, first_known
 
 # Each input's usual name and its standard name.
 VARIABLES = {
@@ -29,14 +31,14 @@ _DOCUMENTED_LABELS = {"BSRN": "start", "SURFRAD": "end", "SOLRAD": "end"}
 _LIKELY_LABELS = {"ABOM": "end", "ESMAP": "end", "NREL_MIDC": "end", "SAURAN": "end"}
 
 
-def recognises(file: NetCDF) -> bool:
-    named = "station_id" in file.attrs or _find(file, "station_name", "platform_name")
-    return bool(named and inputs(file))
+def recognises(ds: xr.Dataset) -> bool:
+    named = "station_id" in ds.attrs or _find(ds, "station_name", "platform_name")
+    return bool(named and inputs(ds))
 
 
-def header(file: NetCDF, options: ReadOptions) -> Header:
+def header(ds: xr.Dataset, options: TableOptions) -> Header:
     latitude, longitude, elevation = (
-        file.coordinate(_find(file, name, standard) or name)
+        cf.coordinate(ds, _find(ds, name, standard) or name)
         for name, standard in (
             ("latitude", "latitude"),
             ("longitude", "longitude"),
@@ -44,72 +46,66 @@ def header(file: NetCDF, options: ReadOptions) -> Header:
         )
     )
     if np.isnan(latitude + longitude):
-        raise file.error("has no latitude and longitude")
-    rows, label = samples(file, options), _label(file, options)
-    stated = _stated_label(file, options) or file.has_bounds(_time(file))
-    return Header(
-        _site(file),
-        latitude,
-        longitude,
-        elevation,
-        *rows.period,
-        shortest_interval=rows.shortest_interval,
+        raise cf.error(ds, "has no latitude and longitude")
+    label = _label(ds, options)
+    return samples(ds, options).header(
+        site=_site(ds),
+        latitude=latitude,
+        longitude=longitude,
+        elevation=elevation,
         rank=20,
         format="libinsitu",
-        edition=file.text("product_version"),
-        station_name=file.text("platform", "Station_Name"),
-        citations=file.citations,
-        notes=() if stated else (assumed_label_note(label),),
-        told_label=bool(options.label) and network(file) not in _DOCUMENTED_LABELS,
-        empty=rows.empty,
+        edition=cf.text(ds, "product_version"),
+        station_name=cf.text(ds, "platform", "Station_Name"),
+        citations=cf.citations(ds),
+        takes_options=label.origin is Origin.GIVEN,
+        label=label,
     )
 
 
-def samples(file: NetCDF, options: ReadOptions) -> Samples:
-    time = _time(file)
-    slots = file.slots(time, file.seconds(time), _label(file, options))
+def samples(ds: xr.Dataset, options: TableOptions) -> Samples:
+    time = _time(ds)
+    slots = cf.slots(ds, time, cf.seconds(ds, time), _label(ds, options).value)
     rows = slots.start.size
-    return slots.fill({v: unflagged(file, name, v, rows) for v, name in inputs(file).items()})
+    return slots.fill({v: unflagged(ds, name, v, rows) for v, name in inputs(ds).items()})
 
 
-def network(file: NetCDF) -> str:
-    named = file.text("network_id", "Network_ShortName", "Network_ID")
-    return (named or file.text("id").rpartition("-")[0]).upper()
+def network(ds: xr.Dataset) -> str:
+    named = cf.text(ds, "network_id", "Network_ShortName", "Network_ID")
+    return (named or cf.text(ds, "id").rpartition("-")[0]).upper()
 
 
-def network_labels(file: NetCDF) -> tuple[str | None, str | None]:
+def network_labels(ds: xr.Dataset) -> tuple[str | None, str | None]:
     """What the network documents that its stamps mark, and what they are likely to mark."""
-    return _DOCUMENTED_LABELS.get(network(file)), _LIKELY_LABELS.get(network(file))
+    return _DOCUMENTED_LABELS.get(network(ds)), _LIKELY_LABELS.get(network(ds))
 
 
-def _stated_label(file: NetCDF, options: ReadOptions) -> str | None:
-    return _DOCUMENTED_LABELS.get(network(file)) or options.label
+def _label(ds: xr.Dataset, options: TableOptions) -> Fact:
+    documented, likely = network_labels(ds)
+    stated = "start" if cf.bounds_name(ds, _time(ds)) else documented
+    return first_known(stated=stated, given=options.label, guessed=likely or "start")
 
 
-def _label(file: NetCDF, options: ReadOptions) -> str:
-    return _stated_label(file, options) or _LIKELY_LABELS.get(network(file), "start")
-
-
-def _find(file: NetCDF, usual: str, standard: str) -> str | None:
-    names = [k for k, attrs in file.variables.items() if attrs.get("standard_name") == standard]
-    if usual in names or (not names and usual in file.variables):
+def _find(ds: xr.Dataset, usual: str, standard: str) -> str | None:
+    names = [k for k, own in cf.variables(ds).items() if own.attrs.get("standard_name") == standard]
+    if usual in names or (not names and usual in ds.variables):
         return usual
     if len(names) > 1:
-        raise file.error(f"{' and '.join(names)} are each {standard}: name one of them {usual}")
+        raise cf.error(ds, f"{' and '.join(names)} are each {standard}: name one of them {usual}")
     return names[0] if names else None
 
 
-def inputs(file: NetCDF) -> dict[str, str]:
-    return {v: name for v, names in VARIABLES.items() if (name := _find(file, *names))}
+def inputs(ds: xr.Dataset) -> dict[str, str]:
+    return {v: name for v, names in VARIABLES.items() if (name := _find(ds, *names))}
 
 
-def _site(file: NetCDF) -> str:
-    name = file.text("station_id")
+def _site(ds: xr.Dataset) -> str:
+    name = cf.text(ds, "station_id")
     if not name:
-        parts = file.stored(_find(file, "station_name", "platform_name") or "station_name")
+        parts = cf.stored(ds, _find(ds, "station_name", "platform_name") or "station_name")
         name = "".join(p.decode() if isinstance(p, bytes) else str(p) for p in parts.ravel())
     return re.sub(r"\s+", "-", str(name).strip())
 
 
-def _time(file: NetCDF) -> str:
-    return _find(file, "time", "time") or "time"
+def _time(ds: xr.Dataset) -> str:
+    return _find(ds, "time", "time") or "time"

@@ -1,1 +1,0 @@
-"""BSRN's station-to-archive files."""

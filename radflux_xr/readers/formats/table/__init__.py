@@ -1,0 +1,28 @@
+"""Tables of any origin, in text, Parquet or a workbook. The options say what they do not state."""
+
+from radflux_xr.readers.options import TableOptions
+from radflux_xr.readers.samples import Header, Samples
+from radflux_xr.readers.sources import PARQUET_MAGIC, Source
+
+_CONTROLS = bytes({*range(1, 32)} - {*b"\t\n\f\r\x1a"})
+_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
+
+
+def recognises(source: Source) -> bool:
+    head = source.head()
+    controls = len(head) - len(head.translate(None, _CONTROLS))
+    marked = head.startswith((PARQUET_MAGIC, b'"TOB', *_UTF16_MARKS)) or source.is_workbook
+    return marked or controls <= len(head) / 50
+
+
+def scan(source: Source, options: TableOptions) -> Header:
+    """A table has no header: only its values tell where its record starts and ends."""
+    from radflux_xr.readers.formats.table.station import read_file
+
+    return read_file(source, options)[0]
+
+
+def read(source: Source, options: TableOptions) -> Samples:
+    from radflux_xr.readers.formats.table.station import read_file
+
+    return read_file(source, options)[1]

@@ -1,1 +1,0 @@
-"""Plain time series of one station or several: an xarray Dataset, a NetCDF file or a Zarr store."""

@@ -1,1 +1,0 @@
-"""Tables of any origin: their text, cells, names, times and zones."""
