@@ -53,15 +53,23 @@ def sample_lengths(values: Array, interval: Array) -> Array:
 
 @lean_kernel
 def _coarse_length(row: Array, steps: Array, first: int, length: int) -> int:
-    stop = min(first + length, MINUTES_PER_DAY)
-    for m in range(first + 1, stop):
-        if at(steps, m) >= 1 or (np.isfinite(at(row, m)) and at(row, m) != row[first]):
+    """The minutes until the interval ends, or until another sample or another value begins."""
+    stop, value, others = min(first + length, MINUTES_PER_DAY), row[first], 0
+    for m in range(first + 1, stop):  # without a branch, since there is seldom any
+        others += _interrupts(at(row, m), at(steps, m), value)
+    for m in range(first + 1, stop if others else 0):
+        if _interrupts(at(row, m), at(steps, m), value):
             return m - first
     # A variable with values between the samples' starts has its own after midnight too.
     for m in range(MINUTES_PER_DAY - 2, stop):
         if np.isfinite(row[m]) and not steps[m] >= 1:
             return stop - first
     return length
+
+
+@lean_kernel
+def _interrupts(value: float, interval: float, held: float) -> bool:
+    return (interval >= 1) | (value < held) | (value > held)
 
 
 @lean_kernel
@@ -116,10 +124,11 @@ def add_samples(
     With less than a slot of sun it is mostly twilight, and is spread evenly.
     """
     for d in range(len(values)):
-        row = lengths[d]
-        for m in range(MINUTES_PER_DAY):
+        row, m = lengths[d], 0
+        while m < MINUTES_PER_DAY:
             length = int(at(row, m))
             if length == 0:
+                m += 1
                 continue
             by_day = by_night = np.float64(values[d, m])
             sunlit = _due_between(due, d, m, m + length)
@@ -133,6 +142,7 @@ def add_samples(
                 _add(covered, total, codes, masks, cell + DUE, by_day, minutes)
                 _add(covered, total, codes, masks, cell + NOT_DUE, by_night, stop - first - minutes)
                 first = stop
+            m += length if length > MAX_FINE_INTERVAL else 1  # fine samples may overlap
 
 
 @lean_kernel
