@@ -90,7 +90,7 @@ def steps(folder, options):
 
 def turns(folder, options):
     """How often a record that turns, or has a two-year dip, gets a step in any of its series."""
-    found = [trends.find_steps(without_a_step(1000 + k))["step_found"].any() for k in range(300)]
+    found = [trends.find_steps(without_a_step(2000 + k))["step_found"].any() for k in range(300)]
     print(f"with a turn: {np.mean(found[::2]):.1%} of 150; with a dip: {np.mean(found[1::2]):.1%}")
 
 

@@ -4,31 +4,36 @@ Such rival terms join the design matrix of the change-point search wherever they
 better than steps do. A step that is still found then is needed beside them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from radflux_xr.core.arrays import Floats
 from radflux_xr.core.changepoints import Regression, StepCriteria, StepFit, significant_steps
 
-_RIVAL_PENALTY = 10.0  # in χ², for each rival term; a step's is its least t-value squared
 _MOST_RIVALS = 5
 
-Rival = Callable[[Floats, Floats], Floats]
-"""From the times of the values and of the steps, in years, to a column for each candidate term."""
+
+class Rival(NamedTuple):
+    """A family of terms. `columns` takes the times of the values and of the steps, in years."""
+
+    columns: Callable[[Floats, Floats], Floats]
+    penalty: float  # in χ², where that of a step is its least t-value squared
+    only_positive: bool = False  # a term may not be turned upside down
 
 
-def linear_trend(years: Floats, steps: Floats) -> Floats:
+def _linear_trend(years: Floats, steps: Floats) -> Floats:
     return (years - years.mean())[:, None]
 
 
-def turns(years: Floats, steps: Floats) -> Floats:
+def _turns(years: Floats, steps: Floats) -> Floats:
     """A change of slope in any half year, but for the first and the last four years."""
     return np.maximum(years[:, None] - np.arange(years[0] + 4, years[-1] - 4, 0.5), 0)
 
 
-def volcanic_dips(years: Floats, steps: Floats) -> Floats:
+def _volcanic_dips(years: Floats, steps: Floats) -> Floats:
     """A veil that builds up within months and decays over a year or so, or a smooth dip."""
     since = _since_onsets(years, steps)
     decaying = [
@@ -40,7 +45,7 @@ def volcanic_dips(years: Floats, steps: Floats) -> Floats:
     return -np.hstack([*decaying, *smooth])
 
 
-def level_dips(years: Floats, steps: Floats) -> Floats:
+def _level_dips(years: Floats, steps: Floats) -> Floats:
     """A lower level that lasts one to three years."""
     since = _since_onsets(years, steps)
     return -np.hstack([(since >= 0) & (since < length / 4) for length in range(4, 13)], dtype=float)
@@ -56,10 +61,16 @@ def _since_onsets(years: Floats, steps: Floats) -> Floats:
     return years[:, None] - onsets[((before_a_step > -2) & (before_a_step < 4)).any(axis=1)]
 
 
+LINEAR_TREND = Rival(_linear_trend, penalty=10.0)
+TURN = Rival(_turns, penalty=3.0)  # Dimming and then brightening is the usual shape of a record.
+VOLCANIC_DIP = Rival(_volcanic_dips, penalty=10.0, only_positive=True)
+LEVEL_DIP = Rival(_level_dips, penalty=10.0, only_positive=True)
+
+
 def with_rivals(
     series: Regression, criteria: StepCriteria, rivals: Sequence[Rival], year: float
 ) -> Regression:
-    """The regression with those rival terms that beat steps, by the penalised sum of squares.
+    """The regression with those rival terms that beat steps, by the penalised χ².
 
     `year` is the length of one in the units of the series' time.
     """
@@ -67,38 +78,43 @@ def with_rivals(
     for _ in range(_MOST_RIVALS):
         breaks = [step.index for step in significant_steps(series, criteria)]
         # Only a trend is of interest for its own sake, where there is no step to explain away.
-        wanted = [rival for rival in rivals if breaks or rival is linear_trend]
-        columns = np.hstack(
-            [np.empty((years.size, 0)), *(rival(years, years[breaks]) for rival in wanted)]
-        )
-        if not columns.size or (column := _best_rival(series, breaks, columns, criteria)) is None:
+        offers = [
+            offer
+            for rival in rivals
+            if breaks or rival is LINEAR_TREND
+            for offer in _offers(series, breaks, rival, years, criteria)
+        ]
+        best = max(offers, key=lambda offer: offer.gain, default=None)
+        if best is None or best.gain <= 0:
             break
-        series = _with_column(series, column)
-        rivals = [rival for rival in rivals if rival is not linear_trend]  # there is only one
+        series = _with_column(series, best.column)
+        rivals = [rival for rival in rivals if rival is not LINEAR_TREND]  # there is only one
     return series
 
 
-def _best_rival(
-    series: Regression, breaks: list[int], columns: Floats, criteria: StepCriteria
-) -> Floats | None:
-    """The column that lowers the penalised χ² most, if any does.
+class _Offer(NamedTuple):
+    column: Floats
+    gain: float  # the fall in the penalised χ²
 
-    It may stand in for no step, for one, for two in a row, or for all.
-    """
+
+def _offers(
+    series: Regression, breaks: list[int], rival: Rival, years: Floats, criteria: StepCriteria
+) -> Iterator[_Offer]:
+    """The rival's best term in place of no step, of each one, of each two in a row, and of all."""
+    if not (columns := rival.columns(years, years[breaks])).size:
+        return
+    present = StepFit(series, breaks)
     fewer = {(*breaks[:k], *breaks[k + n :]) for k in range(len(breaks)) for n in (1, 2)}
-    is_dip = columns.max(axis=0) <= 0
-    present, best, best_gain = StepFit(series, breaks), None, 0.0
     for kept in sorted({(), (*breaks,), *fewer}):
         fit = StepFit(series, kept)
-        upside_down = is_dip & (fit.weighted_residual @ columns < 0)  # a brighter spell is no dip
-        column = columns[:, np.argmax(np.where(upside_down, 0, fit.column_reductions(columns)))]
-        rival = StepFit(_with_column(series, column), kept)
-        variance = min(present.variance, rival.variance)
-        gain = (present.sum_of_squares - rival.sum_of_squares) / variance - _RIVAL_PENALTY
-        gain += (len(breaks) - len(kept)) * criteria.least_t_value**2
-        if gain > best_gain:
-            best, best_gain = column, gain
-    return best
+        reductions = fit.column_reductions(columns)
+        if rival.only_positive:
+            reductions[fit.weighted_residual @ columns < 0] = 0
+        column = columns[:, np.argmax(reductions)]
+        enlarged = StepFit(_with_column(series, column), kept)
+        variance = min(present.variance, enlarged.variance)
+        saved = (len(breaks) - len(kept)) * criteria.least_t_value**2 - rival.penalty
+        yield _Offer(column, (present.sum_of_squares - enlarged.sum_of_squares) / variance + saved)
 
 
 def _with_column(series: Regression, column: Floats) -> Regression:

@@ -260,15 +260,18 @@ def _clock_offset(timing: pd.DataFrame) -> tuple[float, str]:
     axis, axis_error = _median_and_error(timing["axis"])
     agree = abs(wrapped(twilight - axis)) < max(min(abs(axis), 30) / 2, 2 * twilight_error)
     if agree and min(abs(axis) - axis_error, abs(twilight)) > CLOCK_MINUTES:
-        return axis, _symmetric(timing["axis"].count())
+        return _zone_if_near(axis, axis_error), _symmetric(timing["axis"].count())
     centroid, _ = _median_and_error(timing["centroid"])
     agree = abs(wrapped(centroid - twilight)) < abs(twilight) / 2
     if agree and abs(twilight) - twilight_error > _BEYOND_TILT:
-        zone = 30 * round(twilight / 30)
-        return zone if abs(
-            twilight - zone
-        ) < 3 * twilight_error else twilight, "the sunlight is centred on a time"
+        return _zone_if_near(twilight, twilight_error), "the sunlight is centred on a time"
     return 0.0, ""
+
+
+def _zone_if_near(offset: float, error: float) -> float:
+    """A whole hour is far likelier than any other offset that the same evidence allows."""
+    zone = 60 * round(offset / 60)
+    return zone if zone and abs(offset - zone) < max(3 * error, 6) else offset
 
 
 def _median_and_error(minutes: pd.Series) -> tuple[float, float]:

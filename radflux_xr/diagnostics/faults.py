@@ -12,7 +12,7 @@ from radflux_xr.diagnostics.clock import find_clock_faults
 from radflux_xr.diagnostics.closure import find_closure_faults
 from radflux_xr.diagnostics.findings import Statistics
 from radflux_xr.diagnostics.phase import find_phase_faults
-from radflux_xr.diagnostics.ranges import find_impossible_values
+from radflux_xr.diagnostics.ranges import find_impossible_values, find_repeated_days
 from radflux_xr.diagnostics.shared_steps import find_shared_steps
 from radflux_xr.diagnostics.tracker import find_tracker_faults
 from radflux_xr.messages import Message
@@ -26,7 +26,7 @@ _FAR_OFF_MINUTES = 30
 def find_faults(statistics: Statistics) -> list[Message]:
     """Each fault could pass for those after it, so its days are kept from the later checks."""
     dates = statistics.days.index
-    impossible = find_impossible_values(statistics)
+    impossible = [*find_impossible_values(statistics), *find_repeated_days(statistics)]
     garbage = [warning for warning in impossible if warning.code == "garbage"]
     clock, lag = find_clock_faults(statistics, ~_touched(dates, garbage, _SHORTWAVE))
     phase = find_phase_faults(statistics, lag, ~_touched(dates, garbage, _AIR))
@@ -34,10 +34,12 @@ def find_faults(statistics: Statistics) -> list[Message]:
     own_clock = [warning for warning in clock if warning.variables == ("ghi",) and warning.remedies]
     on_time = (lag.abs() < _FAR_OFF_MINUTES) & ~_touched(dates, own_clock, _SHORTWAVE)
     tracker = find_tracker_faults(statistics, usable & on_time)
-    usable &= ~_touched(dates, clock, _SHORTWAVE)
     usable &= ~_touched(dates, tracker, _SHORTWAVE, _TRACKER_MARGIN_DAYS)
-    closure = find_closure_faults(statistics, usable)
-    shared = find_shared_steps(statistics.days[usable])
+    off_time = _touched(dates, clock, _SHORTWAVE)
+    closure = find_closure_faults(statistics, usable & ~off_time)
+    # A clock that is a little off raises one half of a clear day as much as it lowers the other.
+    slightly_off = (lag != 0) & on_time
+    shared = find_shared_steps(statistics.days[usable & (~off_time | slightly_off)])
     return [*impossible, *clock, *phase, *tracker, *closure, *shared]
 
 

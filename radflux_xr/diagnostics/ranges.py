@@ -22,6 +22,7 @@ _BRIGHTEST = 2600.0  # W m-2, as if the sun were overhead
 _FAINT = 110.0  # W m-2. No overcast keeps a day's peak below this for `_LONG_DAYS`.
 _VERY_FAINT = {"ghi": 17.0, "dhi": 17.0, "dni": 1.2}
 _LONG_DAYS = 10
+_LEAST_REPEATS = 7  # days
 _SUNLIT_MINUTES = 180  # With fewer minutes of high sun, a day's peak is not judged.
 _BOUNDS = ["first_impossible", "last_impossible"]
 _UNIT_JUMP = 8.0  # °C from one sample to the next
@@ -126,6 +127,25 @@ def find_impossible_values(statistics: Statistics) -> list[Message]:
                 for s in _corrupt_on_the_same_days(name, records[name], garbage)
             ]
     return warnings
+
+
+def find_repeated_days(statistics: Statistics) -> Iterator[Message]:
+    """A cloudy day's shortwave that comes again day after day, as when a gap was filled with it."""
+    repeats = {
+        name: (statistics.ranges[name].diff()[["high", "jump", "roughness"]] == 0).all(axis=1)
+        for name in BRIGHT_DAY
+    }
+    cloudy = statistics.days["clear_level"].isna()
+    for run in runs(repeats["ghi"] & cloudy & (statistics.ranges["ghi"]["high"] > _NEVER_DARK)):
+        if len(dates := statistics.days.index[run]) >= _LEAST_REPEATS:
+            names = [name for name in repeats if repeats[name][dates].all()]
+            evidence = (
+                f"{during(dates[0], dates[-1])}, every day repeats the {' and '.join(names)} of "
+                f"{dates[0] - DAY:%Y-%m-%d}, which no weather does"
+            )
+            last = at_minute(dates[-1], LAST_MINUTE)
+            drop = statistics.correction(names, dates[0], last, drop=True)
+            yield warning("garbage", evidence, dates[0], last, names, remedies=[drop])
 
 
 def _is_suspect(statistics: Statistics, name: str) -> bool:

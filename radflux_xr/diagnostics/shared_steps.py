@@ -31,7 +31,7 @@ def find_shared_steps(days: pd.DataFrame) -> list[Message]:
         if own / step.size >= _LEAST_SHARE_IN_GLOBAL
     ]
     ends = [*(_date(days.index, step.index) - DAY for step in shared[1:]), days.index[-1]]
-    return [_warning(step, days.index, end) for step, end in zip(shared, ends, strict=False)]
+    return [_warning(step, days, end) for step, end in zip(shared, ends, strict=False)]
 
 
 def _date(dates: pd.Index, index: int) -> pd.Timestamp:
@@ -39,14 +39,16 @@ def _date(dates: pd.Index, index: int) -> pd.Timestamp:
     return (dates[index - 1] + (dates[index] - dates[index - 1]) / 2).ceil("D")
 
 
-def _warning(step: Step, dates: pd.Index, end: pd.Timestamp) -> Message:
+def _warning(step: Step, days: pd.DataFrame, end: pd.Timestamp) -> Message:
+    dates, global_alone = days.index, days["diffuse_share"].isna().all()
+    sensors = "the global" if global_alone else "all shortwave sensors"
     date = _date(dates, step.index)
     size, low, high = np.expm1(step.size + 1.96 * step.error * np.array([0, -1, 1]))
     evidence = (
-        f"about {date:%Y-%m-%d} the clear-sky level of all shortwave sensors changes by "
+        f"about {date:%Y-%m-%d} the clear-sky level of {sensors} changes by "
         f"{size:+.1%}, beyond what season, vapour and snow explain (95 % intervals: {low:+.1%} to "
         f"{high:+.1%}, and {dates[step.earliest - 1]:%Y-%m-%d} to {dates[step.latest]:%Y-%m-%d}): "
         "a new calibration, or real dimming or brightening"
     )
-    variables = ["ghi", "dni", "dhi"]
+    variables = ["ghi"] if global_alone else ["ghi", "dni", "dhi"]
     return warning("calibration", evidence, date, end, variables, advice=_ADVICE, size=size)

@@ -32,8 +32,9 @@ _COUNTS = (
     "shortwave_minutes",
     "diffuse_minutes",
     "clearsky_longwave_minutes",
-    "scored_minutes",  # clear, and with a clear sky to compare with
+    "total_scored_minutes",  # clear, and with a clear-sky total to compare with
     "total_squares",  # of measured minus clear, over those
+    "diffuse_scored_minutes",
     "diffuse_squares",
     "hazy_minutes",  # steady, but over the limit on the diffuse
     "tested_minutes",
@@ -205,19 +206,18 @@ def _count_minutes(
     out: Record,
 ) -> None:
     sampled, up = interval >= 1, mu > 0
-    scored = up & (detected == 1) & np.isfinite(diffuse_effect)
     counted = {
         "sunlit_minutes": mu > LOW_SUN,
         "shortwave_minutes": np.isfinite(total),
         "diffuse_minutes": up & np.isfinite(diffuse),
         "clearsky_longwave_minutes": np.isfinite(emissivity),
-        "scored_minutes": scored,
     }
     for name, chosen in counted.items():
         out[name] = daily_sum(interval, chosen & sampled)
     out["interval"] = daily_sum(interval, sampled) / sampled.sum(axis=1)
-    errors = {"total_squares": total - clear_total, "diffuse_squares": diffuse_effect}
-    for name, error in errors.items():
-        out[name] = daily_sum(interval * error**2, scored & sampled)
+    for name, error in {"total": total - clear_total, "diffuse": diffuse_effect}.items():
+        scored = sampled & up & (detected == 1) & np.isfinite(error)
+        out[f"{name}_scored_minutes"] = daily_sum(interval, scored)
+        out[f"{name}_squares"] = daily_sum(interval * error**2, scored)
     whole_window = failed_tests < int(FailedTest.INCOMPLETE_WINDOW)
     out["tested_minutes"] = np.count_nonzero(whole_window, axis=1)

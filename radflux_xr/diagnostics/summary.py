@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from radflux_xr.core.summaries import with_messages
 from radflux_xr.diagnostics.faults import find_faults
 from radflux_xr.diagnostics.findings import during, warning
+from radflux_xr.diagnostics.spells import runs
 from radflux_xr.diagnostics.statistics import statistics_of
 from radflux_xr.messages import Level, Message, Remedy
 from radflux_xr.settings import Settings
@@ -70,7 +71,7 @@ def summarise(
     gap = _longest_run(sunlit["fit_source"] != FitSource.FITTED)
 
     def rms(name: str) -> float | None:
-        scored = totals["scored_minutes"]
+        scored = totals[f"{name}_scored_minutes"]
         return round(float(np.sqrt(totals[f"{name}_squares"] / scored)), 2) if scored else None
 
     figures = {
@@ -115,6 +116,9 @@ def _long_gap(sunlit: pd.DataFrame, settings: Settings) -> Iterator[Message]:
             f"from {gap[0]:%Y-%m-%d} to {gap[-1]:%Y-%m-%d}, where its uncertainty reaches "
             f"{sunlit['clearsky_relative_uncertainty'][gap].max():.1%}"
         )
+        others = sum(run.stop - run.start > LONG_GAP_DAYS for run in runs(carried)) - 1
+        if others:
+            evidence += f"; {others} other gaps are longer than {LONG_GAP_DAYS} days too"
         remedies, advice = [], ""
         if settings.fit_mode == "daily" and settings.method != "continuous":
             remedies = [Remedy("settings", {"fit_mode": "auto"})]

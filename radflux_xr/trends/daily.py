@@ -25,7 +25,8 @@ def daily_means(results: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.D
     W m-2 with their clear sky, the cloud effects, both sky covers, `clear_share` and
     `daytime_vapour` in hPa. A clear sky is kept only on days with a measured mean and a
     well-founded fit, and the cloud effect is the difference of the two. `cloud_fraction`, which
-    calibrates Correa's method, is the shortwave sky cover of all days.
+    calibrates Correa's method, is the shortwave sky cover of all days. Where the site's observed
+    cover has more than twice as many days, as with hourly samples, it is that instead.
 
     Examples
     --------
@@ -37,8 +38,9 @@ def daily_means(results: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.D
 def screened(means: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
     """The result of `solar_day_means`, without the values that the settings do not accept."""
     daily = _covered(means, settings.min_minute_share)
-    if _SKY_COVER in daily:
-        daily[CLOUD] = daily[_SKY_COVER].copy(deep=False)
+    if _SKY_COVER in daily or CLOUD in daily:
+        # Observers report a few times a day, so their mean needs no share of the minutes.
+        daily[CLOUD] = _calibrating_cover(daily.get(_SKY_COVER), means.variables.get(CLOUD))
     if GLOBAL in daily and CLEAR_SKY in daily:
         reliable = _has_reliable_fit(means, settings) | (daily[CLEAR_SKY] == 0)
         daily["clearsky_withheld"] = (daily[GLOBAL].notnull() & ~reliable).astype(np.float32)
@@ -67,6 +69,13 @@ def _covered(means: xr.Dataset, least: float) -> dict[str, xr.Variable]:
         elif not name.endswith(_COVERAGE) and name not in FIT_QUALITY:
             daily[name] = means.variables[name]
     return daily
+
+
+def _calibrating_cover(retrieved: xr.Variable | None, observed: xr.Variable | None) -> xr.Variable:
+    """One kind of cover for all of a site's days, since a mixture would have a step."""
+    if retrieved is None or observed is None:
+        return next(cover for cover in (retrieved, observed) if cover is not None).copy(deep=False)
+    return retrieved.where(observed.count("day") <= 2 * retrieved.count("day"), observed)
 
 
 def _has_reliable_fit(means: xr.Dataset, settings: TrendSettings) -> xr.Variable:

@@ -21,7 +21,7 @@ from radflux_xr.core.changepoints import (
 )
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.core.jit import kernel
-from radflux_xr.core.rivals import turns, volcanic_dips, with_rivals
+from radflux_xr.core.rivals import TURN, VOLCANIC_DIP, with_rivals
 from radflux_xr.execution.kernels import each_day
 from radflux_xr.execution.signature import IfPresent, new_record
 from radflux_xr.quality import ZERO_CELSIUS
@@ -169,7 +169,7 @@ class ClearLevel:
         """The steps that no turn or volcano explains. A record that is too short has none."""
         if not spans_the_seasons(self.dates):
             return []
-        series = with_rivals(self.series, SHARED_STEP, [turns, volcanic_dips], year=YEAR)
+        series = with_rivals(self.series, SHARED_STEP, [TURN, VOLCANIC_DIP], year=YEAR)
         return significant_steps(series, SHARED_STEP)
 
     def anomaly(self) -> pd.Series:

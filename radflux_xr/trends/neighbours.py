@@ -19,7 +19,7 @@ from radflux_xr.core.changepoints import (
     significant_steps,
     winsorized,
 )
-from radflux_xr.core.rivals import linear_trend, with_rivals
+from radflux_xr.core.rivals import LINEAR_TREND, with_rivals
 from radflux_xr.trends.estimates import ALL_SKY, MINUTE_METHODS
 from radflux_xr.trends.kernels import Results, each_series
 from radflux_xr.trends.months import MONTHS, Floats, count, mean, ratio
@@ -193,7 +193,7 @@ def _findings(own: Floats, neighbours: Floats, settings: TrendSettings) -> list[
     weight = _seasonal_weights(difference)
     values = winsorized(difference[month], window=11)
     series = Regression(month, values, np.ones((month.size, 1)), weight[month], block=6)
-    series = with_rivals(series, _STEP, [linear_trend], year=_YEAR)
+    series = with_rivals(series, _STEP, [LINEAR_TREND], year=_YEAR)
     steps = significant_steps(series, _STEP)
     found = [
         Finding(False, month[s.index], month[s.earliest], month[s.latest], s.size, s.error)

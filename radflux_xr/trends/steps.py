@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.core.changepoints import Indices, Regression, StepCriteria, likeliest_step
-from radflux_xr.core.rivals import level_dips, turns, volcanic_dips, with_rivals
+from radflux_xr.core.rivals import LEVEL_DIP, TURN, VOLCANIC_DIP, with_rivals
 from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.kernels import Results, each_series
 from radflux_xr.trends.months import Calendar, Floats, count, mean, ratio, where_known
@@ -93,7 +93,7 @@ def _step(
     if month.size < 3 * settings.step_margin:
         return dict.fromkeys(_OUTPUTS, np.nan) | {"step_found": False}
     criteria = StepCriteria(least_t_value=settings.step_score, least_values=settings.step_margin)
-    rivals = [turns] if record in ("cloud", "longwave") else [turns, volcanic_dips, level_dips]
+    rivals = [TURN] if record in ("cloud", "longwave") else [TURN, VOLCANIC_DIP, LEVEL_DIP]
     series = Regression(month, anomaly[month], _trend_terms(month))
     step = likeliest_step(with_rivals(series, criteria, rivals, year=12), criteria)
     assert step is not None  # three margins leave room for one

@@ -79,6 +79,15 @@ def test_a_tilted_sensor_is_not_shifted():
     assert [(warning.variables, warning.remedies) for warning in found] == [(("ghi",), ())]
 
 
+def test_a_month_that_was_filled_with_one_day_is_dropped(fine):
+    frame = hours(fine)[:"2018-06-30"].copy()
+    dull = frame.loc["2018-04", "ghi"].resample("D").mean().idxmin()
+    frame.loc["2018-05", "ghi"] = np.tile(frame.loc[f"{dull:%Y-%m-%d}", "ghi"], 31)
+    (warning,) = (message for message in told(frame) if message.code == "garbage")
+    assert max(days_off(warning.start, "2018-05-02"), days_off(warning.end, "2018-05-31")) <= 1
+    assert [remedy.value["drop"] for remedy in warning.remedies] == [True]
+
+
 def test_a_method_that_needs_minutes_says_so_of_the_hours(fine):
     coarse = fine[:"2018-05-31"].resample("h").mean()
     frame = pd.concat([coarse, fine["2018-06-01":"2018-07-31"]])

@@ -10,6 +10,7 @@ from radflux_xr.trends.daily import screened
 from radflux_xr.trends.solar_days import solar_day_means
 from radflux_xr.variables import FitSource
 from tests.support import nothing_computes
+from tests.trends.records import empty
 
 
 @pytest.fixture
@@ -112,3 +113,15 @@ def test_minute_results_give_every_series(results):
         "clear_share/long_ackerman",
     ]
     assert "leave out 2 days" in trends.cautions(result)[-1]
+
+
+def test_observed_cloud_calibrates_only_where_the_sky_cover_is_mostly_absent():
+    ds, toa = empty(2000, 2000)
+    retrieved = np.where(np.arange(toa.size) < np.array([[100], [300]]), 0.2, np.nan)
+    means = xr.concat([ds, ds.assign_coords(site=["b"])], "site").assign(
+        cloudfraction_shortwave=(("site", "day"), retrieved),
+        cloud_fraction=(("site", "day"), np.full(retrieved.shape, 0.7)),
+        cloud_fraction_coverage=(("site", "day"), np.full(retrieved.shape, 0.01)),
+    )
+    cover = screened(means, trends.TrendSettings())["cloud_fraction"]
+    np.testing.assert_allclose(cover.mean("day"), [0.7, 0.2])
