@@ -55,7 +55,7 @@ def sample_lengths(values: Array, interval: Array) -> Array:
 def _coarse_length(row: Array, steps: Array, first: int, length: int) -> int:
     """The minutes until the interval ends, or until another sample or another value begins."""
     stop, value, others = min(first + length, MINUTES_PER_DAY), row[first], 0
-    for m in range(first + 1, stop):  # without a branch, since there is seldom any
+    for m in range(first + 1, stop):  # a quick count first: most samples are not interrupted
         others += _interrupts(at(row, m), at(steps, m), value)
     for m in range(first + 1, stop if others else 0):
         if _interrupts(at(row, m), at(steps, m), value):

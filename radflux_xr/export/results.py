@@ -18,8 +18,8 @@ from radflux_xr.export.table import SiteTable, UnreadableStore, reading
 from radflux_xr.files import redact, replacing
 from radflux_xr.messages import emit
 from radflux_xr.store.format import Folder, Store
-from radflux_xr.store.opening import open_results
-from radflux_xr.variables import VARIABLES
+from radflux_xr.store.opening import StoredSite, join_sites, open_each
+from radflux_xr.variables import MEASURED, VARIABLES
 
 _FORMATS: dict[str, Any] = {"netcdf": export_netcdf, "csv": export_csv}
 
@@ -58,13 +58,20 @@ def _patterns(variables: Sequence[str], stores: dict[str, str]) -> list[str]:
     return patterns
 
 
-def _open(address: str) -> xr.Dataset:
+def _open(address: str, wanted: Sequence[str] = ()) -> xr.Dataset:
+    """A store's results. Optional inputs that it has no value of are left out, unless `wanted`."""
     with reading(address):
         folder = Folder(address)
         store = Store(folder.fs, folder.path, folder.name)
         if store.root() is None:
             raise RadfluxError(store.failure() or "it is incomplete, or not a radflux store")
-        return open_results(address)
+        (site,) = open_each(address, None, StoredSite.open)
+        results = join_sites([site])
+    # A chunk without any value is not written.
+    lacking = MEASURED.keys() - {key.partition("/")[0] for key in site.sizes}
+    optional = [name for name in lacking if MEASURED[name].optional]
+    left_out = {*optional, *(f"qc_{name}" for name in optional)} - {*wanted}
+    return results.drop_vars(left_out, errors="ignore")
 
 
 def export(
@@ -92,7 +99,7 @@ def export(
         group = {}
         for site in sites:
             try:
-                results = _open(stores[site])
+                results = _open(stores[site], wanted=variables)
                 if len(stores) > 1 and (own := results["site"].item()) != site and own in stores:
                     raise UnreadableStore(redact(stores[site]), f"is a second store of {own}")
                 group[site] = SiteTable(stores[site], results, every, min_coverage, variables)

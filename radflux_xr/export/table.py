@@ -178,7 +178,7 @@ def _sample_rows(site: xr.Dataset) -> Rows:
     readings = [name for name in site.data_vars if name in INPUTS or name not in VARIABLES]
     readings = [name for name in readings if "minute" in site[name].dims]
     starts, lengths = [], []
-    was_coarse = None  # of the latest sample, or before any of the first
+    was_coarse = None  # whether the latest sample was; None until a chunk has one
     for chunk in chunks:
         interval = chunk["interval"].values.ravel()
         samples = np.flatnonzero(interval >= 1)
@@ -205,7 +205,8 @@ def _means(
     if every in ("15min", "hour"):
         return aggregate(site, every, min_coverage=min_coverage)
     with reading(store):
-        means = open_means(store, every, min_coverage=min_coverage, variables=chosen or None)
+        names = chosen or list(map(str, site.data_vars))
+        means = open_means(store, every, min_coverage=min_coverage, variables=names)
     return means.isel(site=0)
 
 

@@ -71,7 +71,7 @@ def coefficients(
         values = ds[name].values
         panel.set_ylabel(_PANELS[name], fontsize=style.small(panel))
         panel.ticklabel_format(axis="y", useOffset=False)
-        if name.startswith("diffuse"):  # fit_source does not speak for the ratio
+        if name.startswith("diffuse"):  # `fit_source` is that of the total alone
             panel.plot(
                 noon,
                 values,

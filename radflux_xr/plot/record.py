@@ -95,7 +95,7 @@ def _categorical(
     palette: Sequence[str] = style.CLOUD_COLOURS if name == "cloud_type" else style.CATEGORIES
     if "flag_masks" in attrs:
         labels = ["none", *labels, "several"]
-        palette = (*palette[1 : len(labels)], palette[0])  # the commonest, several, takes the grey
+        palette = (*palette[1 : len(labels)], palette[0])  # grey for "several", the commonest
     palette = tuple(palette[i % len(palette)] for i in range(len(labels)))
     style.categories(ax, image, palette, extent)
     wrapped = [textwrap.fill(meaning, 20) for meaning in (*labels, "no value")]

@@ -42,7 +42,7 @@ MARGIN = 0.65
 
 _NARROW, _ROOM_BESIDE = 4.5, 6.0  # inches: below these, text shrinks and legends go underneath
 _SMALL_POINTS = 7.0
-_EMS = 0.56  # the mean width of a letter
+_EMS = 0.56  # the mean width of a letter, as a share of the font size
 _LAYER_COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK)
 _SHIFT = 0.14  # of a layer, as a share of the distance between two categories
 _UNITS = {"1": "dimensionless", "degC": "°C"}
@@ -253,7 +253,7 @@ def date_axis(ax: Axes, first: Any, last: Any) -> None:
     """From the start of the day `first` to the end of the day `last`, counted from 1970."""
     ax.set_xlim(*date_numbers([first, last + 1]))
     days = int(last - first)
-    sparser = 2 if inches(ax) < _ROOM_BESIDE else 1  # than the ticks of a wide figure
+    sparser = 2 if inches(ax) < _ROOM_BESIDE else 1  # a narrow figure has half as many ticks
     locator: dates.DateLocator
     if days <= 160 // sparser:
         locator, layout = dates.DayLocator(interval=days * sparser // 6 + 1), "%Y-%m-%d"

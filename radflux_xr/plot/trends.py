@@ -218,7 +218,8 @@ def running_trends(
     start, end, reach = ds["start_year"].values, ds["end_year"].values, np.nanmax(np.abs(trend))
     mesh = ax.pcolormesh(end, start, trend, cmap=style.DIVERGING, vmin=-reach, vmax=reach)
     row, column = np.nonzero((low > 0) | (high < 0))
-    size = min(3, 0.45 * 72 * 0.6 * style.inches(ax) / (np.ptp(columns) + 1))  # within its cell
+    # In points: a dot is at most 0.45 of a cell, and the mesh takes about 0.6 of the plot's width.
+    size = min(3, 0.45 * 72 * 0.6 * style.inches(ax) / (np.ptp(columns) + 1))
     (dots,) = ax.plot(end[column], start[row], "o", mec="white", mew=size / 8, ms=size)
     dots.set(color="black" if color is None else color, label="95 % interval excludes 0")
     ax.set(xlabel="End year", xlim=(end[columns.min()] - 0.5, end[columns.max()] + 0.5))

@@ -128,7 +128,7 @@ def write_pages(sites: Sequence[Site], folder: Path) -> None:
     for site in sites:
         render("site.html", folder / SITES / f"{site.file}.html", site=site)
     colours = ListedColormap([world.SEA, world.LAND])
-    land = folder / SITES / "_land.png"  # no site's file starts so
+    land = folder / SITES / "_land.png"  # no site's file name starts with an underscore
     imsave(land, world.land()[::-1], 0, 1, colours)
     ordered = sorted(sites, key=lambda site: (site.rank, site.name))
     render(INDEX, folder / INDEX, sites=ordered, maps=_trend_maps(ordered, folder / SITES))

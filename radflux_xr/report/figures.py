@@ -66,7 +66,9 @@ def save(draw: Callable[..., Any], size: tuple[float, float], path: Path, captio
 @dataclass
 class Section:
     images: list[Image] = field(default_factory=list)
-    absent: dict[str, list[str]] = field(default_factory=dict)  # each cause, and what it costs
+    absent: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # the figures that each cause prevents
 
     @property
     def explanations(self) -> list[str]:

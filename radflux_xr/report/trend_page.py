@@ -28,7 +28,7 @@ MOST_SITES = 20
 """With more sites than this, each gets figures of its own only if that is asked for."""
 
 _DPI, _SCREEN_DPI = 150, 100
-_LINE, _EDGE = 0.17 * _DPI, 0.06 * _DPI  # pixels for a line of text, and about the figure
+_LINE, _EDGE = 0.17 * _DPI, 0.06 * _DPI  # pixels: a line of text, and the figure's margin
 _SIZE = (5.1, 3.4)
 _LIST = ".radflux-figures"
 """Names the files of the last run, so that the next removes these and nobody else's."""

@@ -153,6 +153,18 @@ def test_optical_depth_is_the_mean_of_the_overcast_minutes(june):
     assert at(means, f"{depth.name}_coverage", "2016-06") == pytest.approx(1 / 30, rel=0.03)
 
 
+def test_observed_cloud_is_the_mean_of_its_reports(june):
+    time = june["time"].dt
+    oktas = (time.hour // 3 + time.day) % 9
+    reports = june.assign(
+        cloud_fraction=(oktas / 8).where((time.hour % 3 == 0) & (time.minute == 0))
+    )
+    for every in ("day", "month"):
+        means = rx.aggregate(reports, every).sel(time="2016-06").isel(site=0)
+        expected = plain(reports, "cloud_fraction", every).loc["2016-06"]
+        np.testing.assert_allclose(means["cloud_fraction"], expected, rtol=1e-6)
+
+
 def test_cloud_effect_pairs_its_minutes(june):
     clear = june["ghi"] * june["day"].dt.day
     measured = (clear - 50 * (clear > 0)).where(june["day"].dt.day > 4)

@@ -276,3 +276,20 @@ def test_a_variable_of_the_users_own_can_be_chosen(export, stores, tmp_path):
         assert table["mine"].count() > 0
         np.testing.assert_allclose(table["mine"], 2 * table["lwd"], rtol=1e-6)
     assert "no variable 'mien': try mine" in export("--out x.csv --variable mien", "own").text
+
+
+@pytest.mark.parametrize("every", ["minute", "hour", "day"])
+def test_an_optional_input_has_columns_only_where_it_has_values(export, stores, tmp_path, every):
+    names = ["lwd", "gri", "cloud_fraction", "precipitable_water", "qc_precipitable_water"]
+    results = rx.open_results(stores / "bbb.zarr")[names].compute()
+    results = results.assign({name: results[name] * np.nan for name in names[1:]})
+    minutes = results["time"].values.astype("datetime64[m]").astype(int)
+    results["cloud_fraction"].values[minutes % 180 == 0] = 0.25
+    rx.write(results, tmp_path / "own")
+    assert export(f"--out x.csv --every {every}", "own").status == 0
+    table = pd.read_csv("x.csv")
+    assert "gri" in table
+    assert not [name for name in table if "precipitable" in name]
+    assert table["cloud_fraction"].dropna().unique().tolist() == [0.25]
+    assert export(f"--out x.csv --every {every} --variable precipitable_water", "own").status == 0
+    assert pd.read_csv("x.csv")["precipitable_water"].isna().all()

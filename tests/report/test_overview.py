@@ -18,6 +18,7 @@ from radflux_xr.report.builder import write_pages
 from radflux_xr.report.site import Site
 from radflux_xr.store.means.making import StoredMeans
 from radflux_xr.store.means.opening import open_overview
+from tests.aggregation.coarse import on_grid, samples
 from tests.store.reads import minutes_read
 from tests.support import empty_days
 
@@ -64,6 +65,16 @@ def test_the_months_the_history_and_the_coverage_are_the_same(stores):
     both = of_the_report(store, "history"), drawn(plot.history, site.results)
     np.testing.assert_allclose(*(ax.lines[1].get_xydata() for ax in both), rtol=1e-5)
     assert survey.coverage(site) == survey.coverage(site._replace(stored={}))
+
+
+def test_coverage_counts_an_hour_as_sixty_minutes_and_omits_absent_optional_inputs(tmp_path):
+    hours = samples(pd.date_range("2016-06-01", periods=48, freq="h"), 60, ghi=(0, 9))
+    hours["cloud_fraction"] = np.where(np.arange(48) % 12, np.nan, 0.5)
+    hours = hours.assign(lwd=np.nan, precipitable_water=np.nan)
+    flags = {f"qc_{name}": 0.0 for name in hours if name != "interval"}
+    rx.write(on_grid(hours.assign(**flags), "2016-06-01", 4), tmp_path)
+    lines = {line.name: (line.measured, line.days) for line in survey.coverage(stored(tmp_path))}
+    assert lines == {"ghi": (0.5, 0.5), "lwd": (0, 0), "cloud_fraction": (4 / 96, 0.5)}
 
 
 def test_a_long_map_has_the_same_columns(tmp_path):
