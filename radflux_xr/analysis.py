@@ -13,7 +13,7 @@ from radflux_xr.core.timeseries import from_timeseries, is_timeseries
 from radflux_xr.errors import RadfluxError
 from radflux_xr.messages import Level, Message, emit
 from radflux_xr.settings import DEFAULTS, Settings
-from radflux_xr.shortwave.user_tests import Test
+from radflux_xr.shortwave.stages import Test
 from radflux_xr.variables import INPUTS, MAX_FINE_INTERVAL, VARIABLES, WORKING
 
 _READ = (*INPUTS, "interval", "conflicting_samples")

@@ -5,9 +5,8 @@ Where to find Long and Ackerman (2000): `four_tests` has equations 1 to 6, `flux
 `continuous` is this project's own method.
 """
 
-from radflux_xr.shortwave.stages import clear_sky, detect, fit, interpolate, passes
+from radflux_xr.shortwave.stages import add_tests, clear_sky, detect, fit, interpolate, passes
 from radflux_xr.shortwave.upwelling import clear_sky_upwelling
-from radflux_xr.shortwave.user_tests import add_tests
 
 __all__ = [
     "add_tests",

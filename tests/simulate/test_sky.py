@@ -42,3 +42,12 @@ def test_snow_brightens_the_ground_and_the_sky_in_frost_only():
     assert (hard.gri / hard.ghi).max() > 0.7
     assert 1.02 < (hard.clear_ghi / plain.clear_ghi).max() < 1.15
     np.testing.assert_allclose(*with_and_without(SUMMER, snow=True))
+
+
+def test_longer_rows_are_rounded_means_of_the_same_minutes():
+    minutes = simulate(SimulatedSite(), "2021-06-01", "2021-06-02")
+    rows = simulate(SimulatedSite(), "2021-06-01", "2021-06-02", step=50, resolution=2.5)
+    means = minutes.resample("50min").mean()[:-1]  # the last would be incomplete
+    np.testing.assert_allclose(rows.clear_ghi, means.clear_ghi)
+    np.testing.assert_allclose(rows.ghi, means.ghi, atol=1.25)
+    assert (rows.ghi % 2.5 == 0).all()

@@ -25,14 +25,14 @@ _NEWTON_STEPS = 4
 _LOWEST_NODE_MU = 0.02  # with a lower sun at any node, a sample is too near sunrise or sunset
 _START_TOLERANCE = 2  # minutes: hours of true solar time do not start a whole step apart
 _LEAST_TESTABLE_SHARE = 0.6  # of a spell's window; more night or gap than that counts as unsteady
-_LOW_SUN_ALLOWANCE = 0.03  # widens the bright limit for each unit of slant, for cosine errors
+_LOW_SUN_ALLOWANCE = 0.03  # lowers `excess_min` for each unit of slant, for a sensor's cosine error
 # Ridge penalties on the envelope's slope, curvature and clock error, per hour of steady samples.
 _RIDGE = np.diag([0.3, 0.3, 3e-5])
 _TERMS = len(_RIDGE)
 
 
 class CoarseSamples(NamedTuple):
-    index: Days  # of the first minute, in the flattened (day, minute) arrays
+    position: Days  # of the first minute, in the flattened (day, minute) arrays
     day: Days  # counted from the first of those days
     minutes: Floats
     mu: Floats  # the interval's mean
@@ -47,7 +47,7 @@ class CoarseSamples(NamedTuple):
     @property
     def middle(self) -> Floats:
         """In minutes from the start of the first day."""
-        return self.index + self.minutes / 2
+        return self.position + self.minutes / 2
 
     @property
     def regressors(self) -> Floats:
@@ -76,7 +76,7 @@ def coarse_samples(
     path = (share * paths).sum(axis=1)
     log_mass_rate = np.log(mass[:, -1] / mass[:, 0]) / (minutes * np.ptp(_NODES))
     return CoarseSamples(
-        index=index,
+        position=index,
         day=day,
         minutes=minutes,
         mu=mu.take(index).astype(float),
@@ -120,7 +120,7 @@ def _depth_of_mean(mean: Floats, weight: Floats, path: Floats) -> tuple[Floats, 
 def _neighbour(samples: CoarseSamples, values: Floats, offset: int | Days) -> Floats:
     """The value `offset` samples later. It is missing across a gap or a change of step."""
     other = np.clip(np.arange(values.size) + offset, 0, values.size - 1)
-    misfit = samples.index[other] - samples.index - offset * samples.minutes
+    misfit = samples.position[other] - samples.position - offset * samples.minutes
     adjoins = (np.abs(misfit) <= _START_TOLERANCE) & (samples.minutes[other] == samples.minutes)
     return np.where(adjoins, values[other], np.nan)
 
@@ -156,12 +156,15 @@ def _steady_share(
 
 
 def steady_sums(
-    samples: CoarseSamples, days: int, rules: CoarseSettings, common: ContinuousSettings
+    samples: CoarseSamples, days: int, rules: CoarseSettings, continuous: ContinuousSettings
 ) -> Record:
-    """`steady_sums`: each day's means and centred products over its roughly steady samples."""
+    """`steady_sums`: each day's means and centred products over its roughly steady samples.
+
+    Each field has a point for each of the `regressors`, and a last one for τ.
+    """
     half_hour = np.maximum(np.rint(30 / samples.minutes), 1).astype(int)  # in samples
-    steady = (samples.dimming > -optics.DIMMING_OFFSET / 2) & (samples.mu > 2 * common.least_mu)
-    steady &= samples.dimming < common.deepest_envelope
+    steady = (samples.dimming > -optics.DIMMING_OFFSET / 2) & (samples.mu > 2 * continuous.least_mu)
+    steady &= samples.dimming < continuous.deepest_envelope
     for lag in (1, half_hour):
         limit = rules.envelope_roughness * _step_factor(lag * samples.minutes, rules)
         steady &= _roughness(samples, samples.dimming, lag) < limit
@@ -236,7 +239,7 @@ def apply_tests(
     excess: Floats,
     warm_sky: Mask,
     rules: CoarseSettings,
-    common: ContinuousSettings,
+    continuous: ContinuousSettings,
 ) -> CoarseTests:
     """A sample is clear in a steady spell, which must be the more complete the dimmer it is.
 
@@ -245,9 +248,9 @@ def apply_tests(
     """
     factor, diffuse = _step_factor(samples.minutes, rules), samples.total - samples.direct
     bright = excess < rules.bright_excess
-    brightest = rules.excess_min - _LOW_SUN_ALLOWANCE * np.maximum(samples.slant, 0)
-    in_range = (excess > brightest) & (excess < rules.excess_max) & (bright | ~warm_sky)
-    in_range &= np.isnan(diffuse) | (samples.direct > common.least_beam * samples.mu)
+    least_excess = rules.excess_min - _LOW_SUN_ALLOWANCE * np.maximum(samples.slant, 0)
+    in_range = (excess > least_excess) & (excess < rules.excess_max) & (bright | ~warm_sky)
+    in_range &= np.isnan(diffuse) | (samples.direct > continuous.least_beam * samples.mu)
     in_range &= ~(diffuse <= 0)
 
     # Thick haze varies more than clean air does.

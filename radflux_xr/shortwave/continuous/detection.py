@@ -193,8 +193,8 @@ def _detect(
     if is_coarse(interval).any():
         samples = coarse.coarse_samples(testable & up, total, direct, mu, interval, distance)
         result = _by_coarse_samples(samples, coarse_envelope, longwave, kelvin, settings)
-        failures.put(samples.index, result.failures)
-        strict.put(samples.index, result.strict)
+        failures.put(samples.position, result.failures)
+        strict.put(samples.position, result.strict)
     warm = sky_is_warm(longwave, kelvin, rules.least_deficit) & ~strict
     failures[warm & (failures == 0)] = FailedTest.TOTAL_MAGNITUDE
     failures[may_be_clear == 0] += FailedTest.USER_TEST
@@ -250,7 +250,9 @@ def _by_coarse_samples(
 ) -> DetectorResult:
     """With a value for each of the `samples`."""
     rules = settings.continuous
-    warm = sky_is_warm(longwave.take(samples.index), kelvin.take(samples.index), rules.hazy_deficit)
+    warm = sky_is_warm(
+        longwave.take(samples.position), kelvin.take(samples.position), rules.hazy_deficit
+    )
     excess = coarse.excess_depth(samples, envelope)
     tests = coarse.apply_tests(samples, excess, warm, settings.coarse, rules)
     failures = _bits(

@@ -76,7 +76,7 @@ class DepthModel(NamedTuple):
     """A depth at every half hour, with the fit and the estimate that it comes from."""
 
     curve: Curve
-    fitted: state_space.Regression
+    fitted: state_space.DepthRegression
     anomaly: state_space.Anomaly
 
 

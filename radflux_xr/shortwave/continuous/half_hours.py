@@ -53,7 +53,7 @@ def _half_hour_means(
         samples = coarse.coarse_samples(clear, total, direct, mu, interval, distance)
         more = _coarse_depths(samples, coarse_envelope, settings)
         depths = SampleDepths(*map(np.concatenate, zip(depths, more, strict=True)))
-    index, slot, minutes = depths.index, depths.slot, interval.take(depths.index)
+    index, slot, minutes = depths.position, depths.slot, interval.take(depths.position)
 
     def summed(values: Gridded) -> Floats:
         return np.bincount(slot, values, days * SLOTS).reshape(days, SLOTS)
@@ -86,7 +86,7 @@ def _half_hour_means(
 class SampleDepths(NamedTuple):
     """Clear samples as flat arrays."""
 
-    index: Days  # in the flattened (day, minute) arrays
+    position: Days  # in the flattened (day, minute) arrays
     slot: Days  # in the flattened (day, half hour) arrays
     slant: Gridded
     dimming: Gridded
@@ -100,7 +100,7 @@ def _fine_depths(
     flux, mass = total.take(index), air_mass(mu.take(index))
     top = optics.top_irradiance(distance)[index // MINUTES_PER_DAY]
     return SampleDepths(
-        index=index,
+        position=index,
         slot=index // SLOT_MINUTES,
         slant=optics.slant(mass),
         dimming=optics.dimming_depth(flux, top, mass),
@@ -119,7 +119,7 @@ def _coarse_depths(
     slot = (samples.middle // SLOT_MINUTES).astype(np.int64)
     dimming = coarse.dimming_by_true_clock(samples, envelope, settings.coarse)
     return SampleDepths(
-        index=samples.index,
+        position=samples.position,
         slot=np.minimum(slot, (samples.day + 1) * SLOTS - 1),
         slant=samples.slant.astype(np.float32),
         dimming=dimming.astype(np.float32),

@@ -30,7 +30,7 @@ COMPONENTS = {
     "season": Component(timescale=60.0, sd=0.033),
     "years": Component(timescale=1500.0, sd=0.03),
     "slope": Component(timescale=0.7, sd=0.02),  # of the depth against the slant
-    "episode": Component(timescale=1.0, sd=0.025),  # times `Regression.episode`
+    "episode": Component(timescale=1.0, sd=0.025),  # times `DepthRegression.episode`
 }
 _TIMESCALE, _SD = np.array(list(COMPONENTS.values())).T
 _COLUMN = {name: column for column, name in enumerate(COMPONENTS)}
@@ -62,7 +62,7 @@ class Observations:
 
 
 @dataclass(frozen=True)
-class Regression:
+class DepthRegression:
     """The regression's coefficients, and for each observation what the estimates need."""
 
     observed: Observations
@@ -80,7 +80,7 @@ class Anomaly(NamedTuple):
     variance: Floats
 
 
-def fit(observed: Observations, episode: Floats) -> Regression:
+def fit(observed: Observations, episode: Floats) -> DepthRegression:
     """Generalised least squares, given how far each observation is into an episode."""
     enhancement = _enhancement(observed)
     noise = _noise(observed, enhancement)
@@ -90,10 +90,10 @@ def fit(observed: Observations, episode: Floats) -> Regression:
     values, terms = white[:, 0], white[:, 1:]
     coefficients = np.linalg.solve(terms.T @ terms + np.eye(terms.shape[1]), terms.T @ values)
     residual = observed.values - regressors @ coefficients
-    return Regression(observed, coefficients[:-1], residual, noise, episode)
+    return DepthRegression(observed, coefficients[:-1], residual, noise, episode)
 
 
-def fit_with_episodes(observed: Observations) -> Regression:
+def fit_with_episodes(observed: Observations) -> DepthRegression:
     """Fit repeatedly, loading the episode component where the optical depth is unusually high.
 
     Smoke and dust come as episodes. Without a component of their own, one plume would dim the
@@ -109,7 +109,9 @@ def fit_with_episodes(observed: Observations) -> Regression:
     return fitted
 
 
-def estimate(fitted: Regression, time: Floats, slant: Floats, used: Mask | None = None) -> Anomaly:
+def estimate(
+    fitted: DepthRegression, time: Floats, slant: Floats, used: Mask | None = None
+) -> Anomaly:
     """At times that include every observation's, from those that are `used` or else from all."""
     observed = fitted.observed
     used = np.ones(observed.time.size, bool) if used is None else used
@@ -176,7 +178,7 @@ _SITE_WEIGHT = 8.0  # the weight, in days, of the whole record's ratio in the lo
 
 def daily_error(
     day: Days,
-    fitted: Regression,
+    fitted: DepthRegression,
     variance: Floats,
     sensitivity: Floats,
     mu: Gridded,
@@ -197,7 +199,7 @@ def daily_error(
     return np.hypot(expected * np.sqrt(local), settings.continuous.least_uncertainty)
 
 
-def _cross_validation_errors(day: Days, fitted: Regression, weight: Floats) -> Floats:
+def _cross_validation_errors(day: Days, fitted: DepthRegression, weight: Floats) -> Floats:
     """Each day's mean error when every fourth day is hidden, over the error that was expected.
 
     The regression is not fitted again, which understates a short record's errors. The prior makes

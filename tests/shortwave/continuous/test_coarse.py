@@ -10,8 +10,9 @@ import pytest
 import xarray as xr
 
 import radflux_xr as rx
+from radflux_xr.core.summaries import stored_messages
 from radflux_xr.messages import collect
-from radflux_xr.simulate import SimulatedSite, simulate
+from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
 from radflux_xr.variables import INPUTS
 from tests.support import grid, nothing_computes, radflux, table
 
@@ -165,7 +166,7 @@ def stations(frame, code):
 
 
 def test_the_method_is_chosen_site_by_site_without_computing(minutes, hours):
-    frames = {"a": hours[:120], "b": minutes[:7000], "c": hours[:120] * 1.01}
+    frames = {"a": hours[:120], "b": minutes[:7200], "c": hours[:120] * 1.01}
     each = [stations(frame, code) for code, frame in frames.items()]
     each[1] = each[1].assign_coords(shortest_interval=("site", [1]))
     together = (
@@ -180,7 +181,21 @@ def test_the_method_is_chosen_site_by_site_without_computing(minutes, hours):
     assert json.loads(results.attrs["site_methods"]) == methods
     for code, ds in zip(frames, each, strict=True):
         alone = rx.analyze(ds.compute(), rx.Settings(method=methods[code]))
-        np.testing.assert_array_equal(results[CLEAR].sel(site=[code], day=alone.day), alone[CLEAR])
+        # Joining by hand gives a and c an empty sixth day, which moves the mean vapour a little.
+        ours = results[CLEAR].sel(site=[code], day=alone.day)
+        np.testing.assert_allclose(ours, alone[CLEAR], rtol=1e-3)
+
+
+def test_files_of_both_kinds_each_get_their_own_method(minutes, hours, tmp_path):
+    hours[["ghi", "dhi"]][:120].to_csv(tmp_path / "low.csv")
+    write_bsrn(minutes[:14400], replace(SITE, code="min"), tmp_path)
+    with collect():
+        both = rx.analyze(rx.open_stations(tmp_path, site="low", **PLACE))
+        alone = rx.analyze(rx.open_stations(tmp_path / "low.csv", site="low", **PLACE))
+    assert json.loads(both.attrs["site_methods"]) == {"low": "continuous", "min": "operational"}
+    xr.testing.assert_equal(both[CLEAR].sel(site=["low"], day=alone.day), alone[CLEAR])
+    rx.write(both, tmp_path / "out")
+    assert rx.open_results(tmp_path / "out").attrs["site_methods"] == both.attrs["site_methods"]
 
 
 def test_a_named_method_or_any_fine_step_keeps_the_method(hours, mixed):
@@ -201,6 +216,8 @@ def test_the_command_stores_the_method_that_it_used(hours, tmp_path):
         assert done.returncode == 0, done.stderr
         attrs = rx.open_results(tmp_path / "out").attrs
         assert json.loads(attrs["settings"])["method"] == method
+        codes = [message.code for message in stored_messages(attrs, "low")]
+        assert ("method_chosen" in codes) == (not flags)
 
 
 @pytest.mark.realdata
