@@ -62,11 +62,13 @@ def test_every_climate_runs_unattended(site):
 def test_a_fit_is_not_carried_across_months_in_silence():
     sky = power_law_sky(days=150)
     cloudy = (sky.day > sky.day[9]) & (sky.day < sky.day[140])
-    results = rx.analyze(sky.assign({n: sky[n].where(~cloudy) for n in ("ghi", "dhi", "dni")}))
+    ghi = sky.ghi.where(~cloudy, 0.3 * sky.ghi)
+    results = rx.analyze(with_sky(sky, ghi, sky.dhi.where(~cloudy, ghi)))
     error = results.clearsky_relative_uncertainty
     assert error[5] < error[12] < error[75]
     (warning,) = summary(results)["warnings"]
-    assert "130 sunlit days" in warning["evidence"]
+    assert warning["kind"] == "gap"
+    assert (warning["start"], warning["end"]) == ("2021-06-20", "2021-10-27")
 
 
 @pytest.mark.parametrize("steps", [(2, 2), (3, 3), (5, 5), (3, 1)])
