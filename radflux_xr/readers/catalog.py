@@ -25,7 +25,7 @@ from radflux_xr.readers.sources import (
     report_stray,
     skipping,
 )
-from radflux_xr.variables import MINUTES_PER_DAY
+from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY
 
 DATA_SUFFIXES = (".dat", ".gz", ".tab", ".zip", ".nc", ".cdf", ".parquet")
 """A file with such a name that no reader knows is an error, and not just a stray."""
@@ -186,7 +186,8 @@ class Station:
             return
         inputs = {name for file in self.files for name in file.header.columns}
         missing = [name for name in ("ghi", "dhi", "dni") if name not in inputs]
-        if missing == ["dni"]:  # it follows from the other two
+        # The beam follows from the other two, and most coarse records have the global alone.
+        if missing == ["dni"] or ("ghi" in inputs and self.shortest_interval > MAX_FINE_INTERVAL):
             missing = []
         if "lwd" in inputs:
             missing += [name for name in ("temp_air", "relative_humidity") if name not in inputs]

@@ -58,8 +58,8 @@ class Piece:
 
     @property
     def nbytes(self) -> int:
-        arrays = [*self.values.values(), *([] if self.minutes is None else [self.minutes])]
-        return sum(array.nbytes for array in arrays)
+        of_minutes = 0 if self.minutes is None else self.minutes.nbytes
+        return of_minutes + sum(column.nbytes for column in self.values.values())
 
     def within(self, low: int, high: int) -> "Piece":
         """The part from `low` up to `high`, with an entry for every minute."""

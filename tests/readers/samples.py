@@ -32,11 +32,12 @@ def measurements(start="2016-06-13 10:00", rows=90, step="1min"):
     return pd.DataFrame(columns, pd.date_range(start, periods=rows, freq=step), dtype=float)
 
 
-def rows_of(stations):
+def rows_of(stations, more=()):
     """The rows of a one-site Dataset that hold anything."""
-    series = rx.to_timeseries(stations[[*INPUTS, "interval"]].compute(scheduler="synchronous"))
+    names = [*INPUTS, *more]
+    series = rx.to_timeseries(stations[[*names, "interval"]].compute(scheduler="synchronous"))
     frame = pd.DataFrame({k: v.values for k, v in series.items()}, series["time"].values)
-    return frame.dropna(how="all", subset=INPUTS)
+    return frame.dropna(how="all", subset=names)
 
 
 def read(inputs, **told):

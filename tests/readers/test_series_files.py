@@ -125,3 +125,29 @@ def test_our_own_results_in_an_input_folder_are_no_inputs(tmp_path):
     with pytest.raises(rx.InputError, match="holds results of radflux, but no time series"):
         rx.open_stations(out / "bon.zarr")
     assert_same(read(tmp_path / "minute.nc"), measurements(), atol=0.06)
+
+
+@pytest.mark.parametrize("name", ["a.nc", "classic.nc"])
+def test_a_history_that_mentions_arms_base_time_does_not_make_it_arms(tmp_path, name):
+    WRITERS[name](plain().assign_attrs(history="ncks -x -v base_time a.cdf"), tmp_path / name)
+    assert_same(read(tmp_path, **TOLD), measurements())
+
+
+@pytest.mark.parametrize(
+    ("units", "per_minute", "first"),
+    [
+        ("min since 2016-06-13 10:00", 1, 0),
+        ("Seconds since 2016-6-13 0:0:0", 60, 36000),
+        ("minutes since 2016-06-13 12:00:00 UTC+2", 1, 0),
+        ("hours since 2016-06-13T04:00:00-06:00", 1 / 60, 0),
+    ],
+)
+def test_packing_and_times_as_cf_describes_them(tmp_path, units, per_minute, first):
+    truth = measurements()[["ghi"]].astype(float)
+    packed = (truth["ghi"].values * 50).astype("u2")
+    packed[3], packed[4], truth.iloc[3:5] = 65535, 65534, float("nan")
+    attrs = {"_Unsigned": "true", "scale_factor": 0.02, "_FillValue": -1, "missing_value": -2}
+    time = "time", [first + per_minute * k for k in range(90)], {"units": units}
+    ds = xr.Dataset({"ghi": ("time", packed.view("i2"), attrs)}, {"time": time})
+    ds.to_netcdf(tmp_path / "a.nc", format="NETCDF3_CLASSIC")
+    assert_same(read(tmp_path, **TOLD), truth.dropna())

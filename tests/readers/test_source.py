@@ -122,6 +122,16 @@ def test_joined_gzip_files_are_not_known_by_their_last_checksum(tmp_path):
     assert len(marks) == 2
 
 
+def test_an_etag_that_is_made_of_a_date_and_a_size_is_no_evidence(tmp_path):
+    marks = set()
+    with http_server(tmp_path, ranges=True) as server:
+        server.etag = '"5f3c1a2b-1f400"'  # as nginx writes it
+        for last in (b"1", b"2"):
+            (tmp_path / "a.csv").write_bytes(TEXT * 8 + last)
+            marks.add(fingerprint(f"{server.url}/a.csv"))
+    assert len(marks) == 2
+
+
 def test_a_strong_etag_or_a_checksum_spares_the_download(tmp_path):
     (tmp_path / "a.csv").write_bytes(TEXT * 8)
     (tmp_path / "a.gz").write_bytes(gzip.compress(TEXT * 8, 1))

@@ -192,7 +192,7 @@ def _corrected(
     day, index = np.unique(start // MINUTES_PER_DAY, return_inverse=True)
     placed, differing = collapsed(index, numbers, day.size)
     if differing.size:
-        first = pd.Timestamp(dates(day[differing[0]]))
+        first = pd.Timestamp(dates(day[differing])[0])
         text = f"a shift puts two values on {differing.size} days, first {first:%Y-%m-%d}"
         warn("conflict", name, f"{text}; they are left out: drop the wrong one with a correction")
     return pd.Series(placed, pd.DatetimeIndex(dates(day))).dropna(), True

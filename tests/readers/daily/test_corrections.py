@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import radflux_xr as rx
+from radflux_xr.messages import collect
 from radflux_xr.trends.sun import daily_toa
 
 
@@ -43,3 +44,27 @@ def test_a_day_that_is_covered_in_part_is_left_out(truth, tmp_path):
 def test_what_a_daily_record_cannot_take_is_refused(truth, tmp_path, fix, message):
     with pytest.raises(rx.RadfluxError, match=message):
         opened(truth, tmp_path, fix)
+
+
+@pytest.mark.parametrize("cloud", [False, True])
+def test_a_shift_of_a_part_never_chooses_between_two_values_of_a_day(truth, tmp_path, cloud):
+    table = (truth * 0.0864).to_frame().assign(**{"cloud_fraction": 0.5} if cloud else {})
+    table.to_csv(tmp_path / "abc.csv")
+    fix = {"start": "2002-03-01", "end": "2002-03-10", "shift": "1d"}
+    sites = {"abc": {"latitude": 50, "longitude": 5, "corrections": [fix]}}
+    with collect() as messages:
+        ds = rx.open_daily(tmp_path / "abc.csv", unit="MJ/m2", sites=sites)
+    expected = truth.copy()
+    expected["2002-03-01":"2002-03-11"] = [np.nan, *truth["2002-03-01":"2002-03-09"], np.nan]
+    np.testing.assert_allclose(ds.downwelling_shortwave[0], expected, rtol=1e-6)
+    assert [message.code for message in messages] == ["correction", "conflict"]
+
+
+def test_a_shift_into_a_gap_loses_no_day(truth, tmp_path):
+    early = truth["2002-03-02":"2002-03-11"].shift(freq="-1D")
+    faulty = pd.concat([truth[:"2002-02-28"], early, truth["2002-03-12":]])
+    with pytest.warns(UserWarning, match="changes 10 days"):
+        found = opened(
+            faulty, tmp_path, {"start": "2002-03-01", "end": "2002-03-10", "shift": "1d"}
+        )
+    np.testing.assert_allclose(found, truth.mask(truth.index == "2002-03-01"), rtol=1e-6)

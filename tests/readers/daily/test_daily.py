@@ -207,3 +207,33 @@ def test_a_damaged_grid_is_named(write, grids):
             write(DAYS), "cloud_fraction", cloud_cover=grids, longitude=-5.18, on_error="warn"
         )
     assert np.isnan(found).sum() == 365
+
+
+@pytest.mark.parametrize("zone", ["Europe/Amsterdam", "+02:00", "America/Denver"])
+@pytest.mark.parametrize("hour", ["0h", "22h"])
+def test_dates_in_parquet_stay_those_of_their_zone(tmp_path, zone, hour):
+    DAYS.shift(freq=hour).tz_localize(zone).to_parquet(tmp_path / "d.parquet")
+    np.testing.assert_array_equal(rx.open_daily(tmp_path / "d.parquet", **PLACE)["day"], DAYS.index)
+
+
+@pytest.mark.parametrize("clock", ["T00:00:00.000+02:00", " 00:00 +0200", "T23:00:00.5-05:00"])
+def test_dates_stay_as_written_before_any_offset(write, clock):
+    path = write(DAYS, date_format=f"%Y-%m-%d{clock}")
+    np.testing.assert_array_equal(rx.open_daily(path, **PLACE)["day"], DAYS.index)
+
+
+@pytest.mark.parametrize("longitude", [-99, -99.9])
+def test_a_longitude_may_equal_a_missing_code(write, longitude):
+    table = DAYS.assign(lat=52.1, lon=longitude)
+    table.iloc[-1, -2:] = -99, -999
+    daily = rx.open_daily(write(table))
+    assert (daily["latitude"].item(), daily["longitude"].item()) == (52.1, longitude)
+
+
+def test_the_names_of_finer_tables_serve_too(write):
+    np.testing.assert_allclose(read(write(DAYS["ghi"].rename("SW_IN"))), DAYS["ghi"], rtol=1e-6)
+
+
+def test_an_option_that_days_cannot_take_is_refused(write):
+    with pytest.raises(rx.RadfluxError, match="daily table takes no timezone"):
+        read(write(DAYS), timezone="UTC")

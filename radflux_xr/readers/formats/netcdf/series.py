@@ -128,7 +128,7 @@ def make_plan(
     # ARM's datastreams and our own results have many more fluxes, and none of them is an input.
     closed = (is_arm or "radflux_version" in ds.attrs) and any(map((stated | given).get, INPUTS))
     others = dict.fromkeys(INPUTS, "") if closed else convention.columns
-    chosen = choose_columns(heading, given, {**others, **stated})
+    chosen = choose_columns(heading, given, replace(convention, columns={**others, **stated}))
     _check_stations(ds, time, station_dim, chosen)
     read = [column.name for column in chosen.values()]
     applied = [flag for name in read for flag in assessed_flags(ds, name, of_arm=is_arm)]

@@ -42,20 +42,28 @@ Values = NDArray[np.float32]
 
 
 def choose_columns(
-    heading: Columns, given: Mapping[str, str], stated: Mapping[str, str]
+    heading: Columns, given: Mapping[str, str], convention: Convention
 ) -> dict[str, Column]:
-    """The column of each input: as the user has `given`, as the format has `stated`, or by name.
+    """The column of each input: as the user has `given`, by its provider's convention, or by name.
 
-    Both map inputs to "SOURCE[:UNIT]", or to "" for none.
+    `given` maps inputs to "SOURCE[:UNIT]", or to "" for none.
     """
     for name in given.keys() - {*INPUTS, "time"}:
         near = "".join(f"; did you mean {m}?" for m in difflib.get_close_matches(name, INPUTS, 1))
         raise heading.error(f"--column takes time, {', '.join(INPUTS)}, and not {name!r}{near}")
-    chosen = {v: _mapped(heading, v, given[v], Origin.GIVEN) for v in INPUTS if given.get(v)}
+
+    def mapped(variable: str, text: str, origin: Origin) -> Column:
+        column = _mapped(heading, variable, text, origin)
+        if column.unit_origin is not Origin.GIVEN and column.name in convention.units:
+            return replace(column, unit=known_unit(variable, convention.units[column.name]))
+        return column
+
+    stated = convention.columns
+    chosen = {v: mapped(v, given[v], Origin.GIVEN) for v in INPUTS if given.get(v)}
     for variable, name in stated.items():
         if name and variable not in given and name not in {c.name for c in chosen.values()}:
             with _unless_optional(variable, Origin.STATED):
-                chosen[variable] = _mapped(heading, variable, name, Origin.STATED)
+                chosen[variable] = mapped(variable, name, Origin.STATED)
     taken = {column.name for column in chosen.values()}
     for variable, own in _candidates(heading).items():
         own = [(level, k) for level, k in own if heading.names[k] not in taken]

@@ -45,6 +45,7 @@ _FLUXNET_VARIABLES = {
 }
 # After a variable's name: _PI (checked by the tower's team), a sensor's position, and _F (filled).
 _FLUXNET_QUALIFIERS = r"(?:_PI)?(?P<filled>_F(?:_MDS)?)?(?P<position>(?:_\d+|_A){0,3})(?P<also>_F)?"
+_FLUXNET_MARK = r"TIMESTAMP_(START|END)|[SL]W_IN(_\d+){3}|SW_IN_F(_MDS)?_QC"
 _FLUXNET_FILE = re.compile(r"(?:FLX|AMF|ICOS[A-Z]*)_([A-Z]{2}-[A-Za-z0-9]{3})_")
 _FLUXNET_BY_PRODUCTS = re.compile(
     r"_(DD|WW|MM|YY|ERA[I5]|AUX[A-Z]+|BIF[A-Z]*|VARINFO|SITEINFO)[_.-]"
@@ -63,6 +64,7 @@ class Convention:
     likely_label: str | None = None  # where no documentation confirms it
     documented: bool = False  # its layout is known, so no unused column can be an input
     columns: Mapping[str, str] = field(default_factory=dict)  # as for the option of that name
+    units: Mapping[str, str] = field(default_factory=dict)  # by column, where its name misleads
     flags: Mapping[str, str] = field(default_factory=dict)
     bad_code: int | None = None
 
@@ -80,7 +82,7 @@ def convention_of(names: Sequence[str]) -> Convention:
     if any(re.fullmatch(rf"({'|'.join(_SRML_ELEMENTS.values())})_\d", name) for name in flags):
         # pvlib has moved SRML's stamps to the start.
         return Convention("start", flags=flags, bad_code=_SRML_BAD_FLAG)
-    if any(re.fullmatch(r"TIMESTAMP_(START|END)|[SL]W_IN(_\d+){3}", name) for name in names):
+    if any(re.fullmatch(_FLUXNET_MARK, name) for name in names):
         return _fluxnet(names)
     midc = ({"Year", "DOY"}.issubset(names) or "DATE (MM/DD/YYYY)" in names) and any(
         re.fullmatch(r"[A-Z]ST", name) for name in names
@@ -107,7 +109,10 @@ def _fluxnet(names: Sequence[str]) -> Convention:
             columns[variable] = ""
             text = f"{ranked[0][2]!r} is not read, since no _QC column tells its filled values"
             note("filled_values", text)
-    return Convention(documented=bool(columns.get("ghi")), columns=columns, flags=flags)
+    units = {name: "degC" for name in names if name.startswith("TA_F")}  # F is not Fahrenheit
+    return Convention(
+        documented=bool(columns.get("ghi")), columns=columns, units=units, flags=flags
+    )
 
 
 def stated_site(source: Source) -> str | None:

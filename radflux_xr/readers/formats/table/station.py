@@ -170,7 +170,7 @@ def _read_table(
 
 
 def _inputs(table: Table, options: TableOptions, convention: Convention) -> dict[str, Column]:
-    chosen = choose_columns(table, options.columns, convention.columns)
+    chosen = choose_columns(table, options.columns, convention)
     needed = any(not MEASURED[variable].optional for variable in chosen)
     if not needed and not time_columns(table, options.columns.get("time")):
         cause = f"has neither a time nor a measurement column among {table.listing}"
