@@ -174,7 +174,8 @@ def _chosen_days(days: pd.DataFrame) -> dict[Caption, pd.Timestamp]:
     if not days["clear"].any():
         return {captions.BEST_MEASURED_DAY: days["measured"].idxmax()}
     chosen = {captions.CLEAREST_DAY: days["clear"].idxmax()}
-    whole = days["measured"] >= 0.9 * days["measured"].max()
+    # Against the median, since a record with empty nights may have a few days that are full.
+    whole = days["measured"] >= 0.9 * days["measured"][days["measured"] > 0].median()
     partly = days["clear"][whole & days["clear"].between(1, 0.6 * days["clear"].max())]
     if len(partly):
         chosen[captions.PARTLY_CLEAR_DAY] = (partly - 0.3 * days["clear"].max()).abs().idxmin()
