@@ -106,11 +106,11 @@ def minutes(ds, value):
     return xr.full_like(ds.cosine_zenith, 0) + np.asarray(value, "f4")
 
 
-def summary(results):
+def summary(results, columns=None):
     """What `write` would keep in the store of one site."""
     ds = add_statistics(single_site(results)).compute()
     settings = rx.Settings(**json.loads(results.attrs["settings"]))
-    return summarise({name: ds[name].values for name in ds.variables}, settings)
+    return summarise({name: ds[name].values for name in ds.variables}, settings, columns=columns)
 
 
 def same_stores(first, second):

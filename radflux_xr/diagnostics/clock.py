@@ -18,7 +18,7 @@ from radflux_xr.diagnostics.spells import (
     groups,
     log_likelihood_ratio,
 )
-from radflux_xr.diagnostics.timing import wrapped
+from radflux_xr.diagnostics.timing import circular_median, wrapped
 from radflux_xr.messages import Message, Remedy
 from radflux_xr.trends.levels import annual_terms, spans_the_seasons
 from radflux_xr.variables import INPUTS, MAX_FINE_INTERVAL, MINUTES_PER_DAY
@@ -79,20 +79,13 @@ def find_clock_faults(statistics: Statistics, usable: pd.Series) -> tuple[list[M
     return in_time_order(warnings), lag
 
 
-def _circular_median(minutes: pd.Series) -> float:
-    """The median of times of day, for which -12 and 12 hours are the same."""
-    centre = np.angle(np.exp(2j * np.pi * minutes / MINUTES_PER_DAY).mean()) / 2 / np.pi
-    centre *= MINUTES_PER_DAY
-    return float(wrapped(centre + wrapped(minutes - centre).median()))
-
-
 # Samples of a few minutes: each clear day times the clock to a minute or two
 
 
 def _fine_spells(statistics: Statistics, timing: pd.DataFrame) -> Iterator[_Spell]:
     for days, offsets, measured_by in _offset_days(timing):
         only_the_global = _only_the_global(statistics, offsets)
-        yield _Spell(days, days, _circular_median(offsets), measured_by, only_the_global)
+        yield _Spell(days, days, circular_median(offsets), measured_by, only_the_global)
 
 
 def _offset_days(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, str]]:
@@ -116,7 +109,7 @@ def _offset_days(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, st
         near = unexplained[wrapped(unexplained - commonest).abs() <= CLOCK_MINUTES]
         if len(near) < min(2, len(axis) / 2):
             return  # One asymmetric day proves nothing, since thin cloud can cause it.
-        offset = _circular_median(near)
+        offset = circular_median(near)
         agrees = wrapped(axis - offset).abs() <= min(CLOCK_MINUTES, abs(offset) / 3)
         evidence = _twilight_evidence(twilight, offset)
         evidence[axis.index] = np.where(agrees, _CLEAR_DAY_EVIDENCE, MOST_AGAINST)
@@ -136,12 +129,12 @@ def _offset_days(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, st
 def _cloudy_spells(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, str]]:
     """Without a clear day, only a large offset shows."""
     centroid, twilight = timing["centroid"].dropna(), timing["twilight"].dropna()
-    if len(centroid) < 5 or abs(_circular_median(centroid)) <= _BEYOND_WEATHER:
+    if len(centroid) < 5 or abs(circular_median(centroid)) <= _BEYOND_WEATHER:
         return
     what = "the sunlight is centred on a time"
     if twilight.empty:
         yield timing.index, centroid, what
-    elif abs(offset := _circular_median(twilight)) > _BEYOND_TILT:
+    elif abs(offset := circular_median(twilight)) > _BEYOND_TILT:
         for days in certain_spells(_twilight_evidence(timing["twilight"], offset), _SWITCH_PENALTY):
             if len(own := twilight[days[0] : days[-1]]) >= 5:
                 yield days, own, what
@@ -159,12 +152,12 @@ def _twilight_evidence(twilight: pd.Series, offset: float) -> pd.Series:
 
 def _only_the_global(statistics: Statistics, offsets: pd.Series) -> bool:
     """A clock moves the beam and the twilight too, and a tilted pyranometer moves neither."""
-    offset = _circular_median(offsets)
+    offset = circular_median(offsets)
     other_sensor = statistics.timing["dni"]["axis"][offsets.index].dropna()
     if other_sensor.empty:
         sensor = "dhi" if abs(offset) > _BEYOND_TILT else "global"
         other_sensor = statistics.timing[sensor]["twilight"][offsets.index].dropna()
-    return not other_sensor.empty and abs(_circular_median(other_sensor)) < abs(offset) / 2
+    return not other_sensor.empty and abs(circular_median(other_sensor)) < abs(offset) / 2
 
 
 # Coarse samples: a day times the clock only to about ten minutes, so months are judged together
@@ -223,7 +216,7 @@ def _segments(minutes: pd.Series, criteria: StepCriteria) -> list[tuple[pd.Index
     design_matrix = np.ones((day.size, 1))
     if spans_the_seasons(known.index):  # The horizon differs with the sun's azimuth.
         design_matrix = np.column_stack([design_matrix, annual_terms(day)])
-    values = winsorized(wrapped(known.to_numpy() - _circular_median(known)), window=11)
+    values = winsorized(wrapped(known.to_numpy() - circular_median(known)), window=11)
     steps = significant_steps(Regression(day, values, design_matrix, block=5), criteria)
 
     def between(first: int, stop: int) -> pd.Index:
@@ -278,7 +271,7 @@ def _median_and_error(minutes: pd.Series) -> tuple[float, float]:
     """The circular median and its standard error. Both are NaN for fewer than five days."""
     if len(minutes := minutes.dropna()) < 5:
         return np.nan, np.nan
-    median = _circular_median(minutes)
+    median = circular_median(minutes)
     robust_sd = 1.48 * float(wrapped(minutes - median).abs().median())
     return median, 1.25 * robust_sd / np.sqrt(len(minutes))
 

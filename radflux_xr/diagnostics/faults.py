@@ -10,6 +10,7 @@ import pandas as pd
 
 from radflux_xr.diagnostics.clock import find_clock_faults
 from radflux_xr.diagnostics.closure import find_closure_faults
+from radflux_xr.diagnostics.conventions import find_misread_conventions
 from radflux_xr.diagnostics.findings import Statistics
 from radflux_xr.diagnostics.phase import find_phase_faults
 from radflux_xr.diagnostics.ranges import find_impossible_values, find_repeated_days
@@ -26,11 +27,13 @@ _FAR_OFF_MINUTES = 30
 def find_faults(statistics: Statistics) -> list[Message]:
     """Each fault could pass for those after it, so its days are kept from the later checks."""
     dates = statistics.days.index
-    impossible = [*find_impossible_values(statistics), *find_repeated_days(statistics)]
-    garbage = [warning for warning in impossible if warning.code == "garbage"]
-    clock, lag = find_clock_faults(statistics, ~_touched(dates, garbage, _SHORTWAVE))
-    phase = find_phase_faults(statistics, lag, ~_touched(dates, garbage, _AIR))
-    usable = ~_touched(dates, impossible, _SHORTWAVE)
+    misread = find_misread_conventions(statistics)
+    explained = {name for w in misread if w.code != "solar_time" for name in w.variables}
+    impossible = [*find_impossible_values(statistics, explained), *find_repeated_days(statistics)]
+    useless = [*misread, *(warning for warning in impossible if warning.code == "garbage")]
+    clock, lag = find_clock_faults(statistics, ~_touched(dates, useless, _SHORTWAVE))
+    phase = find_phase_faults(statistics, lag, ~_touched(dates, useless, _AIR))
+    usable = ~_touched(dates, [*misread, *impossible], _SHORTWAVE)
     own_clock = [warning for warning in clock if warning.variables == ("ghi",) and warning.remedies]
     on_time = (lag.abs() < _FAR_OFF_MINUTES) & ~_touched(dates, own_clock, _SHORTWAVE)
     tracker = find_tracker_faults(statistics, usable & on_time)
@@ -40,7 +43,7 @@ def find_faults(statistics: Statistics) -> list[Message]:
     # A clock that is a little off raises one half of a clear day as much as it lowers the other.
     slightly_off = (lag != 0) & on_time
     shared = find_shared_steps(statistics.days[usable & (~off_time | slightly_off)])
-    return [*impossible, *clock, *phase, *tracker, *closure, *shared]
+    return [*misread, *impossible, *clock, *phase, *tracker, *closure, *shared]
 
 
 def _touched(

@@ -1,14 +1,21 @@
 """What every check reads and gives: a site's daily statistics, and warnings with remedies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from radflux_xr.core.grid import solar_offset
 from radflux_xr.messages import Level, Message, Remedy
 from radflux_xr.variables import INPUTS
+
+
+class SourceColumn(NamedTuple):
+    """The column of a table that an input was read from."""
+
+    option: str  # what names it and its unit in `--column`
+    unit_is_stated: bool  # by the file itself
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,7 @@ class Statistics:
     cycles: dict[str, pd.DataFrame]  # `phase.CYCLE`, by input
     ranges: dict[str, pd.DataFrame]  # `ranges.RANGE`, by input
     hours: pd.DataFrame  # `closure.HOUR`, with a row for each hour of high sun
+    columns: dict[str, SourceColumn] = field(default_factory=dict)  # by input; only of tables
 
     def correction(
         self, variables: Sequence[str], start: pd.Timestamp, end: pd.Timestamp, **change: Any

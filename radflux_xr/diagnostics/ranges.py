@@ -1,6 +1,6 @@
 """Values that cannot be true. Those in another unit are converted, and garbage is dropped."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,8 +24,13 @@ _VERY_FAINT = {"ghi": 17.0, "dhi": 17.0, "dni": 1.2}
 _LONG_DAYS = 10
 _LEAST_REPEATS = 7  # days
 _SUNLIT_MINUTES = 180  # With fewer minutes of high sun, a day's peak is not judged.
+_SUN = [
+    *("noon_cosine", "midnight_cosine", "cosine_sum", "distance"),
+    *("sunrise", "sunset", "sunlit_minutes", "interval"),
+]
 _BOUNDS = ["first_impossible", "last_impossible"]
 _UNIT_JUMP = 8.0  # °C from one sample to the next
+_HOTTEST_SCREEN, _HOTTEST_FAHRENHEIT = 62.0, 140.0  # No air is hotter, in °C and in °F.
 
 RANGE = np.dtype(
     [
@@ -36,6 +41,7 @@ RANGE = np.dtype(
         ("jump", "f4"),  # the largest change from one sample to the next
         ("roughness", "f4"),  # the mean change over the range, which is 1/3 for uniform noise
         ("samples", "f4"),
+        ("sum", "f4"),  # of their values
         ("impossible", "f4"),  # samples beyond the plausible, or too bright for the sun's height
         ("first_impossible", "f4"),  # a minute
         ("last_impossible", "f4"),
@@ -51,7 +57,7 @@ def measure_range(
     """Fill the `RANGE` of each day that has a value."""
     for d in range(values.shape[0]):
         low, high, previous = np.inf, -np.inf, np.nan
-        samples = impossible = jump = variation = 0.0
+        samples = total = impossible = jump = variation = 0.0
         day = out[d]
         for m in range(MINUTES_PER_DAY):
             value = values[d, m]
@@ -63,6 +69,7 @@ def measure_range(
             else:
                 day.first = value
             low, high, previous, samples = min(low, value), max(high, value), value, samples + 1
+            total += value
             # A pyranometer's offset at night is flagged too, but is no fault.
             if value < floor or value > ceiling or (value > 0 and flags[d, m] == _IMPOSSIBLE):
                 if not impossible:
@@ -70,7 +77,7 @@ def measure_range(
                 day.last_impossible, impossible = m, impossible + 1
         if samples:
             day.low, day.high, day.last, day.jump = low, high, previous, jump
-            day.samples, day.impossible = samples, impossible
+            day.samples, day.sum, day.impossible = samples, total, impossible
             day.roughness = variation / samples / (high - low)
 
 
@@ -100,8 +107,10 @@ class _Spell:
         return not self.dates.intersection(other.dates).empty
 
 
-def find_impossible_values(statistics: Statistics) -> list[Message]:
-    if not (suspects := [name for name in statistics.ranges if _is_suspect(statistics, name)]):
+def find_impossible_values(statistics: Statistics, explained: Container[str]) -> list[Message]:
+    """In all inputs but those that an earlier check has `explained`."""
+    names = [name for name in statistics.ranges if name not in explained]
+    if not (suspects := [name for name in names if _is_suspect(statistics, name)]):
         return []
     records = {name: _daily_ranges(statistics, name) for name in {*suspects, "ghi"}}
     spells = [spell for name in suspects for spell in _beyond_limits(name, records[name])]
@@ -116,6 +125,8 @@ def find_impossible_values(statistics: Statistics) -> list[Message]:
         # When a logger fails, a channel that happens to fit another unit is garbage too.
         if any(spell is other or _fails_with(spell, other) for other in garbage):
             warnings.append(_dropped(statistics, spell))
+        elif (column := statistics.columns.get(spell.name)) and column.unit_is_stated:
+            warnings.append(_unexplained(spell, "The file states the unit"))
         elif spell.unit and _closes(spell, spells, statistics.hours):
             warnings.append(_converted(statistics, spell, spell.unit, records[spell.name]))
         else:
@@ -181,9 +192,7 @@ def _corrupt_on_the_same_days(
 
 def _daily_ranges(statistics: Statistics, name: str) -> pd.DataFrame:
     """The days that have the input, with their `peak` where the sun is high enough for one."""
-    sun = statistics.days[
-        ["noon_cosine", "midnight_cosine", "sunrise", "sunset", "sunlit_minutes", "interval"]
-    ]
+    sun = statistics.days[_SUN]
     days = statistics.ranges[name].join(sun).dropna(subset="samples")
     peak = days["high"] if name == "dni" else days["high"] / days["noon_cosine"]
     # A sensor that reports only in the night has no peak.
@@ -203,11 +212,18 @@ def _beyond_limits(name: str, record: pd.DataFrame) -> Iterator[_Spell]:
     share = record["impossible"] / record["samples"].median()
     if name == "temp_air":
         # A cold day's °F would be possible as °C. But a change of unit makes a jump, so judge each
-        # stretch between jumps as a whole.
-        mostly = wrong.groupby(_unbroken_stretches(record)).transform("mean") >= 0.2
+        # stretch between such jumps as a whole.
+        jump = _least_unit_jump(record)
+        stretches = _unbroken_stretches(record, jump)
+        mostly = wrong.groupby(stretches).transform("mean") >= 0.2
+        far_too_hot = (record["high"] > _HOTTEST_SCREEN) & (record["jump"] <= _UNIT_JUMP)
+        mostly |= far_too_hot.groupby(stretches).transform("sum") >= _LEAST_UNIT_DAYS
         record = record.copy()
-        record.loc[mostly & ~(record["jump"] > _UNIT_JUMP), _BOUNDS] = 0, LAST_MINUTE
+        record.loc[mostly & ~(record["jump"] > jump), _BOUNDS] = 0, LAST_MINUTE
         wrong |= mostly
+        if mostly.all() and stretches.nunique() == 1:
+            yield _Spell(name, record)
+            return
     wrong &= record["first_impossible"].notna()
     # Bridge up to four days, since a dull day's shortwave stays within the limits in any unit.
     for dates in groups(record.index[wrong], 4 * DAY if name in BRIGHT_DAY else DAY):
@@ -215,11 +231,20 @@ def _beyond_limits(name: str, record: pd.DataFrame) -> Iterator[_Spell]:
             yield _Spell(name, record.loc[dates])
 
 
-def _unbroken_stretches(record: pd.DataFrame) -> pd.Series:
-    """A number for each day, which changes at every jump or gap in the temperature."""
-    jumps = record["jump"] > _UNIT_JUMP
-    joins = (record["first"] - record["last"].shift()).abs() <= _UNIT_JUMP
-    joins &= record.index.to_series().diff() == DAY
+def _least_unit_jump(record: pd.DataFrame) -> pd.Series:
+    """For each day, the least jump in the temperature that a change of its unit would make."""
+    if record["high"].quantile(0.99) > _HOTTEST_FAHRENHEIT:
+        return pd.Series(_UNIT_JUMP, record.index)
+    celsius = np.minimum(record["low"], record["low"].shift(fill_value=np.inf))
+    return (0.7 * (0.8 * celsius + 32)).clip(lower=_UNIT_JUMP)  # °F less °C is 0.8 °C + 32
+
+
+def _unbroken_stretches(record: pd.DataFrame, least_jump: pd.Series) -> pd.Series:
+    """A number for each day, which changes wherever the temperature jumps by so much."""
+    jumps = record["jump"] > least_jump
+    joins = (record["first"] - record["last"].shift()).abs() <= least_jump
+    # Over a longer gap the weather may change as much as a unit does.
+    joins &= record.index.to_series().diff() <= 3 * DAY
     return (~joins | jumps | jumps.shift(fill_value=False)).cumsum()
 
 
@@ -248,7 +273,7 @@ def _faint(name: str, records: dict[str, pd.DataFrame], hours: pd.DataFrame) -> 
 
 
 def _unit(spell: _Spell, spells: list[_Spell], record: pd.DataFrame) -> Unit | None:
-    """The one unit that explains a spell. The global's unit decides between several."""
+    """The unit that explains a spell. Only the global shows one surely, so the others follow it."""
     if len(spell.days) < min(_LEAST_UNIT_DAYS, len(record)):
         return None
     if spell.name in BRIGHT_DAY and not spell.faint:
@@ -256,10 +281,11 @@ def _unit(spell: _Spell, spells: list[_Spell], record: pd.DataFrame) -> Unit | N
         if spell.days["high"].max() <= ceiling:
             return None  # It is only too bright for this sun, as under a wrong latitude.
     fitting = units.fitting_units(spell.name, spell.inner_days)
-    if spell.name in BRIGHT_DAY and len(fitting) > 1:
+    if spell.name in BRIGHT_DAY and spell.name != "ghi":
         globals_ = [other for other in spells if other.name == "ghi" and other.overlaps(spell)]
         shared = [u for other in globals_ for u in units.fitting_units("ghi", other.inner_days)]
-        fitting = [unit for unit in fitting if unit in shared]
+        if globals_ or len(fitting) > 1 or any(unit.summed for unit in fitting):
+            fitting = [unit for unit in fitting if unit in shared]
     return fitting[0] if fitting else None
 
 
@@ -359,9 +385,11 @@ def _converted(statistics: Statistics, spell: _Spell, unit: Unit, record: pd.Dat
     return _warning(spell, "units", f"the values may be in {unit.name}{summed}", remedies)
 
 
-def _unexplained(spell: _Spell) -> Message:
+def _unexplained(spell: _Spell, why: str = "No known unit fits") -> Message:
     cause = "its unit or calibration may be wrong"
-    if spell.name in BRIGHT_DAY:
-        cause += ", or it is covered" if spell.faint else ", or the latitude or the date"
-    advice = "No known unit fits, and the values may be worth saving, so nothing is changed."
+    if spell.faint:
+        cause = "it may be a raw signal in mV that lacks its calibration, or the sensor is covered"
+    elif spell.name in BRIGHT_DAY:
+        cause += ", or the latitude or the date"
+    advice = f"{why}, so no factor is offered. The values may be worth saving, and are not dropped."
     return _warning(spell, "units", cause, [], advice)

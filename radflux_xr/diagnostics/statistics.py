@@ -11,7 +11,8 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.windows import daily_sum
 from radflux_xr.diagnostics.closure import HOUR, measure_hours
-from radflux_xr.diagnostics.findings import Statistics
+from radflux_xr.diagnostics.conventions import BEAM_RATIO, measure_beam_ratio
+from radflux_xr.diagnostics.findings import SourceColumn, Statistics
 from radflux_xr.diagnostics.haze import hazy_minutes
 from radflux_xr.diagnostics.phase import CYCLE, measure_cycle
 from radflux_xr.diagnostics.ranges import RANGE, measure_range
@@ -25,6 +26,8 @@ from radflux_xr.variables import MEASURED, FailedTest, Variable
 _COUNTS = (
     "noon_cosine",
     "midnight_cosine",
+    "cosine_sum",  # over the minutes with the sun up
+    "solar_noon",  # a minute
     "sunrise",  # the first minute with the sun up
     "sunset",  # and the last
     "interval",  # the mean of the day's samples, in minutes
@@ -46,6 +49,7 @@ LAYOUT = np.dtype(
         ("counts", [(name, "f4") for name in _COUNTS]),
         ("levels", [(name, "f4") for name in LEVELS]),
         ("beam", BEAM),
+        ("beam_ratio", BEAM_RATIO),
         ("timing", [(name, TIMING) for name in _TIMED]),
         ("cycles", [(name, CYCLE) for name in _CYCLING]),
         ("ranges", [(name, RANGE) for name in _RANGED]),
@@ -57,17 +61,23 @@ _PACKED = Variable("what the summary needs to know of a day", parts=LAYOUT.items
 _LEAST_SWING = 0.2  # Where μ varies less over a day, as near a pole, noon cannot be timed.
 
 
-def statistics_of(values: Mapping[str, Any]) -> Statistics:
-    """From one site's arrays `day`, `longitude`, `statistics` and `earth_sun_distance`."""
+def statistics_of(
+    values: Mapping[str, Any], columns: Mapping[str, Any] | None = None
+) -> Statistics:
+    """From one site's arrays `day`, `longitude`, `statistics` and `earth_sun_distance`.
+
+    `columns` has the fields of a `SourceColumn` for each input that a table gave.
+    """
     dates = pd.DatetimeIndex(values["day"])
     record = _named(np.ascontiguousarray(values["statistics"], np.float32))
 
     def table(part: Record, index: pd.Index = dates) -> pd.DataFrame:
-        columns = structured_to_unstructured(part, dtype=float).reshape(len(index), -1)
-        return pd.DataFrame(columns, index, part.dtype.names)
+        cells = structured_to_unstructured(part, dtype=float).reshape(len(index), -1)
+        return pd.DataFrame(cells, index, part.dtype.names)
 
     starts = dates.repeat(24) + pd.to_timedelta(np.tile(np.arange(24), len(dates)), "h")
-    days = pd.concat([table(record[part]) for part in ("counts", "levels", "beam")], axis=1)
+    parts = ("counts", "levels", "beam", "beam_ratio")
+    days = pd.concat([table(record[part]) for part in parts], axis=1)
     return Statistics(
         longitude=float(values["longitude"].item()),
         days=days.assign(distance=values["earth_sun_distance"].astype(float)),
@@ -75,6 +85,7 @@ def statistics_of(values: Mapping[str, Any]) -> Statistics:
         cycles={name: table(record["cycles"][name]) for name in _CYCLING},
         ranges={name: table(record["ranges"][name]) for name in _RANGED},
         hours=table(record["hours"], starts).dropna(),
+        columns={name: SourceColumn(**column) for name, column in (columns or {}).items()},
     )
 
 
@@ -159,13 +170,14 @@ def _statistics(
     )
     sensors = {"ghi": ghi, "dhi": dhi, "dni": dni}
     measure_beam(**sensors, clear_total=clear_total, mu=mu, interval=interval, out=found["beam"])
+    measure_beam_ratio(ghi, dni, mu, interval, out=found["beam_ratio"])
     measure_hours(**sensors, mu=mu, interval=interval, out=found["hours"])
 
     air = {"temp_air": temp_air, "relative_humidity": relative_humidity}
     highest, lowest = found["counts"]["noon_cosine"], found["counts"]["midnight_cosine"]
     has_noon = highest - np.maximum(lowest, 0) > _LEAST_SWING
     timed = {"global": np.where(np.isnan(ghi), total, ghi), "dhi": dhi, "dni": dni}
-    noon = solar_noon(mu)
+    found["counts"]["solar_noon"] = noon = solar_noon(mu)
     for name, flux in timed.items():
         measure_timing(flux, noon, interval=interval, has_noon=has_noon, out=found["timing"][name])
     for name, values in air.items():
@@ -190,6 +202,7 @@ def _statistics(
 def _measure_sun(mu: Gridded, out: Record) -> None:
     up = mu > 0
     out["noon_cosine"], out["midnight_cosine"] = mu.max(axis=1), mu.min(axis=1)
+    out["cosine_sum"] = daily_sum(mu, up)
     out["sunrise"], out["sunset"] = up.argmax(axis=1), up.shape[1] - 1 - up[:, ::-1].argmax(axis=1)
 
 

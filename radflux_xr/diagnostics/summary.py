@@ -22,6 +22,7 @@ LONG_GAP_DAYS = 45
 HAZY_SHARE = 0.05
 """With more hazy minutes than this share of the clear ones, the summary names the other method."""
 
+_MISREADINGS = ("swapped", "horizontal_beam", "solar_time")
 _CLEAR_SHORTWAVE = (
     "clearsky_downwelling_shortwave",
     "cloud_effect_shortwave",
@@ -47,11 +48,15 @@ _CLEAR_LONGWAVE = (
 
 
 def summarise(
-    values: Mapping[str, NDArray[Any]], settings: Settings, of_reading: Iterable[Message] = ()
+    values: Mapping[str, NDArray[Any]],
+    settings: Settings,
+    of_reading: Iterable[Message] = (),
+    columns: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """From one site's coordinates, daily results and `statistics`. Holds only JSON's types.
 
     `of_reading` are the messages that arose before the analysis, which are kept with its own.
+    `columns` tells which columns of a table the inputs came from: see `statistics_of`.
     """
     site, index = str(values["site"].item()), pd.DatetimeIndex(values["day"])
     period = {
@@ -62,7 +67,7 @@ def summarise(
     if "statistics" not in values:
         text = "the store holds only some variables, so there is no summary of the analysis"
         return with_messages(period, [_note("no_summary", text), *of_reading], site)
-    statistics = statistics_of(values)
+    statistics = statistics_of(values, columns)
     columns = {name: values.get(name, np.nan) for name, v in VARIABLES.items() if v.daily}
     columns |= {f"{name}_max": ranges["high"] for name, ranges in statistics.ranges.items()}
     days = pd.DataFrame(columns | dict(statistics.days.items()), index, dtype=float)
@@ -84,15 +89,19 @@ def summarise(
         "rms_diffuse": rms("diffuse"),
         "conflicting_samples": int(totals["conflicting_samples"]),
     }
+    faults = find_faults(statistics)
     messages = [
         *_shortwave_not_computed(days, settings),
         *_others_not_computed(days),
         *_needing_minutes(days, settings),
         *_notes(days, settings),
         *of_reading,
-        *find_faults(statistics),
+        *faults,
         *_long_gap(sunlit, settings),
     ]
+    if any(fault.code in _MISREADINGS and {*fault.variables} & {"ghi", "dni"} for fault in faults):
+        # The misreading is what spoils the detection, and neither haze nor a cloudy season.
+        messages = [message for message in messages if message.code not in ("haze", "gap")]
     return with_messages(period | figures, messages, site)
 
 

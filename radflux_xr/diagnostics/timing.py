@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from radflux_xr.core.arrays import Floats, Gridded, Mask, Record
 from radflux_xr.core.jit import kernel
@@ -28,6 +29,13 @@ _FIRST_LIGHT = 5.0  # W m-2, which even an overcast passes within minutes of sun
 def wrapped(minutes: Any) -> Any:
     """The same time of day, between -12 and 12 hours."""
     return (minutes + _HALF_DAY) % MINUTES_PER_DAY - _HALF_DAY
+
+
+def circular_median(minutes: pd.Series) -> float:
+    """The median of times of day, for which -12 and 12 hours are the same."""
+    centre = np.angle(np.exp(2j * np.pi * minutes / MINUTES_PER_DAY).mean()) / 2 / np.pi
+    centre *= MINUTES_PER_DAY
+    return float(wrapped(centre + wrapped(minutes - centre).median()))
 
 
 _wrapped = kernel(wrapped)

@@ -1,7 +1,9 @@
 """Whether days with impossible values are sound measurements in another unit."""
 
+import numpy as np
 import pandas as pd
 
+from radflux_xr.solar import SOLAR_CONSTANT
 from radflux_xr.variables import MEASURED, Unit
 
 _NEVER_OFFERED = {"MJ m-2", "Wh m-2", "kWh m-2", "cal cm-2", "bar", "mmHg", "inHg"}
@@ -15,8 +17,18 @@ _DAILY_RANGE = {
     "relative_humidity": (2, 95),
     "pressure": (20, 4000),
 }
+MOST_TRANSMITTANCE = 0.92
+"""Of a whole day. Clear days on the highest ice sheets come near it."""
+_CLEAR_TRANSMITTANCE = (0.66, 0.86)  # of the brightest day of a record that has a clear one
+_LEAST_NOON_COSINE = 0.15  # Under a lower sun, twilight and offsets spoil a transmittance.
 _NOISE = 0.2  # A day with a higher `roughness` is noise.
 _DARK = (-40, 10)  # W m-2, the range of a pyranometer's readings at night
+
+
+def transmittance(days: pd.DataFrame, sums: pd.Series) -> pd.Series:
+    """Each day's shortwave energy over that above the air, from the `sums` of its samples."""
+    above = SOLAR_CONSTANT * days["cosine_sum"] / days["distance"] ** 2
+    return (sums * days["interval"] / above).where(days["noon_cosine"] > _LEAST_NOON_COSINE)
 
 
 def is_noise_or_stuck(days: pd.DataFrame) -> bool:
@@ -39,7 +51,7 @@ def within_limits(name: str, days: pd.DataFrame, unit: Unit) -> pd.Series:
 def fitting_units(name: str, days: pd.DataFrame) -> list[Unit]:
     """The units in which these days look like weather, the commonest first.
 
-    `days` has the input's `RANGE`, its `peak`, the `interval` and the `midnight_cosine`.
+    `days` has the input's `RANGE`, its `peak`, and the day's sun and `interval`.
     """
     if is_noise_or_stuck(days):
         return []
@@ -60,4 +72,17 @@ def _has_usual_days(name: str, days: pd.DataFrame, unit: Unit) -> bool:
     least, most = BRIGHT_DAY[name]
     nights = converted(days, "low", unit)[days["midnight_cosine"] < 0]
     dark = nights.empty or nights.between(*_DARK).mean() >= 0.8
+    if name == "ghi" and not _has_a_plausible_clear_sky(days, unit):
+        return False
     return bool(dark and least <= converted(days, "peak", unit).quantile(0.9) <= most)
+
+
+def _has_a_plausible_clear_sky(days: pd.DataFrame, unit: Unit) -> bool:
+    """Whether the converted global's brightest days let through what a sky can.
+
+    The factor of a sum lies among the calibration factors of raw signals, so it must give the
+    transmittance of a clear day. A power of ten cannot be mistaken, and needs no clear day.
+    """
+    brightest = transmittance(days, converted(days, "sum", unit)).quantile(0.95)
+    least, most = _CLEAR_TRANSMITTANCE if unit.summed else (0, MOST_TRANSMITTANCE)
+    return bool(least <= brightest <= most or (np.isnan(brightest) and not unit.summed))

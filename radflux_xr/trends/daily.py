@@ -5,7 +5,7 @@ import xarray as xr
 
 from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.errors import RadfluxError
-from radflux_xr.trends.estimates import CLEAR_SKY, SERIES
+from radflux_xr.trends.estimates import CLEAR_SKY, FROM_MONTHLY, SERIES
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.solar_days import FIT_QUALITY, solar_day_means
 from radflux_xr.trends.sun import toa_irradiance
@@ -114,5 +114,8 @@ def prepared(daily: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
         daily = daily.assign(toa_irradiance=toa_irradiance(daily, settings))
     if GLOBAL in daily and "transmittance" not in daily:
         toa = daily["toa_irradiance"]
-        daily = daily.assign(transmittance=daily[GLOBAL] / toa.where(toa >= settings.min_toa))
+        transmittance = daily[GLOBAL] / toa.where(toa >= settings.min_toa)
+        if FROM_MONTHLY in daily:  # A month's mean tells nothing of its clear days.
+            transmittance = transmittance.where(daily[FROM_MONTHLY] != 1)
+        daily = daily.assign(transmittance=transmittance)
     return daily

@@ -15,6 +15,9 @@ SEASONAL_MAXIMUM = "clear_sky/seasonal_maximum"
 
 CLEAR_SKY, CLEAR_SHARE, VAPOUR = "clearsky_downwelling_shortwave", "clear_share", "daytime_vapour"
 
+FROM_MONTHLY = "from_monthly_means"
+"""The daily variable that is 1 on days which only repeat their month's mean."""
+
 
 class Averaging(Enum):
     """How days make a month."""

@@ -10,7 +10,7 @@ import xarray as xr
 from radflux_xr.trends import causes, climatology, turning
 from radflux_xr.trends.analysis import NETWORK, with_site
 from radflux_xr.trends.correa import SAVED
-from radflux_xr.trends.estimates import CONTINUOUS, LONG_ACKERMAN, MINUTE_METHODS, SERIES
+from radflux_xr.trends.estimates import CONTINUOUS, LONG_ACKERMAN, MEASURED, MINUTE_METHODS, SERIES
 from radflux_xr.trends.settings import TrendSettings
 
 _TREND_COLUMNS = (
@@ -146,6 +146,13 @@ def minute_methods(result: xr.Dataset) -> dict[str, str]:
     return {s: CONTINUOUS if own else LONG_ACKERMAN for s, own in zip(sites, uses, strict=True)}
 
 
+def monthly_sites(result: xr.Dataset) -> list[str]:
+    """Those whose whole record was given as monthly means."""
+    if "monthly_share" not in result:
+        return []
+    return result["site"].values[result["monthly_share"].values >= 1].tolist()
+
+
 def by_site(result: xr.Dataset) -> xr.Dataset:
     """The result with the dimension `site`, which a selection of one site has dropped."""
     if "site" in result.dims:
@@ -167,7 +174,10 @@ def _frame(
     frame = pd.DataFrame(cells).reindex(columns=[*keys, *columns])
     if "site" in dims and "estimate" in dims:  # a site has no row for another site's method
         own = frame["method"] == frame["site"].map(minute_methods(result))
-        frame = frame[own | ~frame["method"].isin(MINUTE_METHODS)].reset_index(drop=True)
+        frame = frame[own | ~frame["method"].isin(MINUTE_METHODS)]
+        # Monthly means give only what is measured.
+        possible = (frame["method"] == MEASURED) | ~frame["site"].isin(monthly_sites(result))
+        frame = frame[possible].reset_index(drop=True)
     return frame.astype({name: "Int64" for name in _COUNTS if name in frame})
 
 

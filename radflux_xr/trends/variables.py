@@ -47,6 +47,7 @@ VARIABLES = {
     "by_continuous": Variable("1 where the clear sky is by the continuous method"),
     "uses_continuous": Variable("1 for a site whose clear sky is by the continuous method"),
     "withheld_days": Variable("measured days whose clear sky is too poorly founded for a trend"),
+    "monthly_share": Variable("share of the record that was given as monthly means"),
     # Correa's thresholds
     "individual_threshold": Variable("transmittance threshold of an individual month"),
     "threshold": Variable("transmittance threshold of a calendar month"),

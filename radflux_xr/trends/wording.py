@@ -10,7 +10,7 @@ import xarray as xr
 from radflux_xr.messages import Level, Message
 from radflux_xr.trends.estimates import ALL_SKY, SERIES
 from radflux_xr.trends.neighbour_warnings import neighbour_warnings, sharing_a_step
-from radflux_xr.trends.summary import by_site, minute_methods, settings_of
+from radflux_xr.trends.summary import by_site, minute_methods, monthly_sites, settings_of
 
 _MOST_NAMED = 8
 _RECORDS = {
@@ -77,6 +77,12 @@ def _steps(result: xr.Dataset) -> Iterator[Message]:
 
 
 def _absent_thresholds(result: xr.Dataset) -> Iterator[Message]:
+    if "monthly_share" in result:
+        for site in result["site"].values[result["monthly_share"].values > 0]:
+            text = "monthly means give all-sky trends, but no clear sky: that needs days or hours"
+            yield Message("monthly_means", Level.NOTE, text, str(site))
+    if len(monthly_sites(result)) == result.sizes["site"]:
+        return
     if "threshold" not in result:
         text = "Correa's method needs cloud cover or saved thresholds, and has neither"
         yield Message("no_thresholds", Level.WARNING, text)

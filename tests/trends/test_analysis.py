@@ -66,3 +66,19 @@ def test_science_imports_no_io():
     assert "radflux_xr.trends.correa" in modules
     assert "radflux_xr.readers" not in modules
     assert "radflux_xr.cli" not in modules
+
+
+def test_monthly_means_give_the_all_sky_and_say_that_they_give_no_clear_sky():
+    daily = record(brightening=0.02)[["downwelling_shortwave"]]
+    months = daily["day"].values.astype("datetime64[M]").astype(int)
+    means = daily["downwelling_shortwave"][0].to_series().groupby(months).transform("mean")
+    monthly = daily.copy(data={"downwelling_shortwave": means.to_numpy()[None]})
+    result = trends.analyze(
+        monthly.assign(from_monthly_means=xr.ones_like(monthly["downwelling_shortwave"]))
+    )
+    (row,) = trends.tables(result)["trends"].itertuples()
+    assert (row.series, row.method) == ("all_sky", "measured")
+    of_days = trends.analyze(daily)["trend"].sel(estimate="all_sky/measured").item()
+    assert row.trend == pytest.approx(of_days)
+    (caution,) = trends.cautions(result)
+    assert "no clear sky" in caution
