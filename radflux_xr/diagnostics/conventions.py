@@ -104,7 +104,7 @@ def _swapped_directions(statistics: Statistics) -> Iterator[Message]:
         swap = {new: old for pair in pairs for new, old in (pair, pair[::-1])}
         remedies, option = _mapping(statistics, swap)
         text = (
-            f"{' and '.join(evidence)}: {' and '.join(' and '.join(pair) for pair in pairs)} seem "
+            f"{' and '.join(evidence)}: {', and '.join(' and '.join(pair) for pair in pairs)} seem "
             'swapped, as where "up" names the way that a sensor faces'
         )
         yield _for_the_record(
@@ -167,7 +167,7 @@ def _true_solar_time(statistics: Statistics) -> Iterator[Message]:
     axis = statistics.timing["global"]["axis"].dropna()
     if len(axis) < 8:
         return
-    equation_of_time = -statistics.days["solar_noon"][axis.index]
+    equation_of_time = wrapped(MINUTES_PER_DAY / 2 - statistics.days["solar_noon"][axis.index])
     offset = wrapped(axis - circular_median(axis))
     offset, equation_of_time = (v - v.median() for v in (offset, equation_of_time))
     residual = offset - equation_of_time

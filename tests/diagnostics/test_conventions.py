@@ -1,5 +1,7 @@
 """Columns that hold something else than their names say get one warning, which names the cause."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pvlib
@@ -76,6 +78,7 @@ def test_stamps_in_true_solar_time(step):
     stamps = minutes.index + pd.to_timedelta(np.repeat(ahead, 5)[: len(minutes)].round(), "min")
     (warning,) = warnings(minutes.groupby(stamps.floor(f"{step}min")).mean())
     assert (warning.code, warning.remedies) == ("solar_time", (Remedy("timezone", "solar"),))
+    assert re.search(r"over (17|18|19|20) minutes", warning.text)  # from -3 to +16 in these months
 
 
 @pytest.mark.parametrize("microvolts_per_watt", [4.5, 9, 14])
