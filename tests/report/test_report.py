@@ -182,5 +182,5 @@ def test_the_five_real_sites(shared, tmp_path):
     sites = tmp_path / "report/sites"
     counts = {path.stem: len([*(sites / path.stem).iterdir()]) for path in sites.glob("*.html")}
     assert counts == {"asp": 13, "lyu": 14, "pay": 14, "qiq": 14, "spo": 4}
-    assert 'shift = { temp_air = "8h"' in words(sites / "qiq.html")
+    assert 'shift = {temp_air = "8h"' in words(sites / "qiq.html")
     assert "longwave: no temp_air or relative_humidity." in words(sites / "asp.html")
