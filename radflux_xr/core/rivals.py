@@ -61,7 +61,8 @@ def _since_onsets(years: Floats, steps: Floats) -> Floats:
     return years[:, None] - onsets[((before_a_step > -2) & (before_a_step < 4)).any(axis=1)]
 
 
-LINEAR_TREND = Rival(_linear_trend, penalty=10.0)
+# A step in the middle of a record is much like a trend, so neither may be much the cheaper.
+LINEAR_TREND = Rival(_linear_trend, penalty=16.0)
 TURN = Rival(_turns, penalty=3.0)  # Dimming and then brightening is the usual shape of a record.
 VOLCANIC_DIP = Rival(_volcanic_dips, penalty=10.0, only_positive=True)
 LEVEL_DIP = Rival(_level_dips, penalty=10.0, only_positive=True)
