@@ -21,6 +21,7 @@ class Rival(NamedTuple):
 
     columns: Callable[[Floats, Floats], Floats]
     penalty: float  # in χ², where that of a step is its least t-value squared
+    later_penalty: float  # for each further term of the family
     only_positive: bool = False  # a term may not be turned upside down
 
 
@@ -62,10 +63,11 @@ def _since_onsets(years: Floats, steps: Floats) -> Floats:
 
 
 # A step in the middle of a record is much like a trend, so neither may be much the cheaper.
-LINEAR_TREND = Rival(_linear_trend, penalty=16.0)
-TURN = Rival(_turns, penalty=3.0)  # Dimming and then brightening is the usual shape of a record.
-VOLCANIC_DIP = Rival(_volcanic_dips, penalty=10.0, only_positive=True)
-LEVEL_DIP = Rival(_level_dips, penalty=10.0, only_positive=True)
+LINEAR_TREND = Rival(_linear_trend, penalty=16.0, later_penalty=np.inf)
+# Dimming and then brightening is the usual shape of a record. But two turns could mimic a step.
+TURN = Rival(_turns, penalty=3.0, later_penalty=16.0)
+VOLCANIC_DIP = Rival(_volcanic_dips, penalty=10.0, later_penalty=10.0, only_positive=True)
+LEVEL_DIP = Rival(_level_dips, penalty=10.0, later_penalty=10.0, only_positive=True)
 
 
 def with_rivals(
@@ -82,18 +84,19 @@ def with_rivals(
         offers = [
             offer
             for rival in rivals
-            if breaks or rival is LINEAR_TREND
+            if (breaks or rival is LINEAR_TREND) and np.isfinite(rival.penalty)
             for offer in _offers(series, breaks, rival, years, criteria)
         ]
         best = max(offers, key=lambda offer: offer.gain, default=None)
         if best is None or best.gain <= 0:
             break
         series = _with_column(series, best.column)
-        rivals = [rival for rival in rivals if rival is not LINEAR_TREND]  # there is only one
+        rivals = [r._replace(penalty=r.later_penalty) if r is best.rival else r for r in rivals]
     return series
 
 
 class _Offer(NamedTuple):
+    rival: Rival
     column: Floats
     gain: float  # the fall in the penalised χ²
 
@@ -115,7 +118,9 @@ def _offers(
         enlarged = StepFit(_with_column(series, column), kept)
         variance = min(present.variance, enlarged.variance)
         saved = (len(breaks) - len(kept)) * criteria.least_t_value**2 - rival.penalty
-        yield _Offer(column, (present.sum_of_squares - enlarged.sum_of_squares) / variance + saved)
+        yield _Offer(
+            rival, column, (present.sum_of_squares - enlarged.sum_of_squares) / variance + saved
+        )
 
 
 def _with_column(series: Regression, column: Floats) -> Regression:

@@ -63,15 +63,16 @@ def _step_warning(result: xr.Dataset, row: Any) -> Message:
         for estimate in _COMPONENTS
         if estimate in result["estimate"]
     )
-    correction = {
+    correction: dict[str, Any] = {
         "variables": ["ghi", "dni", "dhi"] if has_components else ["ghi"],
         "end": f"{date - pd.Timedelta(days=1):%Y-%m-%d}",
         "scale": scale,
         "reason": "step against neighbours",
     }
     advice = (
-        f"{_LOCAL_CHANGE}, so level it only if the station's log shows a change then. For a store, "
-        "give the correction to radflux run."
+        f"{_LOCAL_CHANGE}, so level it only if the station's log shows a change then: scale "
+        f"{', '.join(correction['variables'])} by {scale} until {correction['end']}. For a "
+        "store, give that correction to radflux run."
     )
     return Message(
         "neighbour_step",

@@ -93,7 +93,9 @@ def _step(
     if month.size < 3 * settings.step_margin:
         return dict.fromkeys(_OUTPUTS, np.nan) | {"step_found": False}
     criteria = StepCriteria(least_t_value=settings.step_score, least_values=settings.step_margin)
-    rivals = [TURN] if record in ("cloud", "longwave") else [TURN, VOLCANIC_DIP, LEVEL_DIP]
+    rivals = [TURN, VOLCANIC_DIP, LEVEL_DIP]
+    if record in ("cloud", "longwave"):  # These have no usual shape, so a turn gets no advantage.
+        rivals = [TURN._replace(penalty=TURN.later_penalty)]
     series = Regression(month, anomaly[month], _trend_terms(month))
     step = likeliest_step(with_rivals(series, criteria, rivals, year=12), criteria)
     assert step is not None  # three margins leave room for one
