@@ -333,7 +333,7 @@ MEASURED = {
         "Pa",
         "surface_air_pressure",
         plausible=(4e4, 1.1e5),
-        unit_range=(3e4, 1.15e5),
+        unit_range=(3.9e4, 1.15e5),
         limits=Limits(4e4, 4e4, 1.1e5, 1.1e5),
         file_units=(
             Unit("Pa", spellings="pascal", guessable=True),
@@ -343,7 +343,7 @@ MEASURED = {
             Unit("0.1 Pa", 0.1),
             Unit("bar", 1e5),
             Unit("mmHg", 133.322, spellings="torr"),
-            Unit("inHg", 3386.39),
+            Unit("inHg", 3386.39, guessable=True),
         ),
         aliases="air_pressure station_pressure atmospheric_pressure atmos_pressure "
         "surface_pressure barometric_pressure popopopo luftdruck",
@@ -494,9 +494,11 @@ VARIABLES: dict[str, Variable] = {
 }
 
 GLOBAL, CLOUD = "downwelling_shortwave", "cloud_fraction"
+FROM_MONTHLY_MEANS = "from_monthly_means"
 DAILY_INPUTS = {
     GLOBAL: VARIABLES[GLOBAL],
     CLOUD: Variable("daily mean cloud cover", "1", "cloud_area_fraction"),
+    FROM_MONTHLY_MEANS: Variable("1 on a day that has only its month's mean irradiance"),
 }
 """What a daily record holds."""
 

@@ -9,6 +9,7 @@ from radflux_xr._version import __version__
 from radflux_xr.cli.demo import demo
 from radflux_xr.cli.export import export
 from radflux_xr.cli.fetch import fetch
+from radflux_xr.cli.inspect import inspect
 from radflux_xr.cli.report import report
 from radflux_xr.cli.run import run
 from radflux_xr.cli.status import status
@@ -25,6 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(demo)
+app.command()(inspect)
 app.command()(run)
 app.command()(status)
 app.command()(export)

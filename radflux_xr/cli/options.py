@@ -7,7 +7,13 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from radflux_xr.errors import RadfluxError
+from radflux_xr.messages import Level, Message
 from radflux_xr.readers.options import Flag, TableOptions
+
+INSPECT = Message(
+    "inspect", Level.NOTE, "radflux inspect, with the same inputs and flags, shows what is in them"
+)
+"""What follows the refusal of a file."""
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from radflux_xr.cli import terminal
-from radflux_xr.cli.options import option, table_values, with_table_flags
+from radflux_xr.cli.options import INSPECT, option, table_values, with_table_flags
 from radflux_xr.cli.status import print_findings, print_sites
 from radflux_xr.errors import RadfluxError
 from radflux_xr.messages import Level, Message, collect
@@ -61,6 +61,8 @@ def carry_out(recipe: "Recipe") -> int:
             stations = runner.find_stations(recipe)
         for message in messages:
             terminal.show(message)
+        if bad_files := any(message.level is Level.ERROR for message in messages):
+            terminal.show(INSPECT)
         if not stations:
             period = " in that period" if recipe.start or recipe.end else ""
             raise RadfluxError(f"no usable station data{period}")
@@ -75,7 +77,6 @@ def carry_out(recipe: "Recipe") -> int:
             for outcome in runner.run(stations, recipe, terminal.tell):
                 outcomes.append(outcome)
                 advance(f"{outcome.site} {outcome.state}")
-        bad_files = any(message.level is Level.ERROR for message in messages)
         if bad_files or any(outcome.error or outcome.skipped for outcome in outcomes):
             status = terminal.PARTLY_DONE
     except KeyboardInterrupt:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from radflux_xr.cli.options import option, table_values, with_table_flags
+from radflux_xr.cli.options import INSPECT, option, table_values, with_table_flags
 from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, plain, print_table, show, tell
 from radflux_xr.errors import RadfluxError
 from radflux_xr.messages import Level, collect
@@ -83,6 +83,8 @@ def trends(
     failures = [message for message in of_reading if message.level is Level.ERROR]
     for message in failures if daily is not None else of_reading:
         show(message)
+    if failures:
+        show(INSPECT)
     if daily is None:
         if failures:
             raise typer.Exit(UNUSABLE)

@@ -13,7 +13,7 @@ from radflux_xr.errors import RadfluxError
 from radflux_xr.execution.memory import parse_budget
 from radflux_xr.files import site_code
 from radflux_xr.readers.corrections import SiteOptions
-from radflux_xr.readers.options import Paths, Position, TableOptions, with_full_names
+from radflux_xr.readers.options import Paths, TableOptions, with_full_names
 from radflux_xr.settings import FitMode, Interpolation, Method, Settings
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -109,9 +109,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def read_recipe(model: type[Model], path: Path | None, flags: Mapping[str, Any]) -> Model:
-    """A recipe file, if any, under the flags that were given. Flags win, over sites' tables too.
+    """A recipe file, if any, under the flags that were given. Flags win, over sites' settings too.
 
-    Only a site's position, and the options for its own inputs, stand against them.
+    A site's own position and options for tables stand against them, so that a recipe of remedies
+    can be added to the command that raised the warnings.
     """
     values = read_toml(path) if path else {}
     validated(model, values, f"{path}: ")
@@ -124,12 +125,6 @@ def read_recipe(model: type[Model], path: Path | None, flags: Mapping[str, Any])
             site["settings"] = {k: v for k, v in site["settings"].items() if k not in flags}
         if "inputs" in flags:
             site.pop("inputs", None)
-        if not site.get("inputs"):
-            overruled = (
-                TableOptions.model_fields.keys() - Position.model_fields.keys()
-            ) & flags.keys()
-            for key in overruled & site.keys():
-                site[key] = _merged(site, {key: flags[key]})[key]
     return validated(model, _merged(values, flags))
 
 

@@ -1,22 +1,20 @@
 """Which files there are, in which format, for which site and period."""
 
 import datetime as dt
-import hashlib
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import Location, StorageOptions, site_code
-from radflux_xr.messages import Level, Message, collect, emit, merged
-from radflux_xr.readers.clocks import LABEL_SHARES, label_by_sun
-from radflux_xr.readers.corrections import SiteOptions, corrected_global, shifted
+from radflux_xr.messages import Level, Message, collect, emit
+from radflux_xr.readers.corrections import SiteOptions
 from radflux_xr.readers.formats import format_named, recognise
 from radflux_xr.readers.options import TableOptions
-from radflux_xr.readers.samples import SAME_PLACE, Fact, Header, Origin, Samples, about_file
+from radflux_xr.readers.samples import Header, Samples, about_file
+from radflux_xr.readers.settling import require_units, with_settled_label, with_settled_units
 from radflux_xr.readers.sources import (
     Source,
     each_file,
@@ -25,7 +23,8 @@ from radflux_xr.readers.sources import (
     report_stray,
     skipping,
 )
-from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY
+from radflux_xr.readers.stations import EPOCH, Station, StationFile
+from radflux_xr.variables import MINUTES_PER_DAY
 
 DATA_SUFFIXES = (".dat", ".gz", ".tab", ".zip", ".nc", ".cdf", ".parquet")
 """A file with such a name that no reader knows is an error, and not just a stray."""
@@ -33,173 +32,12 @@ DATA_SUFFIXES = (".dat", ".gz", ".tab", ".zip", ".nc", ".cdf", ".parquet")
 MAX_GAP_YEARS = 40
 """A file this far from the rest of its site's record has a wrong date."""
 
-_EPOCH = dt.date(1970, 1, 1)
-
-
-@dataclass(frozen=True)
-class InMemory:
-    """In the place of a file: a DataFrame, or a station of a Dataset.
-
-    `arrays` are the Dask arrays that hold its values, if it is lazy.
-    """
-
-    name: str
-    size: int = 0
-    arrays: tuple[Any, ...] = ()
-
-    @property
-    def basename(self) -> str:
-        return self.name
-
-
-@dataclass(frozen=True)
-class StationFile:
-    """A scanned source, and what its scan had to tell.
-
-    `read` gives its samples. For a lazy source it takes the values of the source's arrays.
-    """
-
-    source: Source | InMemory
-    options: TableOptions
-    header: Header
-    fingerprint: str
-    read: Callable[..., Samples]
-    messages: tuple[Message, ...] = ()
-
-    @property
-    def arrays(self) -> tuple[Any, ...]:
-        """The Dask arrays whose values `read` takes."""
-        return self.source.arrays if isinstance(self.source, InMemory) else ()
-
-    def without_arrays(self) -> "StationFile":
-        """For a task that is handed their values, and must not carry their graphs."""
-        return replace(self, source=InMemory(self.source.name)) if self.arrays else self
-
-
-@dataclass(frozen=True)
-class Station:
-    """A site's files, from the one that yields in an overlap to the one that wins."""
-
-    site: str
-    files: tuple[StationFile, ...]
-    options: SiteOptions = field(default_factory=SiteOptions)
-    start: dt.date | None = None
-    end: dt.date | None = None
-
-    @property
-    def position(self) -> tuple[float, float, float]:
-        """Latitude, longitude and elevation: the user's, or else those of the most files."""
-        by_date = sorted((file.header for file in self.files), key=lambda h: (-h.rank, -h.end))
-        stated = Counter((h.latitude, h.longitude) for h in by_date if _has_position(h))
-        place = stated.most_common(1)[0][0] if stated else (math.nan, math.nan)
-        heights = (h.elevation for h in by_date if (h.latitude, h.longitude) == place)
-        found = (*place, next((h for h in heights if not math.isnan(h)), math.nan))
-        given = (self.options.latitude, self.options.longitude, self.options.elevation)
-        latitude, longitude, elevation = (
-            float(own if own is not None else theirs)
-            for own, theirs in zip(given, found, strict=True)
-        )
-        return latitude, longitude, elevation
-
-    @property
-    def shortest_interval(self) -> int:
-        """Of its radiometers' samples, in minutes."""
-        return min(filter(None, (file.header.shortest_interval for file in self.files)), default=1)
-
-    def span(self, header: Header) -> tuple[int, int]:
-        """The UTC minutes in which a file's samples can lie, once they are shifted."""
-        return shifted(header.start, header.end, self.options.all_corrections)
-
-    @property
-    def days(self) -> tuple[int, int]:
-        """The first and last local mean solar day, as days since 1970."""
-        offset = round(4 * self.position[1])
-        headers = [file.header for file in self.files]
-        headers = [header for header in headers if not header.empty] or headers
-        first = self.span(min(headers, key=lambda header: header.start))[0] + offset
-        last = self.span(max(headers, key=lambda header: header.end))[1] - 1 + offset
-        return (
-            max(first // MINUTES_PER_DAY, ((self.start or dt.date.min) - _EPOCH).days),
-            min(last // MINUTES_PER_DAY, ((self.end or dt.date.max) - _EPOCH).days),
-        )
-
-    @property
-    def fingerprint(self) -> str:
-        """Changes with anything that changes the site's measurements on the grid."""
-        files = [file.fingerprint for file in self.files]
-        text = repr((self.site, files, self.options.all_corrections, self.position, self.days))
-        return hashlib.sha256(text.encode()).hexdigest()[:32]
-
-    @property
-    def provenance(self) -> dict[str, Any]:
-        """The station's name, its files and their citations, in plain JSON types.
-
-        Files are in the order of time. Their names hold no folder and no credentials.
-        """
-        files = sorted(self.files, key=lambda file: (file.header.start, file.source.basename))
-        names = (file.header.station_name for file in reversed(self.files))
-        return {
-            "station_name": next(filter(None, names), ""),
-            "files": [
-                {
-                    "name": file.source.basename,
-                    "format": file.header.format,
-                    "version": file.header.version or file.header.edition or None,
-                    "fingerprint": file.fingerprint[:12],
-                }
-                for file in files
-            ],
-            "citations": list(dict.fromkeys(c for file in files for c in file.header.citations)),
-        }
-
-    @property
-    def messages(self) -> list[Message]:
-        """What the user should know about the files, each thing once."""
-        of_files = (message for file in self.files for message in file.messages)
-        found = [*self._position_notes(), *of_files, *self._unused_column_notes()]
-        return merged(replace(message, site=self.site) for message in found)
-
-    def _position_notes(self) -> Iterator[Message]:
-        """Files whose coordinates are not those that the site is given."""
-        if self.options.latitude is not None and self.options.longitude is not None:
-            return
-        latitude, longitude, _ = replace(self, options=SiteOptions()).position
-        odd = [
-            file
-            for file in self.files
-            if abs(file.header.latitude - latitude) > SAME_PLACE
-            or abs(file.header.longitude - longitude) > SAME_PLACE
-        ]
-        if odd:
-            first = odd[0].header
-            text = (
-                f"coordinates disagree: {len(odd)} of {len(self.files)} files, such as "
-                f"{odd[0].source.basename} ({first.latitude:g}, {first.longitude:g}), differ from "
-                f"the {latitude:g}, {longitude:g} in use; set latitude and longitude in "
-                f"[sites.{self.site}]"
-            )
-            yield Message("position", Level.NOTE, text)
-
-    def _unused_column_notes(self) -> Iterator[Message]:
-        """The columns that tables leave unused, if the method lacks an input that they may hold."""
-        if not all(file.header.columns for file in self.files):  # a network supplies the inputs
-            return
-        inputs = {name for file in self.files for name in file.header.columns}
-        missing = [name for name in ("ghi", "dhi", "dni") if name not in inputs]
-        # The beam follows from the other two, and most coarse records have the global alone.
-        if missing == ["dni"] or ("ghi" in inputs and self.shortest_interval > MAX_FINE_INTERVAL):
-            missing = []
-        if "lwd" in inputs:
-            missing += [name for name in ("temp_air", "relative_humidity") if name not in inputs]
-        files = [file for file in self.files if file.header.unused]
-        if missing and files:
-            unused = dict.fromkeys(column for file in files for column in file.header.unused)
-            text = (
-                f"no column is recognised as {' or '.join(missing)}, and these are not used: "
-                f"{', '.join(map(repr, unused))}; name one like --column {missing[0]}=NAME"
-            )
-            names = tuple(file.source.basename for file in files)
-            yield Message("unused_columns", Level.NOTE, text, files=names, variables=tuple(missing))
+_LACKING = {
+    "site": ("station", "--site"),
+    "latitude": ("latitude", "--lat"),
+    "longitude": ("longitude", "--lon"),
+    "timezone": ("time zone", "--timezone"),
+}
 
 
 def find_stations(
@@ -216,34 +54,63 @@ def find_stations(
     """
     if start and end and start > end:
         raise RadfluxError(f"the start, {start}, is after the end, {end}")
-    sites = sites or {}
-    found: dict[str, tuple[Source, int]] = {}
-    readings = list(readings)
-    for k, (inputs, _) in enumerate(readings):
-        found |= {source.name: (source, k) for source in find_sources(inputs, storage_options)}
+    groups = list_sources(readings, storage_options)
+    return scan_stations(groups, sites or {}, start=start, end=end)
+
+
+def list_sources(
+    readings: Iterable[tuple[Location | Iterable[Location], TableOptions]],
+    storage_options: StorageOptions,
+) -> list[tuple[list[Source], TableOptions]]:
+    """The files of each reading. One that several name belongs to the last of them."""
+    listed = [(find_sources(inputs, storage_options), options) for inputs, options in readings]
+    last = {source.name: k for k, (sources, _) in enumerate(listed) for source in sources}
+    return [
+        ([source for source in sources if last[source.name] == k], options)
+        for k, (sources, options) in enumerate(listed)
+    ]
+
+
+def scan_stations(
+    groups: Iterable[tuple[Sequence[Source], TableOptions]],
+    sites: Mapping[str, SiteOptions],
+    *,
+    start: dt.date | None = None,
+    end: dt.date | None = None,
+    incomplete: bool = False,
+) -> list[Station]:
+    """As `find_stations`, for listed files.
+
+    With `incomplete`, files that lack an option or a unit are kept, so that they can be shown.
+    """
     by_site = defaultdict(list)
-    for k, (_, options) in enumerate(readings):
-        sources = [source for source, reading in found.values() if reading == k]
-        for file in each_file(sources, partial(_scan, options=options, sites=sites), DATA_SUFFIXES):
+    for sources, options in groups:
+        scan = partial(_scan, options=options, sites=sites, incomplete=incomplete)
+        for file in each_file(sources, scan, DATA_SUFFIXES):
             by_site[file.header.site].append(file)
     stations = []
     for site, files in sorted(by_site.items()):
-        files = sorted(_without_stray_dates(_at_one_height(files)), key=_precedence)
+        files = with_settled_units(_without_stray_dates(_at_one_height(files)), _scan_again)
+        files = sorted(files if incomplete else _with_known_units(files), key=_precedence)
         station = Station(site, tuple(files), sites.get(site, SiteOptions()), start, end)
+        if incomplete and station.lacking:
+            stations.append(station)
+            continue
         try:
-            _require_position(station)
-            if (station := _within_period(station)).files:
-                stations.append(with_settled_label(station, _scan_again))
+            if files:
+                _require_position(station)
+                if (station := station.within_period()).files:
+                    station = with_settled_label(station, _scan_again)
         except InputError as error:
             report_bad(error)
+            if not incomplete:
+                continue
+        if station.files:
+            stations.append(station)
     _report_shared_position(stations)
     for code in sorted(sites.keys() - {station.site for station in stations}):
         emit(Message("unmatched_site", Level.NOTE, f"[sites.{code}] matches none of the inputs"))
     return stations
-
-
-def _has_position(header: Header) -> bool:
-    return not math.isnan(header.latitude + header.longitude)
 
 
 def _precedence(file: StationFile) -> tuple[int, int, str, str]:
@@ -251,7 +118,7 @@ def _precedence(file: StationFile) -> tuple[int, int, str, str]:
 
 
 def _scan(
-    source: Source, options: TableOptions, sites: Mapping[str, SiteOptions]
+    source: Source, options: TableOptions, sites: Mapping[str, SiteOptions], incomplete: bool
 ) -> list[StationFile]:
     """A file, or each of its stations."""
 
@@ -264,12 +131,32 @@ def _scan(
         files = []
         for station in scanned:
             with skipping(station):
-                files += _scan(station, options, sites)
+                files += _scan(station, options, sites, incomplete)
         return files
     own = for_site(scanned.header.site)
     if own != scanned.options:  # the file names its own site
         scanned = _scan_again(scanned, own)
+    if not incomplete:
+        require_options(scanned)
     return [scanned]
+
+
+def require_options(file: StationFile) -> None:
+    """Refuse a file that does not state what the user has not given."""
+    if lacking := file.header.lacking:
+        words, flags = zip(*(_LACKING[name] for name in lacking), strict=True)
+        cause = f"does not state its {', '.join(words)}: give {' '.join(flags)}"
+        raise InputError(file.source.name, cause)
+
+
+def _with_known_units(files: Sequence[StationFile]) -> Iterator[StationFile]:
+    for file in files:
+        try:
+            require_units(file.source.name, file.header)
+        except InputError as error:
+            report_bad(error)
+        else:
+            yield file
 
 
 def _scan_file(source: Source, options: TableOptions) -> StationFile | list[Source]:
@@ -283,7 +170,7 @@ def _scan_file(source: Source, options: TableOptions) -> StationFile | list[Sour
     return StationFile(
         source,
         options,
-        replace(header, site=site_code(header.site)),
+        replace(header, site=header.site if "site" in header.lacking else site_code(header.site)),
         source.fingerprint + (repr(options) if header.takes_options else ""),
         partial(_read, name, source, options),
         tuple(messages),
@@ -323,61 +210,6 @@ def _report_shared_position(stations: Sequence[Station]) -> None:
     for codes in (codes for codes in by_position.values() if len(codes) > 1):
         text = f"{', '.join(codes)} share one latitude and longitude: give each its own in a recipe"
         emit(Message("shared_position", Level.WARNING, text))
-
-
-def _within_period(station: Station) -> Station:
-    """Without the files that lie wholly before its `start` or after its `end`."""
-    offset = round(4 * station.position[1])
-    first = ((station.start or dt.date.min) - _EPOCH).days * MINUTES_PER_DAY - offset
-    last = (((station.end or dt.date.max) - _EPOCH).days + 1) * MINUTES_PER_DAY - offset
-    spans = ((file, station.span(file.header)) for file in station.files)
-    wanted = (file for file, (begin, stop) in spans if begin < last and stop > first)
-    return replace(station, files=tuple(wanted))
-
-
-def with_settled_label(
-    station: Station, scan_again: Callable[[StationFile, TableOptions], StationFile]
-) -> Station:
-    """The station with a note on each guessed label. For coarse samples the sun decides.
-
-    The files decide together, since one short file may have no bright day.
-    """
-    files = list(station.files)
-    guessed = [k for k, file in enumerate(files) if file.header.label.origin is Origin.GUESSED]
-    for assumed in LABEL_SHARES:
-        group = [k for k in guessed if station.files[k].header.label.value == assumed]
-        coarse = [k for k in group if files[k].header.coarse and not files[k].arrays]
-        shown = None
-        if coarse:
-            corrections = station.options.all_corrections  # or a shift would count twice
-            with collect():  # their scans have told all this
-                parts = [corrected_global(files[k].read(), corrections) for k in coarse]
-            shown = label_by_sun(parts, assumed, station.position, files[coarse[0]].source.name)
-        for k in group:
-            by_sun = shown if k in coarse else None
-            if by_sun and by_sun != assumed:
-                file = scan_again(files[k], files[k].options.model_copy(update={"label": by_sun}))
-                header = replace(file.header, label=Fact(by_sun, Origin.GUESSED))
-                files[k] = replace(file, header=header)
-            message = _label_note(files[k], shown_by_sun=by_sun is not None)
-            files[k] = replace(files[k], messages=(*files[k].messages, message))
-    return replace(station, files=tuple(files))
-
-
-def _label_note(file: StationFile, *, shown_by_sun: bool) -> Message:
-    label = file.header.label.value
-    if shown_by_sun:
-        text = (
-            f"nothing states what the time stamps mark, and the sun's daily course shows the "
-            f"{label} of their intervals, which is taken: --label overrules that"
-        )
-    else:
-        text = (
-            f"nothing states what the time stamps mark, so they are taken as the {label} of their "
-            "intervals: give --label start, middle or end"
-        )
-    code = "label_by_sun" if shown_by_sun else "assumed_label"
-    return Message(code, Level.NOTE, text, files=(file.source.basename,))
 
 
 def _at_one_height(files: Sequence[StationFile]) -> list[StationFile]:
@@ -424,7 +256,7 @@ def _without_stray_dates(files: Sequence[StationFile]) -> list[StationFile]:
         reach = max(reach, file.header.end)
     kept = max(reversed(groups), key=len)
     for file in (file for group in groups if group is not kept for file in group):
-        year = (_EPOCH + dt.timedelta(minutes=file.header.start)).year
+        year = (EPOCH + dt.timedelta(minutes=file.header.start)).year
         cause = f"is dated {year}, over {MAX_GAP_YEARS} years from the site's other files"
         report_bad(InputError(file.source.name, cause))
     return kept

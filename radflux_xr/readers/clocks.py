@@ -147,9 +147,9 @@ def label_by_sun(
         for part in parts
     ]
     start, interval, ghi = map(np.concatenate, zip(*columns, strict=True))
-    kept = (interval > MAX_FINE_INTERVAL) & np.isfinite(ghi)
+    kept = interval > MAX_FINE_INTERVAL
     coarse = Samples(start[kept], interval[kept], {"ghi": ghi[kept]})
-    if not kept.any() or (found := _noon_lag(coarse, position[0], position[1])) is None:
+    if (found := noon_lag(coarse, position[0], position[1])) is None:
         return None
     misfit = {
         label: abs(found.lag - (share - LABEL_SHARES[assumed]) * found.interval)
@@ -177,7 +177,7 @@ class NoonLag(NamedTuple):
     interval: float  # of those days' samples
 
 
-def _noon_lag(samples: Samples, latitude: float, longitude: float) -> NoonLag | None:
+def noon_lag(samples: Samples, latitude: float, longitude: float) -> NoonLag | None:
     """From samples of the global irradiance alone. None without a bright and whole day.
 
     A day's centre is the phase of its first harmonic, which also serves under the midnight sun.
@@ -185,9 +185,12 @@ def _noon_lag(samples: Samples, latitude: float, longitude: float) -> NoonLag | 
     """
     from radflux_xr.solar import SOLAR_CONSTANT, daily_toa
 
-    flux = samples.values["ghi"]
-    start, order = np.unique(samples.start, return_index=True)
-    flux, interval = np.maximum(flux[order], 0), np.asarray(samples.interval)[order]
+    present = np.flatnonzero(np.isfinite(samples.values["ghi"]))
+    if not present.size:
+        return None
+    start, order = np.unique(samples.start[present], return_index=True)
+    flux = np.maximum(samples.values["ghi"][present[order]], 0)
+    interval = np.broadcast_to(samples.interval, samples.start.shape)[present[order]]
     middle = start + interval / 2
     days, day = np.unique((middle + 4 * longitude) // MINUTES_PER_DAY, return_inverse=True)
     days = days.astype(np.int64)

@@ -22,10 +22,10 @@ from radflux_xr.errors import InputError
 from radflux_xr.execution.graphs import Deferred, from_pieces
 from radflux_xr.files import redact
 from radflux_xr.messages import collect, emit
-from radflux_xr.readers.catalog import Station, StationFile
 from radflux_xr.readers.corrections import Correction, correct, shifted
 from radflux_xr.readers.placing import GRIDDED, Piece, assemble, place
 from radflux_xr.readers.samples import about_file
+from radflux_xr.readers.stations import Station, StationFile
 from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY, VARIABLES
 
 Loader = Callable[..., Piece | None]

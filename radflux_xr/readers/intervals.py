@@ -1,7 +1,7 @@
 """From stamps that mark any point of their intervals to samples that start on whole minutes."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,7 @@ class Slots:
     rows_per_minute: NDArray[np.float32] | None  # where rows are faster than a minute
     label: str
     error: MakeError
+    intermittent: bool = False  # the file states intervals that are shorter than its step
 
     def fill(
         self, values: Mapping[str, NDArray[np.float32]], sums: Collection[str] = ()
@@ -52,6 +53,11 @@ class Slots:
         if self.rows_per_minute is not None:
             values = {**values, **{name: values[name] * self.rows_per_minute for name in sums}}
         rows = self._by_minute(values)
+        if self.intermittent:  # the spacing of its values then tells nothing
+            means = {
+                name: (values[name] / (60 * self.interval)).astype(np.float32) for name in sums
+            }
+            return without_empty_rows(replace(rows, values={**values, **means}))
         samples = at_own_steps(rows, self.label, lambda cause: self.error(cause, None), sums=sums)
         return without_empty_rows(samples)
 
@@ -81,8 +87,16 @@ class Slots:
         )
 
 
-def find_slots(times: NDArray[np.datetime64], label: str, error: MakeError) -> Slots:
-    """Place rows whose UTC `times` mark the "start", "middle" or "end" of their intervals."""
+def find_slots(
+    times: NDArray[np.datetime64],
+    label: str,
+    error: MakeError,
+    seconds: NDArray[np.float64] | None = None,
+) -> Slots:
+    """Place rows whose UTC `times` mark the "start", "middle" or "end" of their intervals.
+
+    `seconds` are the intervals' lengths, where the file states them beside their starts.
+    """
     stamps = times.astype("datetime64[ms]").astype(np.int64)
     if np.all(stamps[1:] > stamps[:-1]):
         unique, position = stamps, np.arange(stamps.size)
@@ -121,7 +135,18 @@ def find_slots(times: NDArray[np.datetime64], label: str, error: MakeError) -> S
     if fast.any() and close.any():
         rate = np.where(fast, _MINUTE / np.median(spacing[close[1:-1]]), 1).astype(np.float32)
         rate = rate[position]
-    return Slots(stamps, minute[position], interval[position], averaged, rate, label, error)
+    slots = Slots(stamps, minute[position], interval[position], averaged, rate, label, error)
+    if seconds is None or averaged:
+        return slots
+    stated = np.rint(np.nan_to_num(seconds) / 60).astype(np.int64)
+    room = np.append(np.diff(minute), MINUTES_PER_DAY)[position]
+    # Solar time may bring a coarse sample one minute early.
+    if np.mean(stated > room + (room > MAX_FINE_INTERVAL)) > 0.5:
+        cause = f"its intervals are {np.median(stated):g} minutes long and overlap"
+        raise error(f"{cause}, as running means do: keep only rows that do not overlap", None)
+    intermittent = bool(np.mean((stated > 0) & (stated < slots.interval)) > 0.5)
+    interval = np.where((stated > 0) & (stated <= room + 1), stated, slots.interval)
+    return replace(slots, interval=interval, intermittent=intermittent)
 
 
 def _check_period(

@@ -18,7 +18,7 @@ from radflux_xr.core.validation import validated
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import site_code
 from radflux_xr.messages import Message, collect, emit, merged
-from radflux_xr.readers.catalog import InMemory, Station, StationFile, with_settled_label
+from radflux_xr.readers.catalog import require_options
 from radflux_xr.readers.clocks import label_by_sun
 from radflux_xr.readers.corrections import Correction, SiteOptions, corrected_global
 from radflux_xr.readers.formats.netcdf import cf
@@ -28,11 +28,13 @@ from radflux_xr.readers.formats.netcdf.axes import (
     stated_position,
     stated_site,
 )
-from radflux_xr.readers.formats.netcdf.series import SeriesPlan, check_position, make_plan
+from radflux_xr.readers.formats.netcdf.series import SeriesPlan, make_plan
 from radflux_xr.readers.formats.table.station import read_frame
 from radflux_xr.readers.grid import grid_stations
 from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import Header, Origin, Samples, about_file
+from radflux_xr.readers.settling import require_units, with_settled_label
+from radflux_xr.readers.stations import InMemory, Station, StationFile
 from radflux_xr.variables import MINUTES_PER_DAY
 
 _FRAME, _DATASET = "the DataFrame", "the Dataset"
@@ -196,7 +198,7 @@ def from_dataset(
             name: own[code] if code in own else stated_position(named, selection, name)
             for name, own in per_site.items()
         }
-        check_position(named, fields, ("latitude=", "longitude="))
+        _check_position(named, fields["latitude"], fields["longitude"])
         told = [name for name, own in per_site.items() if code in own]
         fields |= {"site": code, "given": tuple(told if site is None else ["site", *told])}
         own = named.isel(selection)
@@ -204,10 +206,21 @@ def from_dataset(
     return _gridded(stations, chunk_days)
 
 
+def _check_position(ds: xr.Dataset, latitude: float, longitude: float) -> None:
+    position = {"latitude": latitude, "longitude": longitude}
+    if absent := [name for name, degrees in position.items() if np.isnan(degrees)]:
+        give = " and ".join(f"{name}=" for name in absent)
+        raise cf.error(ds, f"has no {' and '.join(absent)}: give {give}")
+    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
+        raise cf.error(ds, f"{latitude}, {longitude} is no latitude and longitude")
+
+
 def _station(
     scan: Callable[[TableOptions], StationFile], options: TableOptions, site_options: SiteOptions
 ) -> Station:
     file = scan(options)
+    require_options(file)
+    require_units(file.source.name, file.header)
     station = Station(file.header.site, (file,), site_options)
     return with_settled_label(station, lambda _, relabelled: scan(relabelled))
 
@@ -260,13 +273,20 @@ def _lazy(
         shortest_interval=shortest,
         format="Dataset",
     )
-    described = xr.Dataset({name: ((), 0, ds[name].attrs) for name in plan.needed}, attrs=ds.attrs)
+    described = xr.Dataset(
+        {name: ((), 0, ds[name].attrs, ds[name].encoding) for name in plan.needed}, attrs=ds.attrs
+    )
     described = cf.with_name(described, cf.name_of(ds))
     how = repr(
         (plan.heading, plan.chosen, plan.convention, plan.summary, plan.timezone, plan.label)
     )
-    names, attrs = [array.name for array in arrays], [own.attrs for own in variables]
-    fingerprint = tokenize(how, plan.slots.stamps, plan.kept, names, attrs, ds.attrs)
+    names, attrs = (
+        [array.name for array in arrays],
+        [(own.attrs, own.encoding) for own in variables],
+    )
+    fingerprint = tokenize(
+        how, plan.slots.stamps, plan.slots.interval, plan.kept, names, attrs, ds.attrs
+    )
     read = partial(_read_lazy, plan, described, fields, corrections)
     source = InMemory(cf.name_of(ds), arrays=arrays)
     return StationFile(source, options, header, fingerprint, read, tuple(messages))
@@ -281,9 +301,15 @@ def _read_lazy(
 ) -> Samples:
     """`described` has the attributes of the variables, whose values are `arrays`."""
     pairs = zip(plan.needed, arrays, strict=True)
-    ds = described.assign({name: ("time", array, described[name].attrs) for name, array in pairs})
+    ds = described.assign(
+        {
+            name: ("time", array, described[name].attrs, described[name].encoding)
+            for name, array in pairs
+        }
+    )
     with np.errstate(all="ignore"):
         header, samples = plan.read(ds, fields)
+    require_units(cf.name_of(ds), header)
     if header.coarse and plan.label.origin is Origin.GUESSED:  # it is too late to move the days
         position, name = (header.latitude, header.longitude), cf.name_of(ds)
         shown = label_by_sun(

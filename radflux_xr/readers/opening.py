@@ -12,12 +12,13 @@ from radflux_xr.core.validation import validated
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import Location, StorageOptions
 from radflux_xr.messages import Message, collect
-from radflux_xr.readers.catalog import StationFile, find_stations
+from radflux_xr.readers.catalog import find_stations
 from radflux_xr.readers.corrections import Correction, SiteOptions
 from radflux_xr.readers.grid import grid_stations, load
 from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.placing import Piece
 from radflux_xr.readers.sources import raise_or_warn
+from radflux_xr.readers.stations import StationFile
 
 
 def open_stations(

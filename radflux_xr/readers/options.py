@@ -14,8 +14,11 @@ Label = Literal["start", "middle", "end"]
 SOLAR_TIME = "solar"
 """The time zone of stamps in true solar time."""
 
-NOT_FOR_DAYS = ("elevation", "timezone", "label")
+NOT_FOR_DAYS = ("elevation", "timezone")
 """The options of tables that mean nothing for daily ones, whose dates are taken as written."""
+
+HORIZONTAL_BEAM = "bhi"
+"""In `columns`, the beam on the horizontal. It is read as `dni`."""
 
 _SHORT_NAMES = {"lat": "latitude", "lon": "longitude"}
 
@@ -98,7 +101,11 @@ class TableOptions(Position):
     columns: Annotated[
         dict[str, str],
         BeforeValidator(_column_names),
-        Flag("NAME=SOURCE[:UNIT]", "the column that holds the time or an input.", "--column"),
+        Flag(
+            "NAME=SOURCE[:UNIT]",
+            "the column of the time, the site or an input, such as ghi=CMP22:kW/m2.",
+            "--column",
+        ),
     ] = {}
     date_order: Annotated[
         Literal["dmy", "mdy"] | None, Flag("dmy|mdy", "how to read 01/02/2024.")

@@ -55,13 +55,20 @@ def first_known(**candidates: Any) -> Fact:
 
 @dataclass(frozen=True)
 class Column:
-    """Where a file has an input, and in which unit. That is None until the values have shown it."""
+    """Where a file has an input, and in which unit. That is None until the values have shown it.
+
+    A site's files settle a unit together. A column's values `show_unit` if they vary and fit it.
+    `doubt` says why they do not fit, which is an error unless other files show the unit.
+    """
 
     name: str
     position: int
     unit: Unit | None
     origin: Origin = Origin.STATED
     unit_origin: Origin = Origin.STATED
+    show_unit: bool = False
+    doubt: str = ""
+    horizontal: bool = False  # of `dni`: the file has the beam on the horizontal
 
 
 @dataclass(frozen=True)
@@ -91,6 +98,8 @@ class Header:
     # How it is read:
     takes_options: bool = False  # the user's options for tables can change its values
     given: tuple[str, ...] = ()  # which of its site and its coordinates are the user's
+    lacking: tuple[str, ...] = ()  # the options without which it cannot be analysed
+    states_interval: bool = False  # or else the spacing of its values shows it
     timezone: Fact = field(default=Fact("UTC"))
     label: Fact = field(default=Fact("start"))
     columns: Mapping[str, Column] = field(default_factory=dict)  # by input, where these vary
@@ -147,6 +156,12 @@ def station_fields(
         if name != "elevation" and abs(fields[name] - own) > SAME_PLACE:
             note("position", f"states the {name} {own:g}, but {told:g} is given and is used")
     return fields | {"given": tuple(name for name in fields if getattr(options, name) is not None)}
+
+
+def lacking_place(station: Mapping[str, Any]) -> tuple[str, ...]:
+    """The options that would complete a header's site and coordinates."""
+    position = (name for name in ("latitude", "longitude") if math.isnan(station[name]))
+    return (*position,) if station["site"] else ("site", *position)
 
 
 def options_for(site: str, options: TableOptions, *, alone: bool) -> TableOptions:

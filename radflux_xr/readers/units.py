@@ -2,17 +2,21 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radflux_xr.variables import MEASURED, Unit
+from radflux_xr.readers.samples import Samples
+from radflux_xr.variables import MAX_FINE_INTERVAL, MEASURED, MINUTES_PER_DAY, Unit
 
 _SECONDS_IN = {
     **{"s": 1, "min": 60, "10min": 600, "30min": 1800},
     **{"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400},
 }
+_LOWEST_SUN = 0.01  # cosine of the zenith angle
+_SUN_POSITIONS = 30  # averaged over a coarse interval
 
 
 def unit_names(variable: str) -> list[str]:
@@ -28,6 +32,8 @@ def known_unit(variable: str, text: str) -> Unit | None:
             if plain == spelled:
                 return unit
             period = plain.removeprefix(spelled).removesuffix("1")
+            if unit.summed and plain.startswith(spelled) and period == "month":
+                return unit  # months differ in length, so this is a sum over the interval too
             if unit.summed and plain.startswith(spelled) and period in _SECONDS_IN:
                 return Unit(f"{unit.name} per {period}", unit.scale / _SECONDS_IN[period])
     return None
@@ -75,3 +81,38 @@ def fitting_units(variable: str, values: NDArray[np.floating]) -> list[Unit]:
         return [unit for unit in guessable if unit.name == name]
     least, most = row.unit_range or row.plausible
     return [u for u in guessable if u.converted(median) >= least and u.converted(high) <= most]
+
+
+def is_fahrenheit(temperature: NDArray[np.floating]) -> bool:
+    """Whether air temperatures are too high for °C in their bulk, and not just in a spike."""
+    values = temperature[~np.isnan(temperature)]
+    if not values.size:
+        return False
+    low, median, high = np.quantile(values, [0.03, 0.5, 0.97])
+    hottest = MEASURED["temp_air"].plausible[1]
+    reaches_up = median > 35 and np.mean((values > hottest - 10) & (values <= hottest)) > 0.05
+    return bool(low < high and hottest < high < 135 and (median > hottest or reaches_up))
+
+
+def with_normal_beam(rows: Samples, latitude: float, longitude: float) -> Samples:
+    """Replace a horizontal `dni` by the normal one that gives it with the analysis's own sun."""
+    from radflux_xr.solar import ephemeris
+
+    direct = rows.values["dni"]
+    interval = np.broadcast_to(rows.interval, direct.shape)
+    declination, equation, _ = ephemeris(rows.start)
+
+    def cosine_zenith(share_of_interval: float) -> NDArray[np.float64]:
+        minute = rows.start % MINUTES_PER_DAY + interval * share_of_interval
+        hour_angle = equation + np.radians(minute / 4 - 180 + longitude)
+        mu = np.sin(np.radians(latitude)) * np.sin(declination)
+        return mu + np.cos(np.radians(latitude)) * np.cos(declination) * np.cos(hour_angle)
+
+    mu = cosine_zenith(0.5)
+    if (coarse := interval > MAX_FINE_INTERVAL).any():  # the sun may rise within such a sample
+        shares = (np.arange(_SUN_POSITIONS) + 0.5) / _SUN_POSITIONS
+        mean = sum(np.maximum(cosine_zenith(share), 0) for share in shares) / _SUN_POSITIONS
+        mu = np.where(coarse, mean, mu)
+    unknown = np.where(direct == 0, 0, np.nan)
+    normal = np.where(mu > _LOWEST_SUN, direct / mu, unknown).astype(np.float32)
+    return replace(rows, values={**rows.values, "dni": normal})

@@ -37,8 +37,8 @@ def test_a_sites_options_apply_without_inputs_of_its_own(tmp_path, kind):
         ds.to_netcdf(path := tmp_path / "t.nc")
         top = ""
     assert_same(rows(tmp_path, top + OWN, inputs=[str(path)]), TRUTH)
-    flagged = rows(tmp_path, top + OWN, inputs=[str(path)], label="start")
-    assert_same(flagged, TRUTH.shift(freq="1min"))
+    # A recipe of remedies is added to the flags that raised the warnings.
+    assert_same(rows(tmp_path, top + OWN, inputs=[str(path)], label="start", timezone="UTC"), TRUTH)
 
 
 def test_a_sites_options_for_its_own_inputs_stay_with_those(tmp_path):

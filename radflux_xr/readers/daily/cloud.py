@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,13 @@ from radflux_xr.readers.daily.checks import to_cloud_fraction
 from radflux_xr.readers.daily.options import DailyOptions, DailyRecord
 from radflux_xr.readers.daily.tables import SiteRows, joined, read_rows, require_daily
 from radflux_xr.readers.formats.netcdf import cf
+from radflux_xr.readers.samples import Column
 from radflux_xr.readers.sources import NETCDF_MAGIC, Source, each_file, find_sources, report_bad
 from radflux_xr.readers.units import unit_within
 from radflux_xr.variables import CLOUD
 
 _VARIABLES = ("cfc_day", "cfc", "cloud_fraction", "cloud_cover", "tcc", "clt")  # daytime first
+_OF_THE_INPUTS: dict[str, Any] = {"names": (), "sheet": None, "label": None}  # and not of these
 _LONE_CELL = 1.0  # degrees across, taken for a grid of one row or column
 
 
@@ -60,10 +63,13 @@ def _covered(record: DailyRecord, name: str, parts: list[SiteRows]) -> DailyReco
         place = f"{record.latitude:g}, {record.longitude:g}"
         raise InputError(name, f"has no station or grid cell for site {record.site} at {place}")
     covers = []
-    for unit in {rows.units[CLOUD] for rows in parts}:  # a file may hold one day, too few to judge
-        alike = [(rows.name, rows.values[CLOUD]) for rows in parts if rows.units[CLOUD] == unit]
-        label = alike[0][0] if len(alike) == 1 else name
-        covers.append((label, to_cloud_fraction(label, joined(record.site, alike), unit)))
+    by_unit = defaultdict(list)  # a file may hold one day, which is too few to judge its unit
+    for rows in parts:
+        by_unit[rows.columns[CLOUD].unit].append(rows)
+    for alike in by_unit.values():
+        label = alike[0].name if len(alike) == 1 else name
+        values = joined(record.site, [(rows.name, rows.values[CLOUD]) for rows in alike])
+        covers.append((label, to_cloud_fraction(label, values, alike[0].columns[CLOUD])))
     cover = joined(record.site, covers).sort_index()
     require_daily(name, cover.index)
     if not cover.index.isin(record.days.index).any():
@@ -73,10 +79,12 @@ def _covered(record: DailyRecord, name: str, parts: list[SiteRows]) -> DailyReco
 
 
 def _table(source: Source, records: list[DailyRecord], options: DailyOptions) -> list[SiteRows]:
-    own = options.model_copy(update={"names": (), "sheet": None})  # those describe the inputs
+    own = options.model_copy(update=_OF_THE_INPUTS)
+    if len(records) == 1:  # a lone site's cloud table needs no column of sites
+        own = own.model_copy(update={"columns": own.columns | {"site": ""}})
     found = read_rows(source, own, ("cloud_fraction",))
     if len({rows.site for rows in found}) == len(records) == 1:
-        return [SiteRows(rows.name, records[0].site, rows.values, rows.units) for rows in found]
+        return [replace(rows, site=records[0].site) for rows in found]
     if found[0].site is None:
         raise source.error(
             f"names no station, and there are {len(records)} sites: add a column `site`, "
@@ -115,7 +123,14 @@ def _grid(source: Source, records: list[DailyRecord], options: DailyOptions) -> 
             }
             if None not in cell.values():
                 values = pd.Series(cover.isel(cell).values, days, dtype=float)
-                found.append(SiteRows(source.name, record.site, {CLOUD: values}, {CLOUD: unit}))
+                found.append(
+                    SiteRows(
+                        source.name,
+                        record.site,
+                        {CLOUD: values},
+                        {CLOUD: Column(str(name), 0, unit)},
+                    )
+                )
         return found
 
 

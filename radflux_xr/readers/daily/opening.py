@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -17,18 +17,25 @@ from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import Location, StorageOptions
 from radflux_xr.messages import Level, Message, collect, emit
 from radflux_xr.readers.corrections import Correction, correct
-from radflux_xr.readers.daily.checks import daily_mean_of, to_cloud_fraction, to_irradiance, warn
+from radflux_xr.readers.daily.checks import (
+    daily_mean_of,
+    per_day,
+    to_cloud_fraction,
+    to_irradiance,
+    warn,
+)
 from radflux_xr.readers.daily.cloud import with_cloud_cover
 from radflux_xr.readers.daily.options import DailyOptions, DailyRecord, DailySite, Quantity
 from radflux_xr.readers.daily.tables import SiteRows, joined, read_rows
 from radflux_xr.readers.placing import collapsed
-from radflux_xr.readers.samples import Samples
+from radflux_xr.readers.samples import Fact, Origin, Samples, first_known
 from radflux_xr.readers.sources import Source, each_file, find_sources, raise_or_warn, report_bad
 from radflux_xr.variables import (
     CLOUD,
     COORDINATES,
     DAILY_INPUTS,
     FLUX_UNITS,
+    FROM_MONTHLY_MEANS,
     GLOBAL,
     MINUTES_PER_DAY,
     Unit,
@@ -44,9 +51,10 @@ def open_daily(
     storage_options: StorageOptions = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Read daily tables and KNMI's daily files as a Dask-backed (site, day) Dataset.
+    """Read daily or monthly tables and KNMI's daily files as a Dask-backed (site, day) Dataset.
 
     It holds `downwelling_shortwave` in W m-2 and, if there is any, `cloud_fraction` from 0 to 1.
+    Each day of a monthly table has its month's mean, and `from_monthly_means` is 1 there.
     The files are read and checked at once.
 
     Parameters
@@ -60,7 +68,8 @@ def open_daily(
     **options
         ``latitude``, ``longitude`` and ``site``; ``unit`` and ``cloud_unit``; ``cloud_cover``,
         the tables or NetCDF grids to take the cover from; ``columns``, the names of ``time``,
-        ``ghi`` and ``cloud_fraction`` in the files; ``date_order``, ``decimal`` and ``encoding``;
+        ``site``, ``ghi`` and ``cloud_fraction`` in the files; ``label``, "end" if a date marks the
+        end of the day before; ``date_order``, ``decimal`` and ``encoding``;
         ``names``, of all the columns of inputs without a usable heading; ``sheet``, the one
         sheet to read of their workbooks;
         and ``sites``, each site's own ``latitude``, ``longitude``, ``cloud_cover`` and
@@ -81,7 +90,7 @@ def open_daily(
     return to_dataset(records)
 
 
-def _named_rows(source: Source, options: DailyOptions) -> list[SiteRows]:
+def named_rows(source: Source, options: DailyOptions) -> list[SiteRows]:
     """A file that names no station is the site of its own name."""
     own = re.sub(r"(\.\w{1,4})?(\.gz)?$", "", source.basename.lower(), count=1)
     place = options.sites.get((options.site or own).lower(), DailySite())
@@ -90,26 +99,49 @@ def _named_rows(source: Source, options: DailyOptions) -> list[SiteRows]:
     found = read_rows(source, options, wanted)
     if options.site and (count := len({rows.site for rows in found})) > 1:
         raise source.error(f"holds {count} stations, and --site names one")
-    return [replace(rows, site=(options.site or rows.site or own).lower()) for rows in found]
+    sites = (first_known(given=options.site, stated=rows.site, guessed=own) for rows in found)
+    return [
+        replace(rows, site=site.value.lower(), site_origin=site.origin)
+        for rows, site in zip(found, sites, strict=True)
+    ]
 
 
 def read_records(
     inputs: Any, options: DailyOptions, storage_options: StorageOptions
 ) -> list[DailyRecord]:
     """Each site's record. Bad files and sites become messages."""
-    sites = defaultdict(list)
     sources = find_sources(inputs, storage_options)
-    for rows in each_file(sources, partial(_named_rows, options=options)):
+    return records_of(by_site(each_file(sources, partial(named_rows, options=options))), options)
+
+
+def by_site(parts: Iterable[SiteRows]) -> dict[str, list[SiteRows]]:
+    sites = defaultdict(list)
+    for rows in parts:
         sites[str(rows.site)].append(rows)
+    return sites
+
+
+def position_of(
+    site: str, sites: Mapping[str, list[SiteRows]], options: DailyOptions
+) -> list[Fact]:
+    """A site's latitude and longitude, whose values are None if nothing gives them."""
+    own = [(options.sites.get(site, DailySite()), Origin.GIVEN)]
+    general, stated = [(options, Origin.GIVEN)], [(rows, Origin.STATED) for rows in sites[site]]
+    # The general position is meant for a lone site, or else for sites that have none.
+    order: list[Any] = [*general, *own, *stated] if len(sites) == 1 else [*own, *stated, *general]
+    facts = (
+        [Fact(getattr(at, axis), origin) for at, origin in order]
+        for axis in ("latitude", "longitude")
+    )
+    return [next((fact for fact in each if fact.value is not None), Fact(None)) for each in facts]
+
+
+def records_of(sites: Mapping[str, list[SiteRows]], options: DailyOptions) -> list[DailyRecord]:
+    """Each site's rows, corrected, converted, checked and joined."""
     records, borrowing = [], []
     for site, parts in sites.items():
         place = options.sites.get(site, DailySite())
-        # The general position is meant for a lone site, or else for sites that have none.
-        order: list[Any] = [options, place, *parts] if len(sites) == 1 else [place, *parts, options]
-        latitude, longitude = (
-            next((value for at in order if (value := getattr(at, axis)) is not None), None)
-            for axis in ("latitude", "longitude")
-        )
+        latitude, longitude = (fact.value for fact in position_of(site, sites, options))
         if latitude is None or longitude is None:
             cause = f"gives no position for site {site}: give --lat and --lon"
             report_bad(InputError(parts[0].name, cause))
@@ -134,15 +166,26 @@ def _filled(
     columns, corrected = defaultdict(list), False
     for rows in parts:
         try:
-            unit, place = rows.units["ghi"] or FLUX_UNITS[0], (record.latitude, record.longitude)
+            unit, place = (
+                rows.columns["ghi"].unit or FLUX_UNITS[0],
+                (record.latitude, record.longitude),
+            )
+            values = (
+                per_day(rows.values["ghi"], unit, *place) if rows.monthly else rows.values["ghi"]
+            )
             # Corrections come first, since they may mend what the check would refuse.
-            values, covered = _corrected(rows.name, rows.values["ghi"], corrections, unit)
+            values, covered = _corrected(rows.name, values, corrections, unit)
             corrected |= covered
             if covered and values.empty and len(parts) > 1:
                 continue
-            found = {GLOBAL: to_irradiance(rows.name, values, unit, *place)}
+            flux = to_irradiance(
+                rows.name, values, rows.columns["ghi"], place, monthly=rows.monthly
+            )
+            found = {GLOBAL: flux}
+            if rows.monthly:
+                found[FROM_MONTHLY_MEANS] = pd.Series(1.0, flux.index)
             if CLOUD in rows.values:
-                found[CLOUD] = to_cloud_fraction(rows.name, rows.values[CLOUD], rows.units[CLOUD])
+                found[CLOUD] = to_cloud_fraction(rows.name, rows.values[CLOUD], rows.columns[CLOUD])
         except InputError as error:
             report_bad(error)
             continue

@@ -48,9 +48,9 @@ class DailyOptions(TableOptions):
     def _fit_for_days(self) -> Self:
         if given := [name for name in NOT_FOR_DAYS if getattr(self, name) is not None]:
             raise ValueError(f"a daily table takes no {given[0]}")
-        if unknown := self.columns.keys() - {"time", "ghi", "cloud_fraction"}:
+        if unknown := self.columns.keys() - {"time", "site", "ghi", "cloud_fraction"}:
             raise ValueError(
-                f"columns takes time, ghi and cloud_fraction, and not {min(unknown)!r}"
+                f"columns takes time, site, ghi and cloud_fraction, and not {min(unknown)!r}"
             )
         self.column("ghi"), self.column("cloud_fraction")
         return self

@@ -54,6 +54,7 @@ def scan(source: Source, options: TableOptions) -> Header | list[Source]:
         station_name=name,
         citations=("Deutscher Wetterdienst (DWD), Climate Data Center",),
         takes_options=True,
+        states_interval=True,
         label=Fact("end"),
         columns=_columns(table, options),
     )

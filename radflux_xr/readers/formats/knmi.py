@@ -59,6 +59,7 @@ def scan(source: Source, options: TableOptions) -> Header | list[Source]:
         station_name=name,
         citations=("Royal Netherlands Meteorological Institute (KNMI)",),
         takes_options=True,
+        states_interval=True,
         label=Fact("end"),
         columns=columns,
     )

@@ -91,13 +91,13 @@ def test_dates_with_a_utc_offset_stay_as_written(write):
     ("table", "message"),
     [
         (pd.concat([DAYS, DAYS[5:6] * 0.9]), "line 1098: 2000-01-06 comes again"),
-        (DAYS.resample("MS").mean(), "a value every 31 days"),
+        (DAYS.resample("10D").mean(), "a value every 10 days"),
         (DAYS.rename(columns={"ghi": "x"}), "--column ghi=NAME"),
         (DAYS.assign(ssr=1), "'ghi' and 'ssr' could each be"),
         (DAYS.assign(ghi=np.nan), "holds no irradiance"),
         (DAYS.assign(cloud_fraction=OKTAS), "likely in oktas"),
         (DAYS.assign(cloud_fraction=OKTAS * 12.5), "likely in percent"),
-        (DAYS.rename(columns={"cloud_fraction": "cloud (%)"}), "likely in fraction"),
+        (DAYS.rename(columns={"cloud_fraction": "cloud (%)"}), "file states that unit"),
         (DAYS[["ghi"]].assign(oktas=OKTAS.mask(OKTAS.index.day == 3, 99)), "36 of 1096 days"),
     ],
 )

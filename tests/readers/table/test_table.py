@@ -190,7 +190,7 @@ NOTHING = dict.fromkeys(TOLD)
         (minutes("time;ghi", "1.5", "2,5", delimiter=";"), {}, "--decimal"),
         (minutes("time,ghi,GHI", "5,6", "5,6"), {}, "could each be ghi"),
         (minutes("time,ghi,station", "5,a", "5,b"), {}, "several stations"),
-        (minutes("time,temp_air", 75, 76), {}, "states no unit.*degF"),
+        (minutes("time,temp_air", 155, 156), {}, "states no unit.*degF"),
         (minutes("time,pressure [Pa]", 1013, 1013), {}, "is in Pa, but has values like 1013"),
         (csv_text(measurements(rows=1440)[["ghi"]] / 1000), {}, "never reaches 2.*kW m-2"),
         (csv_text(measurements(step="2h")), {}, "step is 120 minutes"),

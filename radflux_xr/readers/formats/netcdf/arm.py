@@ -4,7 +4,6 @@ Stamps are UTC and mark the end of the interval, unless the file has time bounds
 """
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -15,7 +14,7 @@ from radflux_xr.readers.formats.netcdf.flags import unflagged
 from radflux_xr.readers.intervals import Slots
 from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import Fact, Header, NotStationData, Samples
-from radflux_xr.variables import MAX_FINE_INTERVAL, MINUTES_PER_DAY
+from radflux_xr.readers.units import with_normal_beam
 
 HORIZONTAL_BEAM = "direct_downwelling_shortwave"
 
@@ -41,8 +40,6 @@ VARIABLES = {
 
 _RANKS = {"radflux": 36, "qcrad": 34, "sirs": 32, "skyrad": 32, "gndrad": 32, "met": 32, "brs": 30}
 _DATASTREAM = re.compile(r"([a-z]{3})(\w+?)([A-Z]\d+)\.(\w\w)")
-_LOWEST_SUN = 0.01  # cosine of the zenith angle
-_SUN_POSITIONS = 30  # averaged over a coarse interval
 
 
 def recognises(ds: xr.Dataset) -> bool:
@@ -123,27 +120,3 @@ def _slots(ds: xr.Dataset) -> Slots:
     if "time" in ds.variables:
         return cf.slots(ds, "time", cf.seconds(ds, "time"), "end")
     return cf.slots(ds, "time", cf.numbers(ds, "base_time") + cf.numbers(ds, "time_offset"), "end")
-
-
-def with_normal_beam(rows: Samples, latitude: float, longitude: float) -> Samples:
-    """Replace a horizontal `dni` by the normal one that gives it with the analysis's own sun."""
-    from radflux_xr.solar import ephemeris
-
-    direct = rows.values["dni"]
-    interval = np.broadcast_to(rows.interval, direct.shape)
-    declination, equation, _ = ephemeris(rows.start)
-
-    def cosine_zenith(share_of_interval: float) -> NDArray[np.float64]:
-        minute = rows.start % MINUTES_PER_DAY + interval * share_of_interval
-        hour_angle = equation + np.radians(minute / 4 - 180 + longitude)
-        mu = np.sin(np.radians(latitude)) * np.sin(declination)
-        return mu + np.cos(np.radians(latitude)) * np.cos(declination) * np.cos(hour_angle)
-
-    mu = cosine_zenith(0.5)
-    if (coarse := interval > MAX_FINE_INTERVAL).any():  # the sun may rise within such a sample
-        shares = (np.arange(_SUN_POSITIONS) + 0.5) / _SUN_POSITIONS
-        mean = sum(np.maximum(cosine_zenith(share), 0) for share in shares) / _SUN_POSITIONS
-        mu = np.where(coarse, mean, mu)
-    unknown = np.where(direct == 0, 0, np.nan)
-    normal = np.where(mu > _LOWEST_SUN, direct / mu, unknown).astype(np.float32)
-    return replace(rows, values={**rows.values, "dni": normal})

@@ -75,14 +75,16 @@ def find_bounds(ds: xr.Dataset, time: str) -> str | None:
     return cf.bounds_name(ds, time) or next(usual, None)
 
 
-def record_stamps(ds: xr.Dataset, time: str) -> NDArray[np.datetime64]:
-    """Each record's stamp, or its start if the time has bounds."""
+def record_stamps(
+    ds: xr.Dataset, time: str
+) -> tuple[NDArray[np.datetime64], NDArray[np.float64] | None]:
+    """Each record's stamp. If the time has bounds: its start, and its length in seconds."""
     if not ds.variables[time].size:
         raise cf.error(ds, "has no records")
-    seconds = _seconds(ds, time)
+    seconds, widths = _seconds(ds, time), None
     if bounds := find_bounds(ds, time):
-        seconds = _starts(ds, time, bounds, seconds)
-    return cf.stamps(ds, seconds)
+        seconds, widths = _starts_and_widths(ds, time, bounds, seconds)
+    return cf.stamps(ds, seconds), widths
 
 
 def _seconds(ds: xr.Dataset, time: str) -> NDArray[np.float64]:
@@ -109,9 +111,9 @@ def _refuse_misread_origin(ds: xr.Dataset, time: str) -> None:
         raise cf.error(ds, f"{cause}: open it with decode_times=False")
 
 
-def _starts(
+def _starts_and_widths(
     ds: xr.Dataset, time: str, name: str, seconds: NDArray[np.float64]
-) -> NDArray[np.float64]:
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     sizes = dict(ds.variables[name].sizes)
     if sizes.pop(ds.variables[time].dims[0], None) is None or [*sizes.values()] != [2]:
         raise cf.error(ds, f"{name!r} does not hold a start and an end for each time: drop it")
@@ -124,7 +126,8 @@ def _starts(
     known = np.isfinite(edges[:, 0])
     if not known.any():
         raise cf.error(ds, f"{name!r} holds no times: drop it")
-    return np.where(known, edges[:, 0], seconds - np.median((seconds - edges[:, 0])[known]))
+    usual = seconds - np.median((seconds - edges[:, 0])[known])
+    return np.where(known, edges[:, 0], usual), edges[:, 1] - edges[:, 0]
 
 
 def stated_site(whole: xr.Dataset, time: str, station: dict[Hashable, int]) -> str | None:
@@ -149,7 +152,8 @@ def _text(ds: xr.Dataset, name: str, time: str) -> str:
     stored = cf.stored(ds, name)
     if stored.dtype == "S1" and stored.ndim:  # classic NetCDF holds text letter by letter
         stored = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")
-    cells = dict.fromkeys(stored.ravel().tolist())
+    whole = stored.dtype.kind == "f" and np.all(stored % 1 == 0)  # a number saved as 7.0
+    cells = dict.fromkeys((stored.astype(np.int64) if whole else stored).ravel().tolist())
     texts = [
         (c.decode(errors="replace") if isinstance(c, bytes) else str(c)).strip() for c in cells
     ]
@@ -170,8 +174,11 @@ def stated_position(whole: xr.Dataset, station: dict[Hashable, int], which: str)
     ds = whole.isel(station)
     usual, standard = _COORDINATE_NAMES[which]
     variables = cf.variables(ds)
-    names = [name for name in variables if name.lower() in usual]
-    names += [n for n, own in variables.items() if own.attrs.get("standard_name") in standard]
+    stated = {name: own.attrs.get("standard_name") for name, own in variables.items()}
+    by_name = [name for name in variables if name.lower() in usual]
+    # A standard name beats a variable's name: an `alt` may be the height above the ground.
+    names = [name for name in dict.fromkeys([*by_name, *variables]) if stated[name] in standard]
+    names += [name for name in by_name if stated[name] not in ("height", "solar_elevation_angle")]
     for name in names:
         units = str(ds.variables[name].attrs.get("units", "")).strip().lower()
         if which != "elevation":

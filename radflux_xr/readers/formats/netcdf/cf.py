@@ -24,7 +24,7 @@ from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import explain
 from radflux_xr.readers.clocks import fixed_offset
 from radflux_xr.readers.intervals import Slots, find_slots
-from radflux_xr.readers.samples import NotStationData
+from radflux_xr.readers.samples import NotStationData, note
 from radflux_xr.readers.sources import Source, ZarrSource
 from radflux_xr.readers.units import convert, known_unit
 
@@ -39,6 +39,7 @@ _TIME_UNITS = re.compile(
 )
 _UNDECODED: dict[str, Any] = {"decode_cf": False, "create_default_indexes": False, "cache": False}
 _DECODED: dict[str, Any] = {"decode_timedelta": False}
+_LOWEST_OFFSET = -30.0  # W m-2, of a pyranometer at night
 _COARSEST_SECONDS = 7.6  # between two times that single precision can tell apart
 _first_use = threading.Lock()
 
@@ -191,6 +192,52 @@ def numbers(ds: xr.Dataset, name: str) -> NDArray[np.float64]:
     return np.where(np.abs(values) < 1e30, values, np.nan)  # NetCDF's own fill value is 9.97e36
 
 
+def measurement(ds: xr.Dataset, name: str, *, night_offsets: bool) -> NDArray[np.float64]:
+    """As `numbers`, also without NetCDF's default fill and what is outside the valid range.
+
+    xarray applies neither (CF Conventions, section 2.5.1). Both are in packed units. With
+    `night_offsets`, slightly negative values stay whatever the valid minimum.
+    """
+    from netCDF4 import default_fillvals
+
+    variable, values = ds.variables[name], numbers(ds, name).ravel()
+    about = {**variable.encoding, **variable.attrs}
+    kind = np.dtype(about.get("dtype", variable.dtype))
+    scale = float(about.get("scale_factor", 1))
+    packed = (values - float(about.get("add_offset", 0))) / scale
+    if kind.kind in "iu":
+        packed = np.rint(packed)
+        if kind.itemsize > 1 and not about.keys() & {"_FillValue", "_Unsigned"}:
+            values[np.isclose(packed, default_fillvals[kind.str[1:]], rtol=1e-6)] = np.nan
+    limits = (about.get("valid_min", -np.inf), about.get("valid_max", np.inf))
+    try:
+        low, high = (
+            _packed_limit(limit, kind, about) for limit in about.get("valid_range", limits)
+        )
+    except (TypeError, ValueError):  # text that is no pair of numbers
+        return values
+    offset = night_offsets & (packed < low) & (values < 0) & (values > _LOWEST_OFFSET)
+    if offset.any():
+        text = f"{name!r} has values a little below its valid minimum, kept as night offsets"
+        note("night_offsets", text)
+    return np.where(((packed < low) & ~offset) | (packed > high), np.nan, values)
+
+
+def _packed_limit(limit: Any, kind: np.dtype[Any], about: Mapping[Any, Any]) -> float:
+    """A limit in floating point beside packed integers is taken to be unpacked."""
+    if kind.kind == "f":
+        return float(np.asarray(limit).astype(kind))
+    if np.asarray(limit).dtype.kind == "f":
+        return (float(limit) - about.get("add_offset", 0)) / about.get("scale_factor", 1)
+    return float(limit) % 2 ** (8 * kind.itemsize) if "_Unsigned" in about else float(limit)
+
+
+def is_extreme_or_spread(variable: xr.Variable) -> bool:
+    """Whether its `cell_methods` make it anything but a mean, a sum or a reading (CF, 7.3)."""
+    methods = re.sub(r"\(.*?\)", "", str(variable.attrs.get("cell_methods", "")))
+    return re.search(r": *(maximum|minimum|range|standard_deviation|variance)", methods) is not None
+
+
 def _decoded(raw: NDArray[Any], attrs: Mapping[str, Any]) -> NDArray[Any]:
     if not attrs:
         return raw
@@ -289,6 +336,8 @@ def slots(ds: xr.Dataset, time: str, times: NDArray[np.float64], label: str) -> 
     """Place a network's records. The bounds of `time`, if it has any, overrule the stamps."""
     if times.ndim != 1 or not times.size:
         raise error(ds, "has no records")
+    widths = None
     if name := bounds_name(ds, time):
-        times, label = bounds(ds, time, name)[:, 0].reshape(times.size), "start"
-    return find_slots(stamps(ds, times), label, partial(error_in, name_of(ds)))
+        edges = bounds(ds, time, name)
+        times, label, widths = edges[:, 0].reshape(times.size), "start", edges[:, 1] - edges[:, 0]
+    return find_slots(stamps(ds, times), label, partial(error_in, name_of(ds)), widths)

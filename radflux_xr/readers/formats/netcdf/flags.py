@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from radflux_xr.readers.formats.netcdf import cf
 
-_SHORTWAVE = ("ghi", "dhi", "dni", "gri")
+SHORTWAVE = ("ghi", "dhi", "dni", "gri")
 _BAD = ("bad", "incorrect")  # the second is the word of ARM's data quality reports
 _TOO_LOW = re.compile(r"(less[\W_]+than|below).*min", re.IGNORECASE)
 _DEFAULT_BITS = {1: "missing", 2: "less than the valid_min", 3: "greater than the valid_max"}
@@ -41,7 +41,7 @@ def assessed_flags(ds: xr.Dataset, name: str, *, of_arm: bool) -> list[str]:
     found = {other for other in ancillary(ds, name) if _is_cf(ds.variables[other].attrs)}
     if f"qc_{name}" in ds.variables:
         own = ds.variables[f"qc_{name}"].attrs
-        described = any(re.fullmatch(r"bit_\d+_assessment", str(key)) for key in own)
+        described = any(re.fullmatch(r"(bit|flag)_\d+_assessment", str(key)) for key in own)
         if of_arm or described or _is_cf(own):
             found.add(f"qc_{name}")
     return sorted(found)
@@ -66,7 +66,7 @@ def blank_flagged(
         if failures.other.size != column.size:
             raise cf.error(ds, f"{flags!r} does not have one value for each time")
         # A pyranometer reads below zero at night, and ARM's minimum is about zero.
-        offset = (column < 0) & (variable in _SHORTWAVE)
+        offset = (column < 0) & (variable in SHORTWAVE)
         column[failures.other | (failures.too_low & ~offset)] = np.nan
     return column
 
@@ -114,6 +114,14 @@ def _arm_failures(ds: xr.Dataset, name: str, summary: bool) -> Failures:
     codes, own = _codes(ds, name), ds.variables[name].attrs
     if str(ds.attrs.get("qc_method")).strip() == "DQMS":  # 1 to 3 passed, 6 is estimated
         return Failures(too_low=codes == 7, other=codes > 7)
+    states = {
+        int(match[1]): str(value).strip().lower() in _BAD
+        for key, value in own.items()
+        if (match := re.fullmatch(r"flag_(\d+)_assessment", key))
+    }
+    if states:  # whole numbers, each with its own assessment
+        failed = np.isin(codes, [code for code, is_bad in states.items() if is_bad])
+        return Failures(too_low=np.zeros(codes.shape, bool), other=failed)
     bits = {k: v for k, v in own.items() if k.startswith("bit_")}
     if not bits and (own.get("flag_method") == "integer" or summary):
         # The codes are good, indeterminate, bad and missing.

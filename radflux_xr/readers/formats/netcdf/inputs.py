@@ -40,7 +40,8 @@ def conventional_inputs(
 
 def _standard_names(variable: str) -> list[str]:
     names = (MEASURED[variable].standard_name, _OTHER_STANDARD_NAMES.get(variable))
-    return [name for name in names if name]
+    stated = [name for name in names if name]
+    return [*stated, *(f"integral_wrt_time_of_{name}" for name in stated[:1])]
 
 
 def _by_standard_name(ds: xr.Dataset, names: Sequence[str], variable: str) -> str | None:
@@ -63,6 +64,8 @@ def _by_standard_name(ds: xr.Dataset, names: Sequence[str], variable: str) -> st
 def may_be_guessed(ds: xr.Dataset, name: str) -> bool:
     """Whether the words of a variable's name may decide, since no standard name speaks against."""
     standard, found = ds.variables[name].attrs.get("standard_name"), named_input(name)
+    if found and cf.is_extreme_or_spread(ds.variables[name]):
+        return False
     if not standard or not found:
         return True
     own = (*_standard_names(found.variable), *libinsitu.VARIABLES.get(found.variable, ())[1:])
@@ -86,4 +89,5 @@ def _is_plain(name: str, variable: str) -> bool:
 
 def _is_other_quantity(ds: xr.Dataset, name: str) -> bool:
     standard = str(ds.variables[name].attrs.get("standard_name", ""))
-    return any(word in standard for word in _OTHER_QUANTITIES)
+    other = any(word in standard for word in _OTHER_QUANTITIES)
+    return other or cf.is_extreme_or_spread(ds.variables[name])

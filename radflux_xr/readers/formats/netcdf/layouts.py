@@ -14,13 +14,14 @@ from radflux_xr.readers.formats.netcdf.axes import (
     stated_site,
 )
 from radflux_xr.readers.formats.netcdf.inputs import conventional_inputs
-from radflux_xr.readers.formats.netcdf.series import check_position, make_plan
+from radflux_xr.readers.formats.netcdf.series import make_plan
 from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import (
     COORDINATE_NAMES,
     Header,
     NotStationData,
     Samples,
+    lacking_place,
     options_for,
     station_fields,
 )
@@ -92,13 +93,12 @@ def _read_series(
     site = stated_site(whole, time, selection)
     if site is None and selection:
         raise source.error("does not name its stations: give their dimension a coordinate of codes")
-    if (site := site or options.site) is None:
-        raise source.error("does not state its station: give --site")
+    site = site or options.site or ""
     own = options_for(site, options, alone=not selection)
     stated = {name: stated_position(whole, selection, name) for name in COORDINATE_NAMES}
     station = station_fields(site, own, stated)
     if own is not options and math.isnan(station["latitude"] + station["longitude"]):
         raise source.error(f"has no latitude and longitude for its station {site!r}")
-    check_position(whole, station, ("--lat", "--lon"))
     header, samples = plan.read(whole.isel(selection), station)
-    return replace(header, format=_kind(source), citations=cf.citations(whole)), samples
+    lacking, citations = lacking_place(station), cf.citations(whole)
+    return replace(header, format=_kind(source), citations=citations, lacking=lacking), samples

@@ -88,6 +88,8 @@ def _label(ds: xr.Dataset, options: TableOptions) -> Fact:
 
 def _find(ds: xr.Dataset, usual: str, standard: str) -> str | None:
     names = [k for k, own in cf.variables(ds).items() if own.attrs.get("standard_name") == standard]
+    if names and not (names := [k for k in names if not cf.is_extreme_or_spread(ds.variables[k])]):
+        return None
     if usual in names or (not names and usual in ds.variables):
         return usual
     if len(names) > 1:

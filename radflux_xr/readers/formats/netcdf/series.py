@@ -13,10 +13,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
-from radflux_xr.readers.clocks import from_solar_time, is_solar, to_utc
+from radflux_xr.readers.clocks import to_utc
 from radflux_xr.readers.formats.netcdf import arm, cf, libinsitu
 from radflux_xr.readers.formats.netcdf.axes import SITE_NAMES, find_bounds, record_stamps
-from radflux_xr.readers.formats.netcdf.flags import ancillary, assessed_flags, blank_flagged
+from radflux_xr.readers.formats.netcdf.flags import (
+    SHORTWAVE,
+    ancillary,
+    assessed_flags,
+    blank_flagged,
+)
 from radflux_xr.readers.formats.netcdf.inputs import (
     conventional_inputs,
     is_horizontal,
@@ -25,11 +30,11 @@ from radflux_xr.readers.formats.netcdf.inputs import (
 from radflux_xr.readers.formats.table.cells import Columns, without_missing_codes
 from radflux_xr.readers.formats.table.columns import (
     check_step,
-    check_watts,
     choose_columns,
     note_unread_columns,
     read_columns,
-    summed,
+    to_samples,
+    with_doubts_of_watts,
 )
 from radflux_xr.readers.formats.table.names import is_statistic
 from radflux_xr.readers.formats.table.providers import SURFRAD_COLUMNS, Convention, convention_of
@@ -86,9 +91,13 @@ class SeriesPlan:
     def read(self, ds: xr.Dataset, station: Mapping[str, Any]) -> tuple[Header, Samples]:
         """The one station that `ds` holds. `station` holds its header's site and coordinates."""
         heading = replace(self.heading, name=cf.name_of(ds))
+        shortwave = {own.position for name, own in self.chosen.items() if name in SHORTWAVE}
 
         def numbers(position: int) -> NDArray[np.float64]:
-            return without_missing_codes(cf.numbers(ds, heading.names[position]).ravel())
+            values = cf.measurement(
+                ds, heading.names[position], night_offsets=position in shortwave
+            )
+            return without_missing_codes(values)
 
         plain = {name: own for name, own in self.chosen.items() if name not in self.of_arm}
         values, columns = read_columns(heading, plain, self.convention, numbers)
@@ -103,13 +112,11 @@ class SeriesPlan:
             ]
             for variable, own in values.items()
         }
-        check_watts(heading, columns, values, self.slots, station["latitude"])
+        columns = with_doubts_of_watts(columns, values, self.slots, station["latitude"])
+        if "dni" in columns and is_horizontal(ds, columns["dni"].name):
+            columns["dni"] = replace(columns["dni"], horizontal=True)
         slots = replace(self.slots, error=partial(cf.error_in, heading.name))
-        samples = slots.fill(values, summed(columns))
-        if is_solar(self.timezone.value):
-            samples = from_solar_time(samples, station["longitude"])
-        if "dni" in values and is_horizontal(ds, columns["dni"].name):
-            samples = arm.with_normal_beam(samples, station["latitude"], station["longitude"])
+        samples = to_samples(slots, values, columns, self.timezone, station)
         return samples.header(**station, **self.header_fields(columns)), samples
 
 
@@ -137,11 +144,12 @@ def make_plan(
         raise cf.error(ds, f"{stray[0]!r} does not have one value for each time")
 
     label = _label(ds, time, names, convention, options)
-    stamps, timezone = record_stamps(ds, time), Fact("UTC")
+    stamps, widths = record_stamps(ds, time)
+    timezone = Fact("UTC")  # as CF defines it for units without a zone
     if options.timezone and not cf.states_zone(ds.variables[time]):
         stamps = to_utc(stamps, options.timezone, partial(cf.error, ds))
         timezone = Fact(options.timezone, Origin.GIVEN)
-    kept, slots = _slots(heading.name, stamps, label.value)
+    kept, slots = _slots(heading.name, stamps, widths, label.value)
     check_step(heading, chosen, slots)
     if not closed:
         note_unread_columns(heading, chosen, stated | given, convention)
@@ -158,7 +166,8 @@ def make_plan(
         of_arm=tuple(
             variable
             for variable, column in chosen.items()
-            if is_arm and column.name in arm.VARIABLES.get(variable, ()) and variable not in given
+            if is_arm and column.name in arm.VARIABLES.get(variable, ())
+            if column.origin is not Origin.GIVEN
             if "units" in ds.variables[column.name].attrs
         ),
         timezone=timezone,
@@ -195,6 +204,11 @@ def _check_stations(
     if not chosen:
         listed = ", ".join(map(repr, along[:40])) or "none"
         cause = f"has no variable that radflux knows among those along {axis!r} ({listed})"
+        if extremes := [name for name in along if cf.is_extreme_or_spread(ds.variables[name])]:
+            cause = (
+                f"has no means: the cell_methods of {extremes[0]!r} make it an extreme or a spread"
+            )
+            raise NotStationData(cf.name_of(ds), cause)
         raise NotStationData(cf.name_of(ds), f"{cause}: name them like --column ghi=NAME")
     for variable, column in chosen.items():
         if station_dim and variable in RADIOMETERS and station_dim not in ds[column.name].dims:
@@ -218,7 +232,7 @@ def _label(
 
 
 def _slots(
-    name: str, stamps: NDArray[np.datetime64], label: str
+    name: str, stamps: NDArray[np.datetime64], widths: NDArray[np.float64] | None, label: str
 ) -> tuple[NDArray[np.intp] | slice, Slots]:
     """The records whose time is certain, and their places."""
     certain = np.flatnonzero(~np.isnat(stamps))
@@ -228,6 +242,7 @@ def _slots(
         stamps[certain],
         label,
         lambda cause, row: cf.error_in(name, cause, None if row is None else int(certain[row])),
+        None if widths is None else widths[certain],
     )
     kept = slice(None) if certain.size == stamps.size else certain
     return kept, replace(slots, error=partial(cf.error_in, name))
@@ -246,14 +261,3 @@ def _note_unassessed_flags(ds: xr.Dataset, read: list[str], applied: list[str]) 
             f"the flags in {', '.join(map(repr, unknown))} are not applied, since no "
             "flag_assessments say which are bad: make the values that they reject missing",
         )
-
-
-def check_position(ds: xr.Dataset, station: Mapping[str, Any], options: tuple[str, str]) -> None:
-    """`options` holds the option that gives the latitude, and the one for the longitude."""
-    remedy = dict(zip(("latitude", "longitude"), options, strict=True))
-    if absent := [name for name in remedy if np.isnan(station[name])]:
-        give = " and ".join(remedy[name] for name in absent)
-        raise cf.error(ds, f"has no {' and '.join(absent)}: give {give}")
-    latitude, longitude = station["latitude"], station["longitude"]
-    if not (abs(latitude) <= 90 and abs(longitude) <= 180):
-        raise cf.error(ds, f"{latitude}, {longitude} is no latitude and longitude")

@@ -15,14 +15,18 @@ def recognises(source: Source) -> bool:
     return marked or controls <= len(head) / 50
 
 
-def scan(source: Source, options: TableOptions) -> Header:
+def scan(source: Source, options: TableOptions) -> Header | list[Source]:
     """A table has no header: only its values tell where its record starts and ends."""
     from radflux_xr.readers.formats.table.station import read_file
 
-    return read_file(source, options)[0]
+    found = read_file(source, options)
+    return found if isinstance(found, list) else found[0]
 
 
 def read(source: Source, options: TableOptions) -> Samples:
     from radflux_xr.readers.formats.table.station import read_file
 
-    return read_file(source, options)[1]
+    found = read_file(source, options)
+    if isinstance(found, list):
+        raise source.error("has gained a station since it was scanned")
+    return found[1]

@@ -86,6 +86,7 @@ class Table(Columns):
     decimal: str | None = None  # None until the numbers show it
     label: str | None = None  # what its stamps mark, where its format says so
     station_name: str = ""
+    epoch_year: int = 1900  # from which a spreadsheet's day numbers count
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         if row is None or self.lines is None:

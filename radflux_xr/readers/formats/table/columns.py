@@ -5,11 +5,13 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
+from radflux_xr.readers.clocks import from_solar_time, is_solar
 from radflux_xr.readers.formats.table.cells import Columns
 from radflux_xr.readers.formats.table.names import (
     OWN_NAME,
@@ -22,8 +24,16 @@ from radflux_xr.readers.formats.table.names import (
 )
 from radflux_xr.readers.formats.table.providers import Convention
 from radflux_xr.readers.intervals import Slots, too_long
-from radflux_xr.readers.samples import Column, Origin, UnsuitableTable, note
-from radflux_xr.readers.units import convert, fitting_units, known_unit, unit_names
+from radflux_xr.readers.options import HORIZONTAL_BEAM
+from radflux_xr.readers.samples import Column, Fact, Origin, Samples, UnsuitableTable, note
+from radflux_xr.readers.units import (
+    convert,
+    fitting_units,
+    is_fahrenheit,
+    known_unit,
+    unit_names,
+    with_normal_beam,
+)
 from radflux_xr.variables import (
     INPUTS,
     MAX_INTERVAL,
@@ -36,6 +46,7 @@ from radflux_xr.variables import (
 _NEEDS_UNIT = ("dir", "diff")  # or else a wind direction, or any difference
 _NO_UNIT = ("avg", "smp", "mean", "average", "unitless", "na", "")
 _OVERFLOW_CODES = (3333, 6999, 7999, 9999, 9999.9, 99999)
+_LEAST_WATTS = 2  # a flux that never reaches this may be in kW m-2
 _STRAY_SHARE = 0.01  # of an optional input's values, that may be too high for its unit
 
 Values = NDArray[np.float32]
@@ -48,9 +59,12 @@ def choose_columns(
 
     `given` maps inputs to "SOURCE[:UNIT]", or to "" for none.
     """
-    for name in given.keys() - {*INPUTS, "time"}:
+    others = ("time", "site", HORIZONTAL_BEAM)
+    for name in given.keys() - {*INPUTS, *others}:
         near = "".join(f"; did you mean {m}?" for m in difflib.get_close_matches(name, INPUTS, 1))
-        raise heading.error(f"--column takes time, {', '.join(INPUTS)}, and not {name!r}{near}")
+        raise heading.error(
+            f"--column takes {', '.join([*others, *INPUTS])}, and not {name!r}{near}"
+        )
 
     def mapped(variable: str, text: str, origin: Origin) -> Column:
         column = _mapped(heading, variable, text, origin)
@@ -60,6 +74,11 @@ def choose_columns(
 
     stated = convention.columns
     chosen = {v: mapped(v, given[v], Origin.GIVEN) for v in INPUTS if given.get(v)}
+    if given.get(HORIZONTAL_BEAM):
+        beam = replace(mapped("dni", given[HORIZONTAL_BEAM], Origin.GIVEN), horizontal=True)
+        if chosen.get("dni", beam).position != beam.position:
+            raise heading.error(f"give a column for dni or for {HORIZONTAL_BEAM}, not for both")
+        chosen["dni"], given = beam, {**given, "dni": beam.name}
     for variable, name in stated.items():
         if name and variable not in given and name not in {c.name for c in chosen.values()}:
             with _unless_optional(variable, Origin.STATED):
@@ -104,7 +123,8 @@ def note_unread_columns(
         others = [heading.names[k] for _, k in own if heading.names[k] not in settled]
         settled |= {*others}
         guessed = variable in RADIOMETERS or min(own)[0] >= QUALIFIED
-        if others and guessed and variable in chosen and variable not in given:
+        told = variable in given or (variable in chosen and chosen[variable].origin is Origin.GIVEN)
+        if others and guessed and variable in chosen and not told:
             note(
                 "other_columns",
                 f"{variable} is read from {chosen[variable].name!r}, and not from "
@@ -181,17 +201,29 @@ def read_columns(
             raw = _without_overflow(variable, column.unit, numbers(column.position))
             if flag := convention.flags.get(column.name):
                 raw[convention.rejects(numbers(heading.names.index(flag)))] = np.nan
-            check = _optional_unit if MEASURED[variable].optional else _checked_unit
-            unit = check(heading, variable, column, raw)
-            values[variable] = convert(raw, unit)
-            origin = column.unit_origin if column.unit else Origin.GUESSED
-            read[variable] = replace(column, unit=unit, unit_origin=origin)
+            check = _with_optional_unit if MEASURED[variable].optional else _with_unit
+            read[variable] = check(heading, variable, column, raw)
+            values[variable] = convert(raw, read[variable].unit or MEASURED[variable].file_units[0])
     return values, read
 
 
-def summed(columns: Mapping[str, Column]) -> list[str]:
-    """The inputs that come as sums over their intervals."""
-    return [name for name, column in columns.items() if column.unit and column.unit.summed]
+def to_samples(
+    slots: Slots,
+    values: Mapping[str, Values],
+    columns: Mapping[str, Column],
+    timezone: Fact,
+    station: Mapping[str, Any],
+) -> Samples:
+    """The rows as samples in UTC, with sums as means and the beam normal to the sun."""
+    sums = [name for name, column in columns.items() if column.unit and column.unit.summed]
+    samples = slots.fill(values, sums)
+    if np.isnan(station["latitude"] + station["longitude"]):  # it can only be inspected
+        return samples
+    if is_solar(timezone.value):
+        samples = from_solar_time(samples, station["longitude"])
+    if "dni" in columns and columns["dni"].horizontal:
+        samples = with_normal_beam(samples, station["latitude"], station["longitude"])
+    return samples
 
 
 def _without_overflow(
@@ -210,24 +242,28 @@ def _without_overflow(
     return np.where(np.isin(values, codes), np.nan, values)
 
 
-def _checked_unit(
+def _with_unit(
     heading: Columns, variable: str, column: Column, values: NDArray[np.float64]
-) -> Unit:
-    """The unit that is stated unless the values contradict it, or else the one that they show."""
-    fitting, unit = fitting_units(variable, values), column.unit
+) -> Column:
+    """The column in the unit that is stated, or else in the one that its values show."""
+    fitting, stated = fitting_units(variable, values), column.unit
+    if stated is None and variable == "temp_air" and is_fahrenheit(values):
+        fitting = [unit for unit in MEASURED[variable].file_units if unit.name == "degF"]
+    unit = stated or next(iter(fitting), MEASURED[variable].file_units[0])
+    read = replace(column, unit=unit, unit_origin=column.unit_origin if stated else Origin.GUESSED)
     if np.isnan(values).all():
-        return unit or fitting[0]
-    if (unit is None and not fitting) or (
-        unit and unit.guessable and fitting and unit not in fitting
-    ):
-        raise _wrong_unit(heading, variable, column, float(np.nanmedian(values)))
-    return unit or fitting[0]
+        return read
+    if (stated is None and not fitting) or (unit.guessable and fitting and unit not in fitting):
+        return replace(read, doubt=_wrong_unit(variable, column, float(np.nanmedian(values))))
+    lowest, highest = np.nanmin(values), np.nanmax(values)
+    dark = variable in RADIOMETERS and stated is None and highest < _LEAST_WATTS
+    return replace(read, show_unit=bool(lowest < highest and not dark))
 
 
-def _optional_unit(
+def _with_optional_unit(
     heading: Columns, variable: str, column: Column, values: NDArray[np.float64]
-) -> Unit:
-    """The unit of an optional input, which is never guessed from its values.
+) -> Column:
+    """The column of an optional input, whose unit is never guessed from its values.
 
     They cannot tell centimetres from millimetres, or oktas from tenths. So only a column under
     the input's own name, or one that the user chose, may lack a unit. Values below the plausible
@@ -237,22 +273,23 @@ def _optional_unit(
     unit = column.unit or row.file_units[0]
     values[unit.converted(values) < row.plausible[0]] = np.nan
     present = values[~np.isnan(values)]
+    read = column if column.unit else replace(column, unit=unit, unit_origin=Origin.GUESSED)
     if not present.size:
-        return unit
+        return read
     unnamed = column.origin is not Origin.GIVEN and key(split_unit(column.name)[0]) != key(variable)
     too_high = np.mean(unit.converted(present) > row.plausible[1] * 1.001) > _STRAY_SHARE
     as_fraction = unit.name == "percent" and present.max() <= 1 and np.any(present % 1)
     if (column.unit is None and unnamed) or too_high or as_fraction:
-        raise _wrong_unit(heading, variable, column, float(present.max()))
+        raise heading.error(_wrong_unit(variable, column, float(present.max())))
     if column.unit is None and row.units != "1":
         note("assumed_unit", f"column {column.name!r} states no unit, and is read in {unit.name}")
-    return unit
+    return read
 
 
-def _wrong_unit(heading: Columns, variable: str, column: Column, example: float) -> InputError:
+def _wrong_unit(variable: str, column: Column, example: float) -> str:
     what = f"is in {column.unit.name}, but" if column.unit else "states no unit, and"
     cause = f"column {column.name!r} {what} has values like {example:g}"
-    return heading.error(f"{cause}: {_unit_advice(variable, column.name)}")
+    return f"{cause}: {_unit_advice(variable, column.name)}"
 
 
 def _unit_advice(variable: str, name: str) -> str:
@@ -279,11 +316,17 @@ def _stated_unit(heading: Columns, variable: str, column: int) -> Unit | None:
     units = {known_unit(variable, text) for text in texts} - {None}
     if found and found.variable == variable and found.unit:
         units.add(found.unit)
-    unknown = [text for text in texts if key(text) not in _NO_UNIT]
+    # Brackets may hold an abbreviation, as in "Global horizontal (GHI)".
+    unknown = [text for text in texts if key(text) not in _NO_UNIT and not _is_name(text, variable)]
     if len(units) > 1 or (unknown and not units):
         cause = f"column {name!r} is in {' and '.join(map(repr, unknown))}"
         raise heading.error(f"{cause}: {_unit_advice(variable, name)}")
     return units.pop() if units else None
+
+
+def _is_name(text: str, variable: str) -> bool:
+    found = named_input(text)
+    return found is not None and found.variable == variable
 
 
 def check_step(heading: Columns, chosen: Mapping[str, Column], slots: Slots) -> None:
@@ -294,22 +337,21 @@ def check_step(heading: Columns, chosen: Mapping[str, Column], slots: Slots) -> 
         raise UnsuitableTable(heading.name, f"its {too_long(step)}")
 
 
-def check_watts(
-    heading: Columns,
-    columns: Mapping[str, Column],
-    values: Mapping[str, Values],
-    slots: Slots,
-    latitude: float,
-) -> None:
-    """Refuse kW m-2 without a unit: in W m-2 these values could only be one long night."""
+def with_doubts_of_watts(
+    columns: Mapping[str, Column], values: Mapping[str, Values], slots: Slots, latitude: float
+) -> dict[str, Column]:
+    """Doubt a flux without a unit whose values, in W m-2, could only be one long night."""
+    checked = dict(columns)
     for variable in ("ghi", "lwd"):
         if variable not in columns or columns[variable].unit_origin is not Origin.GUESSED:
             continue
         present = ~np.isnan(values[variable])
-        if not present.any() or not 0.05 < values[variable][present].max() < 2:
+        if not present.any() or not 0.05 < values[variable][present].max() < _LEAST_WATTS:
             continue
         hours = np.unique(slots.start[present] % MINUTES_PER_DAY // 60).size
-        if variable == "lwd" or (hours > 20 and abs(latitude) < 60):
+        if variable == "lwd" or (hours > 20 and not abs(latitude) >= 60):
             name = columns[variable].name
-            cause = f"column {name!r} states no unit, and never reaches 2"
-            raise heading.error(f"{cause}: {_unit_advice(variable, name)}")
+            cause = f"column {name!r} states no unit, and never reaches {_LEAST_WATTS}"
+            doubt = f"{cause}: {_unit_advice(variable, name)}"
+            checked[variable] = replace(columns[variable], doubt=doubt)
+    return checked

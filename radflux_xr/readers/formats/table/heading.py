@@ -51,6 +51,7 @@ def given_heading(sample: list[str], delimiter: str, names: Sequence[str]) -> He
     """
     valued = _valued_columns(sample, delimiter)
     usual = [k for k, count in valued.items() if 2 * count > max(valued.values())]
+    widest = max((len(split_line(sample[k], delimiter)) for k in last_rows(sample)), default=0)
     above: list[list[str]] = []
     for first, line in enumerate(sample):
         row = split_line(line, delimiter)
@@ -58,7 +59,8 @@ def given_heading(sample: list[str], delimiter: str, names: Sequence[str]) -> He
         values = sum(cell != "1" and bool(_VALUE.fullmatch(cell)) for cell in cells)
         neutral = sum(cell == "1" or bool(MISSING_MARK.fullmatch(cell)) for cell in cells)
         # A row of data may have a damaged cell, and a row of units may have blanks and ones.
-        if values and 2 * (values + neutral) > len(usual) and not is_comment(line):
+        prose = delimiter == " " and len(row) > widest and re.search(r"[A-Za-z]{4}", line)
+        if values and 2 * (values + neutral) > len(usual) and not (is_comment(line) or prose):
             aligned = (own for own in above if len(own) == len(row) >= len(names))
             return Heading(list(names), [[*map(_unit_in, own)] for own in aligned], first)
         above.append(row)

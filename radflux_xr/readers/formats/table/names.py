@@ -26,6 +26,7 @@ _TIME_PARTS = {
 _TIME_NAMES = {name: part for part, names in _TIME_PARTS.items() for name in names.split()}
 _TIME_QUALIFIERS = re.compile(
     r"(utc|gmt)\d*|local|standard|lst|start|begin|end|(cest|cet|[ecmp]st)$"
+    r"|(?<=.)(middle|mid|centre|center)$"
 )
 
 OWN_NAME, ALIAS, VAGUE_ALIAS, QUALIFIED = range(4)
@@ -71,7 +72,10 @@ def split_unit(name: str) -> tuple[str, str]:
     """``"GHI [W/m2]"`` as ``("GHI", "W/m2")``. The unit is empty where there is none."""
     joint = r" / | in (?![(\[])| IN (?=W/|YYYY)|, "  # but "SW in [W/m2]" is incoming shortwave
     pattern = rf"(.{{1,200}}?)(?:[(\[]([^()\[\]]*)[)\]]|(?:{joint})(\S+(?: [mM]\S{{0,3}})?))"
-    match = re.fullmatch(pattern, " ".join(unicodedata.normalize("NFKC", name).split()))
+    text = " ".join(unicodedata.normalize("NFKC", name).split())
+    text = re.sub(r" ?\([^()]*S/N[^()]*\)$", "", text)  # a logger's and a sensor's serial numbers
+    text = re.sub(r" \([A-Z]{2,4}\) (\S*[/%°]\S*)$", r", \1", text)  # "Global (GHI) W/m2"
+    match = re.fullmatch(pattern, text)
     return (match[1].strip(), (match[2] or match[3] or "").strip()) if match else (name, "")
 
 

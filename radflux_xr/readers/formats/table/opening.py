@@ -13,7 +13,7 @@ from radflux_xr.messages import collect, emit
 from radflux_xr.readers.formats.table.cells import Table
 from radflux_xr.readers.formats.table.providers import refuse_foreign, srml_table
 from radflux_xr.readers.formats.table.text import parse_table, to_utf8
-from radflux_xr.readers.formats.table.workbook import read_sheets
+from radflux_xr.readers.formats.table.workbook import epoch_year, read_sheets
 from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import NotStationData, UnsuitableTable, note
 from radflux_xr.readers.sources import NETCDF_MAGIC, PARQUET_MAGIC, Source, ZarrSource
@@ -48,7 +48,7 @@ def each_table(
         del data  # the columns hold a copy
         return [use(table)]
     results, refusals = [], []
-    sheets = read_sheets(source, options.sheet, decimal)
+    sheets, epoch = read_sheets(source, options.sheet, decimal), epoch_year(source)
     for title, text in sheets.items():
         part = (
             replace(source, name=f"{source.name}, sheet {title!r}") if len(sheets) > 1 else source
@@ -59,7 +59,7 @@ def each_table(
         try:
             with collect() as of_sheet:  # nothing is told of the columns of a sheet that is skipped
                 table = parse_table(part, text, known, decimal=mark, names=names, delimiter="\t")
-                results.append(use(table))
+                results.append(use(replace(table, epoch_year=epoch)))
         except (NotStationData, UnsuitableTable) as error:
             refusals.append((rows, error))
             if isinstance(error, UnsuitableTable) or rows > _SHORT_SHEET:

@@ -17,6 +17,8 @@ from contextlib import suppress
 TOO_LARGE = 3
 """The exit status when a limit is passed."""
 
+_ONE_IN_1904 = dt.date(1904, 1, 2)  # day 1 of a workbook that counts from 1904
+
 
 def cell_text(cell: object, decimal: str) -> str:
     """A cell as a table would spell it. Times are stored as fractions of days, and are rounded."""
@@ -25,7 +27,11 @@ def cell_text(cell: object, decimal: str) -> str:
     if isinstance(cell, dt.datetime):
         return (cell + dt.timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if isinstance(cell, dt.date):  # a time of 24:00 is stored as the first day of the calendar
-        return "24:00:00" if cell <= dt.date(1900, 1, 1) else f"{cell} 00:00:00"
+        return (
+            "24:00:00"
+            if cell <= dt.date(1900, 1, 1) or cell == _ONE_IN_1904
+            else f"{cell} 00:00:00"
+        )
     if isinstance(cell, dt.time):
         cell = dt.datetime.combine(dt.date.min, cell) - dt.datetime.min
     if isinstance(cell, dt.timedelta):

@@ -1,9 +1,9 @@
 """A table of one station's measurements, from a file or a DataFrame, as a header and samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,15 +11,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from radflux_xr.errors import InputError
-from radflux_xr.readers.clocks import from_solar_time, is_solar, to_utc
+from radflux_xr.messages import collect
+from radflux_xr.readers.clocks import is_solar, to_utc
 from radflux_xr.readers.formats.table.cells import Table
 from radflux_xr.readers.formats.table.columns import (
     check_step,
-    check_watts,
     choose_columns,
     note_unread_columns,
     read_columns,
-    summed,
+    to_samples,
+    with_doubts_of_watts,
 )
 from radflux_xr.readers.formats.table.names import is_statistic, key, named_input, time_part
 from radflux_xr.readers.formats.table.opening import each_table
@@ -43,7 +44,9 @@ from radflux_xr.readers.samples import (
     Samples,
     UnsuitableTable,
     first_known,
+    lacking_place,
     note,
+    options_for,
     station_fields,
 )
 from radflux_xr.readers.sources import PARQUET_MAGIC, Source
@@ -55,29 +58,49 @@ if TYPE_CHECKING:
 _SITE_NAMES = ("site", "siteid", "station", "stationid", "stationnumber", "stn")
 _OF_THE_FIRST_SHEET = (
     *("site", "latitude", "longitude", "elevation", "station_name"),
-    *("takes_options", "given", "timezone", "label"),
+    *("takes_options", "given", "lacking", "timezone", "label"),
 )
 _BOOKKEEPING = ("", "id", "record", "recnbr", "unnamed0", *_SITE_NAMES)
 
 
-def read_file(source: Source, options: TableOptions) -> tuple[Header, Samples]:
-    """A text table, a Parquet file, or the sheets of a workbook as one record."""
+def read_file(source: Source, options: TableOptions) -> tuple[Header, Samples] | list[Source]:
+    """A text table, a Parquet file, or the sheets of a workbook as one record.
+
+    If the user has named a column of several stations, it gives a source for each instead.
+    """
     refuse_by_product(source)
-    mapped = {
-        key(name)
-        for text in options.columns.values()
-        for name in (text, text.split(":")[0], *text.split("+"))
-    }
-
-    def known(name: str) -> object:
-        return time_part(name) or named_input(name) or key(name) in mapped
-
-    site = stated_site(source)
+    site, known = stated_site(source), known_names(options)
+    if options.columns.get("site"):
+        with collect():  # the reading of each station tells the same
+            found = each_table(source, lambda table: {*_codes(table, options)}, known, options)
+        codes = sorted(set().union(*found))
+        if len(codes) > 1 and source.station is None:
+            return source.stations(len(codes))
+        site = codes[source.station or 0]
+        options = options_for(site, options, alone=False) if len(codes) > 1 else options
     sheets = each_table(source, lambda table: _read_table(table, options, site), known, options)
     header, samples = _joined_sheets(source.name, sheets)
     is_parquet = source.head().startswith(PARQUET_MAGIC)
     kind = "workbook" if source.is_workbook else "Parquet" if is_parquet else "text table"
     return replace(header, format=kind), samples
+
+
+def known_names(options: TableOptions) -> Callable[[str], object]:
+    """Tells the names that mark a table's heading."""
+    mapped = {
+        key(name)
+        for text in options.columns.values()
+        for name in (text, text.split(":")[0], *text.split("+"))
+    }
+    return lambda name: time_part(name) or named_input(name) or key(name) in mapped
+
+
+def _codes(table: Table, options: TableOptions) -> NDArray[Any]:
+    """Each row's station, from the column that the user named."""
+    codes = table.text(table.require(options.columns["site"])).to_numpy(zero_copy_only=False)
+    if (blank := codes == "").any():
+        raise table.error("the station's name is missing", int(blank.argmax()))
+    return codes
 
 
 def read_frame(frame: "pd.DataFrame", name: str, options: TableOptions) -> tuple[Header, Samples]:
@@ -118,26 +141,17 @@ def _read_table(
     table: Table, options: TableOptions, site: str | None = None
 ) -> tuple[Header, Samples]:
     """`site` is the code that the file states, if any."""
+    stated: dict[str, float] = {}
+    if options.columns.get("site") and site is not None:
+        if not (rows := np.flatnonzero(_codes(table, options) == site)).size:
+            raise NotStationData(table.name, f"has no rows of station {site!r}")
+        table = table.take(rows)
+        stated = stated_position(table)
     convention = convention_of(table.names)
     chosen = _inputs(table, options, convention)  # first, since a table of other things is a stray
     stamps = _stamps(table, options)
-    site = options.site or site
-    has_zone = stamps.utc or stamps.offset is not None or options.timezone
-    needs = {
-        ("station", "--site"): site,
-        ("latitude", "--lat"): options.latitude,
-        ("longitude", "--lon"): options.longitude,
-        ("time zone", "--timezone"): has_zone or None,
-    }
-    if lacking := [need for need, value in needs.items() if value is None]:
-        words, flags = zip(*lacking, strict=True)
-        raise table.error(f"does not state its {', '.join(words)}: give {' '.join(flags)}")
-    station = station_fields(str(site), options)
-    label = first_known(
-        given=options.label,
-        stated=stamps.label or table.label or convention.label,
-        guessed=convention.likely_label or "start",
-    )
+    station = station_fields(options.site or site or "", options, stated)
+    label = _label(stamps, table.label or convention.label, convention, options)
     times, timezone = _utc(table, stamps, options.timezone)
     kept = np.flatnonzero(~np.isnat(times))
     if not kept.size:
@@ -146,27 +160,66 @@ def _read_table(
         times[kept],
         label.value,
         lambda cause, row: table.error(cause, None if row is None else int(kept[row])),
+        None if stamps.seconds is None else stamps.seconds[kept],
     )
     check_step(table, chosen, slots)
     values, columns = read_columns(table, chosen, convention, table.numbers)
     if not values:
         raise _no_inputs(table)
     values = {variable: column[kept] for variable, column in values.items()}
-    check_watts(table, columns, values, slots, station["latitude"])
-    samples = slots.fill(values, summed(columns))
-    if is_solar(timezone.value):
-        samples = from_solar_time(samples, station["longitude"])
+    columns = with_doubts_of_watts(columns, values, slots, station["latitude"])
+    samples = to_samples(slots, values, columns, timezone, station)
     note_unread_columns(table, columns, options.columns, convention)
     header = samples.header(
         **station,
         station_name=table.station_name,
         takes_options=True,
+        lacking=(*lacking_place(station), *(() if timezone.value else ("timezone",))),
+        states_interval=stamps.seconds is not None,
         timezone=timezone,
         label=label,
         columns=columns,
         unused=() if convention.documented else _unused(table, columns, options),
     )
     return header, samples
+
+
+def stated_position(table: Table) -> dict[str, float]:
+    """The coordinates in the columns of a table of one station."""
+    position = {}
+    for name, others, limit in (("latitude", ("lat",), 90), ("longitude", ("lon", "long"), 180)):
+        if (column := table.find(name, *others)) is None:
+            continue
+        values = table.numbers(column, least=-limit)
+        if not (values := values[~np.isnan(values)]).size:
+            continue
+        if np.ptp(values) > 0.5 or np.abs(values).max() > limit:
+            cause = f"the {name} runs from {values.min():g} to {values.max():g}"
+            advice = "Name a column of stations with --column site=NAME"
+            raise table.error(f"{cause}: a site has one, within ±{limit}. {advice}")
+        position[name] = float(values[-1])
+    return position
+
+
+def _label(
+    stamps: Stamps, of_format: str | None, convention: Convention, options: TableOptions
+) -> Fact:
+    """Whole intervals and a heading that names their middle overrule the user's label."""
+    label = first_known(
+        given=options.label,
+        stated=stamps.label or of_format,
+        guessed=convention.likely_label or "start",
+    )
+    if stamps.label in (None, label.value):
+        return label
+    if stamps.seconds is not None or stamps.label == "middle":
+        note("label", f"states what its stamps mark, so --label {options.label} is not used")
+        return Fact(stamps.label)
+    text = (
+        f"its heading names the {stamps.label} of each interval, but --label {label.value} is used"
+    )
+    note("label", text)
+    return label
 
 
 def _inputs(table: Table, options: TableOptions, convention: Convention) -> dict[str, Column]:
@@ -183,7 +236,7 @@ def _inputs(table: Table, options: TableOptions, convention: Convention) -> dict
             sites = sorted(set(pc.unique(table.text(column)).to_pylist()) - {""})
             if len(sites) > 1:
                 cause = f"holds several stations, such as {sites[0]!r} and {sites[1]!r}"
-                raise table.error(f"{cause}: save each in a table of its own")
+                raise table.error(f"{cause}: give --column site={name} to read each")
     return chosen
 
 
@@ -205,6 +258,8 @@ def _utc(table: Table, stamps: Stamps, zone: str | None) -> tuple[NDArray[np.dat
     """The stamps as `to_utc` gives them, and their time zone."""
     if stamps.utc:
         return stamps.clock, Fact("UTC")
+    if stamps.offset is None and not zone:  # it can only be inspected
+        return stamps.clock, Fact(None)
     if stamps.offset is None:
         return to_utc(stamps.clock, str(zone), table.error), Fact(zone, Origin.GIVEN)
     stated, headed = (

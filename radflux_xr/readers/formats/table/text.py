@@ -96,7 +96,9 @@ def parse_table(
     except InputError as error:
         if any(map(known, heading.names)):
             raise
-        raise NotStationData(source.name, f"is no table: {error.cause}", error.line) from None
+        advice = "" if names else "; if it has no heading, name its columns with --names A,B,..."
+        cause = f"is no table: {error.cause}{advice}"
+        raise NotStationData(source.name, cause, error.line) from None
     if not lines.size:
         raise NotStationData(source.name, "has no rows of data")
     if decimal is None and delimiter == "," and not (b'"' in body and _QUOTED_COMMA.search(body)):

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from radflux_xr.errors import InputError
 from radflux_xr.readers.clocks import fixed_offset
 from radflux_xr.readers.formats.table.cells import Table
-from radflux_xr.readers.formats.table.names import key, time_part
+from radflux_xr.readers.formats.table.names import key, split_unit, time_part
 from radflux_xr.readers.samples import FIRST_YEAR, LAST_YEAR
 from radflux_xr.variables import MINUTES_PER_DAY
 
@@ -19,6 +19,7 @@ DATE_AND_REST = (
     r"|\d\d?\.?[- ]?[A-Za-z]{3,9}\.?[-, ]*(?:\d{4}|\d\d)|[A-Za-z]{3,9}\.? \d\d?,? \d{4})"
     r"(?P<rest>(?:[Tt_, ].*|\d{2}|\d{4}|\d{6})?)$"
 )
+ISO_INTERVAL = r"^(?P<start>\d{4}-\d\d-\d\d[T ][^/]+)/(?P<end>\d{4}-\d\d-\d\d[T ].+|PT.+)$"
 RANGES = {
     "year": (FIRST_YEAR, LAST_YEAR),
     "month": (1, 12),
@@ -62,9 +63,13 @@ def time_columns(
     `named` is the user's choice: one column, or any number of them joined by ``+``.
     """
     if named:
-        columns = _joined_columns(table, named)
+        columns = joined_columns(table, named)
         return {"stamp": columns[0]} if len(columns) == 1 else _told_parts(table, columns)
     found = _named_parts(table, list(range(len(table.names))))
+    # Stamps with their own UTC offsets say more than the parts of the time beside them.
+    zoned = [k for k in found.get("unnamed", []) if _has_offset(table, k)]
+    if len(zoned) == 1 and found.keys() & {"year", "hour"} and "stamp" not in found:
+        return {"stamp": zoned[0]}
     for parts in _LAYOUTS:
         if all(part in found for part in parts):
             whole = len(parts) == 1 or "time" in parts or "minute_of_day" in parts
@@ -88,7 +93,8 @@ def _named_parts(table: Table, columns: list[int]) -> dict[str, list[int]]:
         elif part == "hour" and ":" in table.text(column)[0].as_py():
             part = "time"
         typed = pa.types.is_timestamp(table.columns[column].type)
-        if part := part or ("unnamed" if typed or not (column or name) else None):
+        whole = typed or (not column and (not name or holds_intervals(table, column)))
+        if part := part or ("unnamed" if whole else None):
             found[part].append(column)
         previous = part
     # SONDA's tables have a year, a day and a minute, which count through the year and the day.
@@ -97,10 +103,28 @@ def _named_parts(table: Table, columns: list[int]) -> dict[str, list[int]]:
         found["minute_of_day"] = found.pop("minute")
         if "day" in found and "doy" not in found:
             found["doy"] = found.pop("day")
+    if found.keys() & {"year", "day", "month", "doy"} == {"year", "day"}:
+        day = found["day"][0]
+        if _may_hold(table, day, "doy") and not _may_hold(table, day, "day"):
+            found["doy"] = found.pop("day")
     return dict(found)
 
 
-def _joined_columns(table: Table, named: str) -> list[int]:
+def _has_offset(table: Table, column: int) -> bool:
+    if pa.types.is_timestamp(kind := table.columns[column].type):
+        return kind.tz is not None
+    first = table.text(column)[0].as_py()
+    return re.search(r"\d:\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", first) is not None
+
+
+def holds_intervals(table: Table, column: int) -> bool:
+    """Whether a column has ISO 8601's intervals: a start, a slash, and an end or a duration."""
+    cells = table.columns[column]
+    is_text = pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+    return is_text and re.fullmatch(ISO_INTERVAL, (cells[0].as_py() or "").strip()) is not None
+
+
+def joined_columns(table: Table, named: str) -> list[int]:
     """The columns in ``A+B+C``, where a name may hold a plus sign of its own."""
     pieces, columns = named.split("+"), []
     while pieces:
@@ -152,7 +176,7 @@ def _may_hold(table: Table, column: int, part: str) -> bool:
 
 
 def stated_clock(table: Table, column: int) -> tuple[int | None, str | None]:
-    """The UTC offset and the end of the interval that a column's heading states."""
+    """The UTC offset and the point of the interval that a column's heading states."""
     text = " ".join([table.names[column], *table.units(column)]).lower().replace("−", "-")
     zone = re.search(r"(utc|gmt)(?: ?[-+] ?[\d:.]+)?", text)
     offset = None
@@ -161,6 +185,9 @@ def stated_clock(table: Table, column: int) -> tuple[int | None, str | None]:
     ):
         ends = not re.match(r"[\W_]*(\d|plus|minus)", text[zone.end() :])
         offset = fixed_offset(zone[0]) if ends else None
+    name = key(split_unit(table.names[column])[0])
+    if re.search(r"(middle|mid|centre|center)$", name):
+        return offset, "middle"
     side = re.search(r"start|begin|end", key(table.names[column]))
     return offset, side and side[0].replace("begin", "start")
 

@@ -18,8 +18,10 @@ from radflux_xr.readers.formats.table.cells import Table
 from radflux_xr.readers.formats.table.names import key
 from radflux_xr.readers.formats.table.time_columns import (
     DATE_AND_REST,
+    ISO_INTERVAL,
     RANGES,
     holds_dates,
+    holds_intervals,
     stated_clock,
     time_columns,
 )
@@ -28,8 +30,11 @@ from radflux_xr.readers.samples import FIRST_YEAR, LAST_YEAR, UnsuitableTable
 _DAY = 86_400_000  # times are milliseconds here
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _UNITS = {"hour": 3_600_000, "minute": 60_000, "minute_of_day": 60_000, "second": 1000}
-_SERIAL_EPOCH = 25569  # 1970-01-01 in a spreadsheet
-_MONTHS = "january february march april may june july august september october november december"
+_SERIAL_EPOCH = {1900: 25569, 1904: 24107}  # 1970-01-01 in a spreadsheet, by its first year
+MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_ORDINAL = r"^(18|19|20|21)\d\d-?[0-3]\d\d$"  # a year and its day, as in 2017001
 _CLOCK = re.compile(
     r"(?:(\d\d?)[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?|(\d\d?)(\d\d)?(\d\d)?)"
     r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?"
@@ -41,13 +46,15 @@ class Stamps:
     """Each row's time, and what the table says about its clock.
 
     With `utc`, the stamps carried their own offsets and `clock` is UTC. `offset` (minutes east of
-    Greenwich) and `label` ("start" or "end") are what the column's name states, if anything.
+    Greenwich) and `label` are what the column's name states, if anything. Stamps that are whole
+    intervals have their starts as `clock`, and their lengths as `seconds`.
     """
 
     clock: NDArray[np.datetime64]
     utc: bool = False
     offset: int | None = None
     label: str | None = None
+    seconds: NDArray[np.float64] | None = None
 
 
 def read_stamps(
@@ -68,8 +75,10 @@ def read_stamps(
         raise UnsuitableTable(table.name, cause)
     if "time" in columns and holds_dates(table, columns["time"]):
         columns = {"stamp": columns["time"]}
-    main = columns.get("stamp", columns.get("date"))
-    if main is not None:
+    main, seconds = columns.get("stamp", columns.get("date")), None
+    if main is not None and holds_intervals(table, main):
+        stamps, utc, seconds = _intervals(table, main, as_written)
+    elif main is not None:
         stamps, utc = _stamps(table, main, date_order, as_written)
     else:
         stamps, utc = _from_parts(table, columns), False
@@ -80,7 +89,7 @@ def read_stamps(
             raise table.error("has times of day in its date column too: give --column time=NAME")
     if "time" in columns:
         clock, utc = _clocks(table, _time_of_day(table, columns["time"]), as_written)
-        stamps = stamps + clock
+        stamps = _with_closing_midnights(stamps + clock)
     for part, unit in _UNITS.items():
         if part in columns:
             stamps = stamps + table.whole_numbers(columns[part], *RANGES[part]) * unit
@@ -95,8 +104,44 @@ def read_stamps(
     return replace(
         Stamps(stamps.astype("datetime64[ms]"), utc),
         offset=next((offset for offset, _ in stated if offset is not None), None),
-        label=next((own for _, own in stated if own), None),
+        label="start" if seconds is not None else next((own for _, own in stated if own), None),
+        seconds=seconds,
     )
+
+
+def _intervals(
+    table: Table, column: int, as_written: bool
+) -> tuple[NDArray[np.int64], bool, NDArray[np.float64]]:
+    """The starts of ISO 8601's intervals, whether these are UTC, and their lengths in seconds."""
+    parts = pc.extract_regex(table.text(column), ISO_INTERVAL)
+    if parts.null_count:
+        row = pc.index(parts.is_null(), True).as_py()
+        raise table.error(f"column {table.names[column]!r} holds no interval, as above", row)
+    edges = Table(table.name, [table.names[column]] * 2, parts.flatten(), table.lines)
+    start, utc = _stamps(edges, 0, None, as_written)
+    if not parts.field("end")[0].as_py().startswith("P"):
+        return start, utc, (_stamps(edges, 1, None, as_written)[0] - start) / 1000
+    return start, utc, _each(table, parts.field("end"), _duration, "is no duration")
+
+
+def _duration(cell: str) -> float:
+    if not (match := re.fullmatch(r"PT(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?", cell)):
+        raise ValueError
+    hours, minutes, seconds = map(float, match.groups("0"))
+    return 3600 * hours + 60 * minutes + seconds
+
+
+def _with_closing_midnights(stamps: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A 00:00 that continues the rows before it, under their date, is that day's 24:00.
+
+    A spreadsheet shows a time of day of 0.9999999 so.
+    """
+    step = np.diff(stamps)
+    back = np.flatnonzero((step[1:] == step[:-1] - _DAY) & (step[:-1] > 0)) + 2
+    # If the same date goes on after it, the day has merely been written twice.
+    ends_its_date = np.append(step, _DAY)[back] >= _DAY
+    stamps[back[ends_its_date & (stamps[back] % _DAY == 0)]] += _DAY
+    return stamps
 
 
 def _from_parts(table: Table, columns: dict[str, int]) -> NDArray[np.int64]:
@@ -133,6 +178,10 @@ def _stamps(
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pa.array([unicodedata.normalize("NFKC", cell) for cell in text.to_pylist()])
     first = text[0].as_py()
+    if re.match(_ORDINAL, first) and pc.all(pc.match_substring_regex(text, _ORDINAL)).as_py():
+        year, day = pc.utf8_slice_codeunits(text, 0, 4), pc.utf8_slice_codeunits(text, -3)
+        ordinal = Table(table.name, ["year", "day of year"], [year, day], table.lines, ".")
+        return _from_parts(ordinal, {"year": 0, "doy": 1}), False
     if re.fullmatch(r"\d{5}([.,]\d+)?|\d{9,10}([.,]\d+)?|\d{13}", first):
         counted = _counted(table, column)
         if counted is not None:
@@ -162,7 +211,9 @@ def _counted(table: Table, column: int) -> tuple[NDArray[np.int64], bool] | None
     values = replace(table, decimal=None).numbers(column)
     utc = bool(values[0] >= 1e5)
     seconds = (
-        values / (1000 if values[0] >= 1e12 else 1) if utc else (values - _SERIAL_EPOCH) * 86400
+        values / (1000 if values[0] >= 1e12 else 1)
+        if utc
+        else (values - _SERIAL_EPOCH[table.epoch_year]) * 86400
     )
     plausible = (seconds > -3e9) & (seconds < time.time() + 366 * 86400)
     if not plausible[0]:
@@ -212,7 +263,7 @@ def _date(cell: str, order: str | None) -> int:
     else:
         day, month, year = parts
     if month.isalpha():
-        month = str([name.startswith(month) for name in _MONTHS.split()].index(True) + 1)
+        month = str([name.startswith(month) for name in MONTH_NAMES.split()].index(True) + 1)
     if len(year) == 2:  # the latest such year that is not in the future
         this = dt.date.today().year
         year = str(this - (this - int(year)) % 100)
@@ -239,8 +290,8 @@ def _time_of_day(table: Table, column: int) -> pa.Array:
 def _clocks(table: Table, text: pa.Array, as_written: bool) -> tuple[NDArray[np.int64], bool]:
     """Times of day less their UTC offsets, and whether they had those."""
     clock, offset, zoned = _each(table, text, _clock, "is no time of day").T
-    if as_written:
-        return clock, False
+    if as_written:  # 24:00 still belongs to its date
+        return np.minimum(clock, _DAY - 1), False
     if zoned.any() and not zoned.all():
         raise table.error("this time has no UTC offset, and others have", int(zoned.argmin()))
     return clock - offset * 60_000, bool(zoned.all())
