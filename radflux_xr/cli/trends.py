@@ -104,8 +104,9 @@ def trends(
     ).compute()
     notes = [message for message in (*of_reading, *of_thresholds) if message not in failures]
     # The warnings of a store's run say which variables and days they bear on.
-    warnings = [with_period(note) if note.variables else str(note) for note in notes]
-    warnings += [message.in_full() for message in trend_warnings(result)]
+    of_inputs = [with_period(note) if note.variables else str(note) for note in notes]
+    of_trends = trend_warnings(result)
+    warnings = [*of_inputs, *(message.in_full() for message in of_trends)]
     tables = science.tables(result)
     result.attrs["warnings"] = "\n".join(warnings)
     folder = Path(str(job.out)).expanduser()
@@ -121,8 +122,10 @@ def trends(
     _show_causes(tables["causes"])
     _show_comparison(tables["comparison"])
     print(plain(f"\nFigures and tables: {page}"))
-    for warning in warnings:
-        tell(f"warning: {warning}")
+    for note, line in zip(notes, of_inputs, strict=True):
+        tell(f"{note.level}: {line}")
+    for message in of_trends:
+        show(message)
     if failures:
         raise typer.Exit(PARTLY_DONE)
 

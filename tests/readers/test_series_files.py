@@ -55,7 +55,7 @@ def test_the_options_of_tables_apply_and_change_the_fingerprint(tmp_path, name):
     truth = measurements()
     ds = plain(truth.shift(freq="61min")).rename(ghi="cmp22")
     WRITERS[name](ds, tmp_path / name)
-    with pytest.raises(rx.InputError, match=f"{name}: does not state its station: give --site"):
+    with pytest.raises(rx.InputError, match=f"{name}: does not state its station.*: give --site"):
         rx.open_stations(tmp_path)
     told = TOLD | {"label": "end", "timezone": "UTC+1", "columns": {"ghi": "cmp22"}}
     stations = rx.open_stations(tmp_path, **told)

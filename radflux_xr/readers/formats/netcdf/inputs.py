@@ -64,7 +64,7 @@ def _by_standard_name(ds: xr.Dataset, names: Sequence[str], variable: str) -> st
 def may_be_guessed(ds: xr.Dataset, name: str) -> bool:
     """Whether the words of a variable's name may decide, since no standard name speaks against."""
     standard, found = ds.variables[name].attrs.get("standard_name"), named_input(name)
-    if found and cf.is_extreme_or_spread(ds.variables[name]):
+    if cf.is_extreme_or_spread(ds.variables[name]):
         return False
     if not standard or not found:
         return True
