@@ -21,9 +21,9 @@ import pvlib
 
 import radflux_xr as rx
 from radflux_xr.execution import kernels as blocks
+from radflux_xr.execution.allocator import tune_process
 from radflux_xr.jobs import runner
 from radflux_xr.jobs import site as site_job
-from radflux_xr.jobs.allocator import tune_process
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.readers import grid, sources
 from radflux_xr.readers.formats import bsrn_rows

@@ -22,3 +22,7 @@ class InputError(RadfluxError):
 
 class OutputError(RadfluxError):
     """Results that cannot be written."""
+
+
+class OutputUnusableError(OutputError):
+    """The disk is full or cannot be written, so no other site would fare better."""

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from radflux_xr.cli.run import carry_out
-from radflux_xr.jobs.allocator import tune_process
+from radflux_xr.execution.allocator import tune_process
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from tests import processes

@@ -16,7 +16,7 @@ from radflux_xr.cli.status import status
 from radflux_xr.cli.terminal import UNUSABLE, complain
 from radflux_xr.cli.trends import trends
 from radflux_xr.errors import RadfluxError
-from radflux_xr.jobs.allocator import tune_process
+from radflux_xr.execution.allocator import tune_process
 
 app = typer.Typer(
     help="Clear-sky fluxes, cloud properties and trends from surface radiometer records.",

@@ -74,7 +74,7 @@ def carry_out(recipe: "Recipe") -> int:
             )
             terminal.show(Message("unused_options", Level.NOTE, text))
         with terminal.progress(len(stations), "sites") as advance:
-            for outcome in runner.run(stations, recipe, terminal.tell):
+            for outcome in runner.run(stations, recipe, terminal.show):
                 outcomes.append(outcome)
                 advance(f"{outcome.site} {outcome.state}")
         if bad_files or any(outcome.error or outcome.skipped for outcome in outcomes):

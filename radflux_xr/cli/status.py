@@ -32,8 +32,7 @@ def status(
     ] = False,
 ) -> None:
     """Show each site's state, period, coverage, fits and warnings."""
-    from radflux_xr.store.format import Folder
-    from radflux_xr.store.status import site_states
+    from radflux_xr.store.format import Folder, site_states
 
     if as_json and recipe:
         raise RadfluxError("give --json or --recipe, not both")

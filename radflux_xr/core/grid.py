@@ -1,6 +1,6 @@
 """The (site, day, minute) grid: its coordinates, and which days are each site's own."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,7 +8,6 @@ import dask.array as da
 import dask.core
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 from numpy.typing import NDArray
 
 from radflux_xr.errors import RadfluxError
@@ -59,6 +58,12 @@ def has_a_value(values: NDArray[Any]) -> bool:
     """Whether any is finite. A few of them usually tell, and so does one of a `blank`."""
     few = values[..., ::97]
     return bool(np.isfinite(few).any() or (any(values.strides) and np.isfinite(values).any()))
+
+
+def is_all_missing(values: NDArray[Any]) -> bool:
+    """Whether all are NaN, which unlike `has_a_value` counts an infinity as a value."""
+    few = values[..., ::97]
+    return bool(np.isnan(few).all() and (not any(values.strides) or np.isnan(values).all()))
 
 
 def site_values(ds: xr.Dataset, name: str) -> NDArray[Any]:
@@ -117,14 +122,6 @@ def check_grid(ds: Any) -> None:
         )
 
 
-def lazy_array(
-    graph: Any, name: str, sites: int, chunks: tuple[int, ...], core: tuple[int, ...]
-) -> da.Array:
-    """The float32 array whose blocks are the keys (name, site, run of days, 0...) of a graph."""
-    meta = np.empty((0,) * (2 + len(core)), np.float32)
-    return da.Array(graph, name, ((1,) * sites, chunks, *((size,) for size in core)), meta=meta)
-
-
 def grid_coordinates(
     sites: Mapping[str, Sequence[Any]], chunk_days: int = CHUNK_DAYS
 ) -> xr.Dataset:
@@ -134,15 +131,14 @@ def grid_coordinates(
     the last two as day numbers. Any other list becomes a coordinate too.
     """
     day = np.arange(min(sites["first_day"]), max(sites["last_day"]) + 1)
-    chunks = even_chunks(day.size, chunk_days)
-    name = "time-" + tokenize(list(sites["longitude"]), int(day[0]), chunks)
-    graph: dict[Any, tuple[Callable[..., Any], Any, float]] = {
-        (name, i, j, 0): (_time_block, day[days], longitude)
-        for i, longitude in enumerate(sites["longitude"])
-        for j, days in enumerate(day_slices(chunks))
-    }
-    time_chunks = ((1,) * len(sites["site"]), chunks, (MINUTES_PER_DAY,))
-    time = da.Array(graph, name, time_chunks, meta=np.empty((0, 0, 0), "datetime64[ns]"))
+    midnights = day * MINUTES_PER_DAY - solar_offset(sites["longitude"])[:, None]
+    lazy = da.from_array(midnights, (1, even_chunks(day.size, chunk_days)))
+    time = lazy.map_blocks(
+        _times_after,
+        new_axis=2,
+        chunks=(*lazy.chunks, (MINUTES_PER_DAY,)),
+        meta=np.empty((0, 0, 0), "datetime64[ns]"),
+    )
     coords: dict[str, tuple[Any, Any]] = {
         **{key: ("site", np.asarray(values)) for key, values in sites.items()},
         **{key: ("site", dates(sites[key])) for key in ("first_day", "last_day")},
@@ -158,8 +154,10 @@ def grid_coordinates(
     return ds
 
 
-def _time_block(day: NDArray[np.int64], longitude: float) -> NDArray[np.datetime64]:
-    return (utc_minutes(day, longitude) * 60_000_000_000).view("datetime64[ns]")[None]
+def _times_after(midnights: NDArray[np.int64]) -> NDArray[np.datetime64]:
+    """The start of each minute of the solar days that begin at these UTC minutes since 1970."""
+    minutes = midnights[..., None] + np.arange(MINUTES_PER_DAY)
+    return (minutes * 60_000_000_000).view("datetime64[ns]")
 
 
 def single_site(ds: xr.Dataset) -> xr.Dataset:

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import dask.array as da
 import numpy as np
-from dask.highlevelgraph import HighLevelGraph
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import DataNode, List, Task, TaskRef
+from dask.utils import key_split
 from numpy.typing import NDArray
 
 from radflux_xr.core.grid import blank, day_slices
@@ -23,6 +24,30 @@ if TYPE_CHECKING:
 Array = NDArray[Any]
 Blocks = tuple[Array, ...]
 Graph = dict[Any, Any]
+
+_NO_FUSION = "radflux-no-fusion"
+_SELECTIONS = ("getitem", "transpose", "broadcast_to")  # Dask's names for them
+
+
+class _ContentLayer(MaterializedLayer):
+    """Tasks whose name follows from the content of their inputs, and from nothing else."""
+
+
+def is_named_by_content(arrays: Iterable[da.Array]) -> bool:
+    """Whether the Dask names of these arrays must change whenever their values do.
+
+    That holds for our readers and kernels, and for selections of their results. Dask names any
+    other array by its recipe, such as the path of a Zarr store, whatever that holds by now.
+    """
+    layers: dict[str, Any] = {}
+    needs: dict[str, Any] = {}
+    for array in arrays:
+        layers |= array.dask.layers
+        needs |= array.dask.dependencies
+    return all(
+        isinstance(layer, _ContentLayer) or (needs[name] and key_split(name) in _SELECTIONS)
+        for name, layer in layers.items()
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +89,7 @@ def from_pieces(
         return TaskRef(call.key)
 
     for at, (merge, pieces) in merges.items():
-        tasks[name, *at] = Task((name, *at), merge, List(*map(add, pieces)))
+        tasks[name, *at] = _unfused((name, *at), merge, List(*map(add, pieces)))
     origins = {at: ((name, *at), slice(None)) for at in merges}
     return _split_results(name, tasks, parents, origins, sites, chunks, shapes)
 
@@ -79,7 +104,7 @@ def by_chunk(
         after = layer.edge(site, chunk + 1, "first") if halo else None
         days, blocks = inside[site, layer.slices[chunk]], layer.blocks(site, chunk)
         key = (layer.name, site, chunk)
-        layer.add(key, _run, layer.call, days, before, after, *blocks)
+        layer.add(key, partial(_run, call), days, before, after, *blocks)
         origins[site, chunk] = key, slice(None)
     return layer.results(origins)
 
@@ -95,7 +120,7 @@ def by_site(
         key, first = (layer.name, site), layer.slices[used[0]].start
         days = inside[site, first : layer.slices[used[-1]].stop]
         by_argument = zip(*(layer.blocks(site, chunk) for chunk in used), strict=True)
-        layer.add(key, _run_joined, layer.call, days, *(List(*blocks) for blocks in by_argument))
+        layer.add(key, partial(_run_joined, call), days, *(List(*blocks) for blocks in by_argument))
         for chunk in used:
             own = layer.slices[chunk]
             origins[site, chunk] = key, slice(own.start - first, own.stop - first)
@@ -113,10 +138,9 @@ class _KernelLayer:
         self.shapes, self.chunks, self.slices = call.shapes, chunks, day_slices(chunks)
         self.active = np.logical_or.reduceat(inside, [days.start for days in self.slices], axis=1)
         self.tasks: Graph = {}
-        self.call = _constant(self.tasks, f"call-{self.name}", call)
 
     def add(self, key: tuple[Any, ...], function: Callable[..., Any], *arguments: Any) -> TaskRef:
-        self.tasks[key] = Task(key, function, *arguments)
+        self.tasks[key] = _unfused(key, function, *arguments)
         return TaskRef(key)
 
     def blocks(self, site: int, chunk: int) -> list[Any]:
@@ -144,14 +168,17 @@ class _KernelLayer:
         )
 
 
-def _constant(tasks: Graph, key: str, value: Any) -> TaskRef:
-    """Add a value as a node of its own, which keeps Dask from fusing the tasks that take it.
+def _unfused(key: Any, function: Callable[..., Any], *arguments: Any) -> Task:
+    """A task that stays as it is, because it also depends on the empty node `_NO_FUSION`.
 
     Dask fuses a task with its only dependency. A key would then mean different tasks depending on
     which variables are asked for, and a cluster warns of that as a different `run_spec`.
     """
-    tasks[key] = DataNode(key, value)
-    return TaskRef(key)
+    return Task(key, partial(_call, function), TaskRef(_NO_FUSION), *arguments)
+
+
+def _call(function: Callable[..., Any], _: None, *arguments: Any) -> Any:
+    return function(*arguments)
 
 
 def _split_results(
@@ -167,22 +194,24 @@ def _split_results(
 
     `origins` holds, for each (site, chunk), the key of such a task and the days to take from it.
     """
-    layers: dict[str, Any] = {name: tasks}
-    needs: dict[str, set[str]] = {name: set()}
+    layers: dict[str, Any] = {
+        _NO_FUSION: _ContentLayer({_NO_FUSION: DataNode(_NO_FUSION, None)}),
+        name: _ContentLayer(tasks),
+    }
+    needs: dict[str, set[str]] = {_NO_FUSION: set(), name: {_NO_FUSION}}
     for parent in parents:
         layers |= parent.dask.layers
         needs |= parent.dask.dependencies
         needs[name].update(parent.__dask_layers__())
     for k, shape in enumerate(shapes):
         picks: Graph = {}
-        position = _constant(picks, f"position-{name}-{k}", k)
         for site, chunk in np.ndindex(sites, len(chunks)):
             key = (f"{name}-{k}", site, chunk, *(0,) * len(shape))
             if origin := origins.get((site, chunk)):
-                picks[key] = Task(key, _pick, TaskRef(origin[0]), position, origin[1])
+                picks[key] = _unfused(key, _pick, TaskRef(origin[0]), k, origin[1])
             else:
                 picks[key] = Task(key, partial(blank, (1, chunks[chunk], *shape)))
-        layers[f"{name}-{k}"], needs[f"{name}-{k}"] = picks, {name}
+        layers[f"{name}-{k}"], needs[f"{name}-{k}"] = _ContentLayer(picks), {name, _NO_FUSION}
     graph = HighLevelGraph(layers, needs)
     return tuple(
         da.Array(
@@ -237,6 +266,3 @@ def _run_joined(call: "Call", inside: Array, *parts: list[Array]) -> Blocks:
 
 def _pick(results: Blocks, position: int, days: slice) -> Array:
     return results[position][:, days]
-
-
-Unfused = Task  # TRANSITIONAL

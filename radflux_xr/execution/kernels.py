@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from radflux_xr.core.grid import blank, day_numbers, site_values, within_record
+from radflux_xr.core.grid import blank, day_numbers, is_all_missing, site_values, within_record
 from radflux_xr.errors import RadfluxError
 from radflux_xr.execution import graphs
 from radflux_xr.execution.signature import ADDED_BY, PLACE, TABLE, Kernel, signature_of, unpacked
@@ -108,6 +108,9 @@ def _argument(name: str, values: Array) -> Any:
 
 
 def _padded(values: Array, before: int, after: int) -> Array:
+    """With missing days on either side. What is all missing, for want of an input, is a `blank`."""
+    if is_all_missing(values):
+        return blank((before + len(values) + after, *values.shape[1:]))
     if not before and not after:
         return values
     widths = [(before, after)] + [(0, 0)] * (values.ndim - 1)

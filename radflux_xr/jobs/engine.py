@@ -2,21 +2,55 @@
 
 import logging
 import os
+import queue
 import signal
 import sys
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, count, islice
 from multiprocessing import resource_tracker
 from typing import Any, Protocol, TypeVar
 
 from radflux_xr.errors import RadfluxError
+from radflux_xr.execution import allocator
+from radflux_xr.execution.memory import LEAST_BUDGET, most_threads, usable_memory, worker_budget
 from radflux_xr.files import explain, redact
-from radflux_xr.jobs import allocator
+from radflux_xr.messages import Level, Message
+
+Tell = Callable[[Message], None]
+"""Shows a message at once, while the run goes on."""
+
+_LOOPBACK = "127.0.0.1"
+_MOST_THREADS = 8  # beyond this they mostly wait for Python's lock; a cluster does not
+_POLL_SECONDS = 1.0
+_RESTART_SECONDS = 10.0  # in which a worker that has died is usually back
+_NO_WORKERS_TIMEOUT = "30 minutes"
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """What the engine gives a job: its memory and threads, and its ties to the run."""
+
+    run: str
+    memory: int | None  # bytes; None for a share of the Dask worker's
+    cores: int
+    tell: Tell
+
+    def budget_and_threads(self) -> tuple[int, int]:
+        """To be called where the job runs."""
+        budget = worker_budget() if self.memory is None else self.memory
+        return budget, min(self.cores, most_threads(budget))
+
+    def check_interrupt(self) -> None:
+        """Raise if the run has been stopped. A job calls this between its steps."""
+        if self.run in _stopped:
+            raise RadfluxError("the run was interrupted")
 
 
 class _Job(Protocol):
@@ -24,76 +58,169 @@ class _Job(Protocol):
     def label(self) -> str:
         """What its task is called on a cluster's dashboard."""
 
-    def __call__(self, pause: Callable[[], None], /) -> Any:
-        """`pause` is to be called between its steps, and raises to stop it."""
+    def __call__(self, allocation: Allocation, /) -> Any: ...
 
 
 Job = TypeVar("Job", bound=_Job)
 
-_LOOPBACK = "127.0.0.1"
-_MOST_THREADS = 8  # beyond this they mostly wait for each other; a cluster does not
-
 
 @dataclass
 class Engine:
-    """Runs jobs, `width` at a time, on a Dask client if there is one and otherwise in threads."""
+    """Runs jobs on a Dask client if there is one, and otherwise in threads.
 
-    width: int
+    `cores` are those of this machine that the run may use, or None on somebody else's cluster.
+    """
+
+    cores: int | None
+    tell: Tell
     client: Any = None
 
-    def run(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Any]]:
-        """Yield each job with its result, or the exception that ended it, as they finish."""
+    def run(self, jobs: Iterable[Job], total: int, memory: int | None) -> Iterator[tuple[Job, Any]]:
+        """Begin the `total` jobs in their order, each with `memory` or a share of what is free.
+
+        Yield each with its result, or with the exception that ended it, as they finish.
+        """
+        run, cores = os.urandom(8).hex(), self.cores or 1
+        at_once = min(cores, total)
+        if memory is None and self.cores:
+            usable = usable_memory()
+            if self.client is None:
+                at_once = min(at_once, max(usable // LEAST_BUDGET, 1))
+            memory = usable // at_once
+        tell = self.tell if self.client is None else partial(_tell_client, run)
+        allocation = Allocation(run, memory, cores // at_once, tell)
         if self.client is not None:
-            yield from self._on_cluster(iter(jobs))
-        elif self.width == 1:
-            yield from ((job, job(partial(_pause, ""))) for job in jobs)
+            yield from _on_cluster(self.client, iter(jobs), allocation, self.tell)
+        elif at_once == 1:
+            yield from ((job, job(allocation)) for job in jobs)
         else:
-            yield from self._in_threads(iter(jobs))
+            yield from _in_threads(at_once, iter(jobs), allocation)
 
-    def _in_threads(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
-        run = os.urandom(8).hex()
-        running: dict[Future[Any], Job] = {}
-        with ThreadPoolExecutor(self.width) as pool:
-            try:
-                while True:
-                    for job in islice(jobs, self.width - len(running)):
-                        running[pool.submit(job, partial(_pause, run))] = job
-                    if not running:
-                        return
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
-                        yield running.pop(future), future.exception() or future.result()
-            finally:
-                _stop(run)
 
-    def _on_cluster(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Any]]:
-        from distributed import as_completed
-
-        running: dict[Any, Job] = {}
-        finished = as_completed(loop=self.client.loop)
-        run = os.urandom(8).hex()
+def _in_threads(
+    at_once: int, jobs: Iterator[Job], allocation: Allocation
+) -> Iterator[tuple[Job, Any]]:
+    running: dict[Future[Any], Job] = {}
+    with ThreadPoolExecutor(at_once) as pool:
         try:
             while True:
-                for job in islice(jobs, self.width - len(running)):
-                    future = self.client.submit(
-                        partial(job, partial(_pause, run)),
-                        key=task_key(job.label),
-                        pure=False,
-                    )
-                    running[future] = job
-                    finished.add(future)
+                for job in islice(jobs, at_once - len(running)):
+                    running[pool.submit(job, allocation)] = job
                 if not running:
                     return
-                future = next(finished)
-                try:
-                    result = future.result()
-                except Exception as error:  # its workers died again and again, or the scheduler
-                    result = error
-                yield running.pop(future), result
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.exception() or future.result()
         finally:
-            if running and self.client.status == "running":
-                with suppress(Exception):
-                    self.client.cancel(list(running))
-                    self.client.run(_stop, run, on_error="ignore")
+            _stop(allocation.run)
+
+
+def _on_cluster(
+    client: Any, jobs: Iterator[Job], allocation: Allocation, tell: Tell
+) -> Iterator[tuple[Job, Any]]:
+    """When a worker dies, Dask blames every task that it held, even one that was only waiting.
+
+    So a job that Dask gives up is run once more at the end, alone, and fails only then.
+    """
+    from distributed import KilledWorker
+
+    running: dict[Any, Job] = {}
+    suspects: deque[Job] = deque()
+    alone = None  # the future of the suspect that is running
+    events: queue.SimpleQueue[Any] = queue.SimpleQueue()  # finished futures, and jobs' messages
+    workers, priorities = _WorkerWatch(client, tell), count(0, -1)
+
+    def submit(job: Job) -> Any:
+        task = partial(job, allocation)
+        future = client.submit(task, key=task_key(job.label), pure=False, priority=next(priorities))
+        running[future] = job
+        future.add_done_callback(events.put)
+        return future
+
+    client.subscribe_topic(allocation.run, lambda event: events.put(Message.from_record(event[1])))
+    try:
+        while True:
+            try:
+                threads = workers.threads()
+            except RadfluxError as error:
+                yield from ((job, error) for job in chain(running.values(), suspects, jobs))
+                return
+            # Few jobs wait at the workers, so that the next in order goes to the next free thread.
+            # Those few show an adaptive cluster that more workers are wanted.
+            for job in islice(jobs, max(threads + threads // 4 + 1 - len(running), 0)):
+                submit(job)
+            if not running:
+                if not suspects:
+                    return
+                alone = submit(suspects.popleft())
+            try:
+                event = events.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                continue
+            if isinstance(event, Message):
+                tell(event)
+                continue
+            job = running.pop(event)
+            try:
+                result = event.result()
+            except KilledWorker:
+                if event is not alone:
+                    suspects.append(job)
+                    continue
+                result = RadfluxError(
+                    "its worker died each time that it ran, most likely for lack of memory: give "
+                    "the workers more, or the site less with --memory (`memory` in rx.write)"
+                )
+            except Exception as error:  # it was cancelled, or the worker cannot import it
+                result = error
+            yield job, result
+    finally:
+        if client.status == "running":
+            with suppress(Exception):
+                client.unsubscribe_topic(allocation.run)
+                if running:
+                    client.cancel(list(running))
+                    client.run(_stop, allocation.run, on_error="ignore")
+
+
+class _WorkerWatch:
+    """Tells when a cluster has no workers, and ends the wait for them."""
+
+    def __init__(self, client: Any, tell: Tell) -> None:
+        import dask
+        from dask.utils import parse_timedelta
+
+        self._client, self._tell = client, tell
+        timeout = dask.config.get("distributed.scheduler.no-workers-timeout", None)
+        self._timeout = str(timeout or _NO_WORKERS_TIMEOUT)
+        self._timeout_seconds = parse_timedelta(self._timeout)
+        self._last_seen, self._told, self._had_workers = time.monotonic(), False, False
+
+    def threads(self) -> int:
+        """How many the workers have now. Raises RadfluxError when it is no use to wait."""
+        try:
+            threads = sum(self._client.nthreads().values())
+        except Exception as error:  # a closed client raises other kinds than a closed connection
+            raise RadfluxError(f"the scheduler is gone: {explain(error)}") from None
+        absent = time.monotonic() - self._last_seen
+        if threads:
+            self._last_seen, self._told, self._had_workers = time.monotonic(), False, True
+        elif not self._told and (absent > _RESTART_SECONDS or not self._had_workers):
+            state = "has lost all its workers" if self._had_workers else "has no workers yet"
+            text = f"the scheduler {state}: waiting up to {self._timeout} for some"
+            self._tell(Message("no_workers", Level.WARNING, text))
+            self._told = True
+        elif absent > self._timeout_seconds:
+            raise RadfluxError(
+                f"the scheduler had no workers for {self._timeout}; the finished sites are kept, "
+                "and the same command goes on from here"
+            )
+        return threads
+
+
+def _tell_client(run: str, message: Message) -> None:
+    from distributed import get_worker
+
+    get_worker().log_event(run, message.as_record())
 
 
 def task_key(label: str) -> str:
@@ -112,13 +239,8 @@ def _stop(run: str) -> None:
     _stopped.add(run)
 
 
-def _pause(run: str) -> None:
-    if run in _stopped:
-        raise RadfluxError("the run was interrupted")
-
-
 @contextmanager
-def _shielded() -> Iterator[None]:
+def _deferring_ctrl_c() -> Iterator[None]:
     """Hold Ctrl-C back until the end. Threads and processes started here never receive it.
 
     So a cluster is whole before it is closed, and only this process answers the signal.
@@ -142,28 +264,26 @@ def _shielded() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
-def current_engine() -> Engine:
+def current_engine(tell: Tell) -> Engine:
     """The user's current Dask client, or threads as Dask's own configuration allows."""
     import dask
     from dask.system import CPU_COUNT
 
     if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
-        return Engine(1)
+        return Engine(1, tell)
     if "distributed" in sys.modules:
         try:
-            return Engine(sys.maxsize, sys.modules["distributed"].Client.current())
+            return Engine(None, tell, sys.modules["distributed"].Client.current())
         except ValueError:
             pass
-    return Engine(dask.config.get("num_workers", None) or min(CPU_COUNT, _MOST_THREADS))
+    return Engine(dask.config.get("num_workers", None) or min(CPU_COUNT, _MOST_THREADS), tell)
 
 
 @contextmanager
-def start_engine(
-    workers: int | None, scheduler: str | None, tell: Callable[[str], None]
-) -> Iterator[Engine]:
+def start_engine(workers: int | None, scheduler: str | None, tell: Tell) -> Iterator[Engine]:
     """A local cluster of `workers` processes on loopback, a running scheduler, or threads."""
     if not workers and not scheduler:
-        yield current_engine()
+        yield current_engine(tell)
         return
     from distributed import Client, LocalCluster
 
@@ -174,11 +294,9 @@ def start_engine(
             except (OSError, ValueError) as error:
                 message = f"cannot reach the scheduler at {redact(scheduler)}: {explain(error)}"
                 raise RadfluxError(message) from None
-            if not any(client.nthreads().values()):
-                tell("the scheduler has no workers yet: waiting for some")
-            yield Engine(sys.maxsize, client)
+            yield Engine(None, tell, client)
             return
-        with _shielded():
+        with _deferring_ctrl_c():
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
@@ -190,5 +308,5 @@ def start_engine(
                 silence_logs=logging.CRITICAL,
             )
             client = stack.enter_context(Client(stack.enter_context(cluster)))
-        tell(f"dashboard: {client.dashboard_link}")
-        yield Engine(workers or 1, client)
+        tell(Message("dashboard", Level.NOTE, f"dashboard: {client.dashboard_link}"))
+        yield Engine(workers, tell, client)

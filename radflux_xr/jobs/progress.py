@@ -16,8 +16,9 @@ _LEAST_SECONDS = 0.25  # between two updates for work within a site
 class Progress:
     """The share of all days that is written. Any thread may report to it."""
 
-    def __init__(self, days: Mapping[str, int], show: Show) -> None:
-        self._days, self._show = days, show
+    def __init__(self, days: Mapping[str, int], show: Show, *, is_log: bool = False) -> None:
+        """A log is shown only the end of each site."""
+        self._days, self._show, self._is_log = days, show, is_log
         self._shares = dict.fromkeys(days, 0.0)
         self._ended, self._failed = 0, 0
         self._lock, self._shown_at = threading.Lock(), 0.0
@@ -34,10 +35,12 @@ class Progress:
         self._update(f"; {site} {state}")
 
     def _update(self, news: str) -> None:
+        if self._is_log and not news:
+            return
         with self._lock:
             self._shown_at = time.monotonic()
             done = sum(self._shares[site] * days for site, days in self._days.items())
-            failed = f", {self._failed} failed" * bool(self._failed)
+            failed = f", {self._failed} failed" if self._failed else ""
             text = f"{self._ended}/{len(self._days)} sites{failed}{news}"
             self._show(done / sum(self._days.values()), text)
 
@@ -52,7 +55,7 @@ def showing(days: Mapping[str, int], wanted: bool | None) -> Iterator[Progress]:
         with _in_terminal() as show:
             yield Progress(days, show)
     else:
-        yield Progress(days, _in_log if wanted else lambda share, text: None)
+        yield Progress(days, _in_log if wanted else lambda share, text: None, is_log=True)
 
 
 def _in_notebook() -> Show:
@@ -85,5 +88,4 @@ def _in_terminal() -> Iterator[Show]:
 
 
 def _in_log(share: float, text: str) -> None:
-    if ";" in text:  # a site has ended
-        print(f"{share:.0%} written, {text}", file=sys.stderr, flush=True)
+    print(f"{share:.0%} written, {text}", file=sys.stderr, flush=True)

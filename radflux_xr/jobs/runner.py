@@ -13,16 +13,17 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from radflux_xr._version import __version__
 from radflux_xr.core.summaries import messages_of, with_messages
-from radflux_xr.errors import RadfluxError
+from radflux_xr.errors import OutputUnusableError, RadfluxError
+from radflux_xr.execution.memory import parse_budget
 from radflux_xr.files import Location, StorageOptions, explain
-from radflux_xr.jobs.engine import Engine, current_engine, start_engine
+from radflux_xr.jobs.engine import Allocation, Engine, Tell, current_engine, start_engine
 from radflux_xr.jobs.progress import Progress, showing
 from radflux_xr.jobs.recipe import Recipe
-from radflux_xr.messages import Level, Message
+from radflux_xr.messages import Level, Message, emit
 from radflux_xr.readers import catalog
 from radflux_xr.readers.catalog import Station
 from radflux_xr.settings import Settings
-from radflux_xr.store.format import Folder, Json, OutputUnusableError, Store
+from radflux_xr.store.format import Folder, Json, Store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +48,11 @@ class Outcome:
 
 @dataclass(frozen=True, repr=False)
 class SiteJob:
-    """Bring one store up to date. `key` stands for everything that its content depends on."""
+    """Bring one store up to date.
+
+    `key` stands for everything that its content depends on, and is empty if that is not known.
+    `work` takes the draft, the key, the allocation and a list for bad files, and gives the summary.
+    """
 
     store: Store
     key: str
@@ -58,14 +63,14 @@ class SiteJob:
     def label(self) -> str:
         return self.store.site
 
-    def __call__(self, pause: Callable[[], None]) -> Outcome:
+    def __call__(self, allocation: Allocation) -> Outcome:
         skipped: list[Message] = []
         try:
-            with self.store.draft(pause) as draft:
+            with self.store.draft(allocation.check_interrupt, allocation.tell) as draft:
                 # Another run may have done it while this one waited.
                 if outcome := self._unchanged(draft.previous):
                     return outcome
-                summary = self.work(draft, self.key, pause, skipped)
+                summary = self.work(draft, self.key, allocation, skipped)
             old = json.loads(draft.previous["attributes"]["summary"]) if draft.previous else summary
             if old["first_day"] < summary["first_day"] or old["last_day"] > summary["last_day"]:
                 text = (
@@ -86,9 +91,9 @@ class SiteJob:
         return None
 
     def _unchanged(self, root: Json | None) -> Outcome | None:
-        if self.overwrite or root is None or root["attributes"].get("resume_key") != self.key:
+        if self.overwrite or not self.key or root is None:
             return None
-        if self.store.damage(root):
+        if root["attributes"].get("resume_key") != self.key or self.store.damage(root):
             return None
         summary = json.loads(root["attributes"]["summary"])
         # A file that could not be read may be readable now.
@@ -97,8 +102,10 @@ class SiteJob:
         return Outcome(self.store.site, "unchanged", summary)
 
 
-def _run(jobs: Iterable[SiteJob], engine: Engine) -> Iterator[Outcome]:
-    with closing(engine.run(jobs)) as results:  # type: ignore[type-var]
+def _run(
+    jobs: Iterable[SiteJob], total: int, engine: Engine, memory: int | None
+) -> Iterator[Outcome]:
+    with closing(engine.run(jobs, total, memory)) as results:  # type: ignore[type-var]
         for job, result in results:
             lost = not isinstance(result, Outcome)
             outcome = Outcome(job.store.site, "failed", error=result) if lost else result
@@ -123,7 +130,7 @@ def find_stations(recipe: Recipe) -> list[Station]:
     )
 
 
-def run(stations: list[Station], recipe: Recipe, tell: Callable[[str], None]) -> Iterator[Outcome]:
+def run(stations: list[Station], recipe: Recipe, tell: Tell) -> Iterator[Outcome]:
     """Bring each station's store up to date, yielding the sites as they end."""
     options = recipe.out_storage_options
     folder = Folder(recipe.out, recipe.storage_options if options is None else options)
@@ -143,7 +150,7 @@ def run(stations: list[Station], recipe: Recipe, tell: Callable[[str], None]) ->
     if jobs:
         folder.prepare()
         with start_engine(recipe.workers, recipe.scheduler, tell) as engine:
-            yield from _run(jobs, engine)
+            yield from _run(jobs, len(jobs), engine, recipe.memory)
 
 
 def _analyse(station: Station, settings: Settings, *arguments: Any) -> Json:
@@ -159,6 +166,7 @@ def write(
     overwrite: bool = False,
     storage_options: StorageOptions = None,
     progress: bool | None = None,
+    memory: str | int | None = None,
 ) -> list[str]:
     """Compute results into one Zarr store for each site, ``<out>/<site>.zarr``.
 
@@ -175,12 +183,15 @@ def write(
     out
         A folder or an fsspec URL.
     overwrite
-        Also rewrite a store that already holds these very results.
+        Also rewrite a store that is known to hold these very results. That is known for data in
+        memory and for the analysis of `open_stations`. Other lazy data are always written.
     storage_options
         Passed to fsspec for URLs.
     progress
         By default a bar shows in a notebook or terminal. False hides it, and True also gives a
         log a line for each site.
+    memory
+        For one site, such as ``"2GB"``. By default, a share of what is free.
 
     Returns
     -------
@@ -192,11 +203,12 @@ def write(
     >>> rx.write(rx.analyze(rx.open_stations("archive")), "out")
     """
     from radflux_xr.jobs.site import plan_results, write_plan
-    from radflux_xr.store.writing import content_key, each_site
+    from radflux_xr.store.writing import each_site, resume_key
 
-    folder, engine = Folder(out, storage_options), current_engine()
+    budget = None if memory is None else parse_budget(memory)
+    folder, engine = Folder(out, storage_options), current_engine(emit)
     sites = {folder.store(str(ds["site"].item())): ds for ds in each_site(results)}
-    key = content_key(results)
+    key = resume_key(results) or ""
     if not sites:
         raise RadfluxError("no site has any of these days")
     folder.prepare()
@@ -213,9 +225,10 @@ def write(
 
     failed = []
     with showing({store.site: ds.sizes["day"] for store, ds in sites.items()}, progress) as bar:
-        for outcome in _run(jobs(bar), engine):
+        for outcome in _run(jobs(bar), len(sites), engine, budget):
             bar.end(outcome.site, outcome.state)
-            failed += [outcome] * (outcome.error is not None)
+            if outcome.error is not None:
+                failed.append(outcome)
     if failed and (error := failed[0].error) is not None:
         for outcome in failed:
             error.add_note(f"{outcome.site} was not written: {outcome.cause}")

@@ -23,8 +23,7 @@ from radflux_xr.plot import world
 from radflux_xr.report.figures import save
 from radflux_xr.report.rendering import Image, environment
 from radflux_xr.report.site import Site, examine
-from radflux_xr.store.format import Folder, writing_to
-from radflux_xr.store.status import site_states
+from radflux_xr.store.format import Folder, site_states, writing_to
 
 _MARK, _DRAFT = ".radflux-report", ".radflux-draft"
 _MOST_WORKERS = 8

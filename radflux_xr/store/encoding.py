@@ -15,7 +15,7 @@ import xarray as xr
 from numcodecs import CRC32C, VLenUTF8, blosc
 from numpy.typing import NDArray
 
-from radflux_xr.core.grid import CHUNK_DAYS
+from radflux_xr.core.grid import CHUNK_DAYS, is_all_missing
 from radflux_xr.errors import RadfluxError
 from radflux_xr.variables import FLAG_FILL, VARIABLES
 
@@ -120,7 +120,7 @@ class Encoding:
         pieces, offset = [], index.nbytes + _CHECKSUM_BYTES
         for i, start in enumerate(range(0, len(values), PIECE_DAYS)):
             piece = values[start : start + PIECE_DAYS]
-            if piece.dtype.kind == "f" and _is_empty(piece):
+            if piece.dtype.kind == "f" and is_all_missing(piece):
                 continue
             piece = self._stored(piece)
             if len(piece) < PIECE_DAYS:
@@ -137,11 +137,6 @@ class Encoding:
         elif "_FillValue" in self.attrs:
             values = _flags(values)
         return np.ascontiguousarray(values, np.dtype(self.dtype).newbyteorder("<"))
-
-
-def _is_empty(piece: NDArray[Any]) -> bool:
-    """The first day nearly always tells."""
-    return bool(np.isnan(piece[0]).all() and np.isnan(piece).all())
 
 
 def _nanoseconds(dates: NDArray[Any]) -> NDArray[np.int64]:

@@ -14,6 +14,7 @@ import json
 import os
 import posixpath
 import re
+import threading
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -22,7 +23,7 @@ from typing import Any
 
 from fsspec.implementations.local import LocalFileSystem
 
-from radflux_xr.errors import InputError, OutputError, RadfluxError
+from radflux_xr.errors import InputError, OutputError, OutputUnusableError, RadfluxError
 from radflux_xr.files import (
     Connection,
     Location,
@@ -34,6 +35,7 @@ from radflux_xr.files import (
     redact,
     site_code,
 )
+from radflux_xr.messages import Message, emit
 from radflux_xr.store.lease import PREFIX, Lease, leases
 
 FORMAT_VERSION = 1
@@ -45,10 +47,6 @@ _OURS = re.compile(
 )
 
 Json = dict[str, Any]
-
-
-class OutputUnusableError(OutputError):
-    """The disk is full or cannot be written, so no other site would fare better."""
 
 
 @contextmanager
@@ -112,7 +110,7 @@ class Store:
 
     def damage(self, root: Json) -> str | None:
         """What shows that a published store has since lost or changed files."""
-        found = shortfall(root, self.chunk_sizes(root))
+        found = missing_chunks(root, self.chunk_sizes(root))
         return found if found and self.root() == root else None  # it may just have been replaced
 
     def is_unfinished(self) -> bool:
@@ -130,12 +128,16 @@ class Store:
             self.fs.pipe_file(self._failure_path, json.dumps({"radflux_failure": cause}).encode())
 
     @contextmanager
-    def draft(self, while_waiting: Callable[[], None] = lambda: None) -> Iterator["Draft"]:
+    def draft(
+        self,
+        while_waiting: Callable[[], None] = lambda: None,
+        tell: Callable[[Message], None] = emit,
+    ) -> Iterator["Draft"]:
         """Hold the store for writing. Whatever is not published is removed, here or next time."""
         with writing_to(self.name):
             self._refuse_foreign()
             try:
-                with Lease(self.fs, self.path, self.name, while_waiting) as lease:
+                with Lease(self.fs, self.path, self.name, while_waiting, tell) as lease:
                     self._tidy(lease)
                     try:
                         yield Draft(self, lease)
@@ -146,6 +148,7 @@ class Store:
 
     def put(self, files: Mapping[str, bytes], atomic: bool = False) -> None:
         """Object stores write whole objects; elsewhere, `atomic` goes through a rename."""
+        suffix = ".part" if atomic else ""
         if not has_folders(self.fs):
             self.fs.pipe({f"{self.path}/{key}": content for key, content in files.items()})
             return
@@ -153,7 +156,7 @@ class Store:
             for folder in {posixpath.dirname(f"{self.path}/{key}") for key in files}:
                 self.fs.makedirs(folder, exist_ok=True)
             for key, content in files.items():
-                self.fs.pipe_file(f"{self.path}/{key}" + ".part" * atomic, content)
+                self.fs.pipe_file(f"{self.path}/{key}{suffix}", content)
                 if atomic:
                     self.fs.mv(f"{self.path}/{key}.part", f"{self.path}/{key}")
             return
@@ -161,7 +164,7 @@ class Store:
             path = f"{self.path}/{key}"
             with suppress(FileExistsError):
                 os.mkdir(os.path.dirname(path))
-            with open(path + ".part" * atomic, "wb") as file:
+            with open(path + suffix, "wb") as file:
                 file.write(content)
             if atomic:
                 os.replace(path + ".part", path)
@@ -224,7 +227,7 @@ class Store:
                 self.fs.rmdir(folder)
 
 
-def shortfall(root: Json, sizes: Mapping[str, int]) -> str | None:
+def missing_chunks(root: Json, sizes: Mapping[str, int]) -> str | None:
     """How the chunks that were found fall short of those that were published, if they do."""
     files, size = root["attributes"]["chunk_files_and_bytes"]
     found = sum(sizes.values())
@@ -251,11 +254,12 @@ def _is_prefixed(array: Json) -> bool:
 
 
 def chunk_key(prefixed: bool, index: tuple[int, ...]) -> str:
-    return ".".join(["c"] * prefixed + [str(i) for i in index]) or "0"
+    numbers = [str(i) for i in index]
+    return ".".join(["c", *numbers]) if prefixed else ".".join(numbers) or "0"
 
 
 def _means_key(prefixed: bool, part: str) -> str:
-    return f"day/{'c.' * prefixed}means-{part}.npz.blosc"
+    return f"day/{'c.' if prefixed else ''}means-{part}.npz.blosc"
 
 
 def first_chunk(name: str, array: Json) -> str:
@@ -271,6 +275,7 @@ class Draft:
         self._old = store.arrays(self.previous) if self.previous else {}
         self._prefixed = not (self._old and _is_prefixed(self._old["day"]))
         self._waiting: dict[str, bytes] = {}
+        self._lock = threading.Lock()  # a site's threads put chunks side by side
         self.chunk_sizes: dict[str, int] = {}
 
     def put_chunk(self, name: str, index: tuple[int, ...], content: bytes) -> None:
@@ -283,9 +288,10 @@ class Draft:
         self._put(_means_key(self._prefixed, part), content)
 
     def _put(self, key: str, content: bytes) -> None:
-        self._waiting[key] = content
-        if sum(map(len, self._waiting.values())) > _BATCH_BYTES:
-            self.flush()
+        with self._lock:
+            self._waiting[key] = content
+            if sum(map(len, self._waiting.values())) > _BATCH_BYTES:
+                self.flush()
 
     def flush(self) -> None:
         self.lease.check()
@@ -373,14 +379,14 @@ class Folder:
                 with suppress(FileNotFoundError):
                     self.fs.rm_file(probe)
             else:
-                self._rehearse()
+                self._try_operations()
         except Exception as error:  # each fsspec backend raises its own kinds
             cause = "it is a file" if isinstance(error, FileExistsError) else explain(error)
             if isinstance(error, NotImplementedError):
                 cause = "its file system cannot replace, date or remove files"
             raise OutputUnusableError(f"cannot write to {self.name}: {cause}") from None
 
-    def _rehearse(self) -> None:
+    def _try_operations(self) -> None:
         """Try, on one small file, each thing that a lease and a replacement rely on."""
         fs, folder = self.fs, f"{self.path}/.radflux-probe-{uuid.uuid4().hex}"
         probe = f"{folder}/probe"
@@ -395,3 +401,23 @@ class Folder:
         finally:
             with suppress(Exception):
                 fs.rm(folder, recursive=True)
+
+
+def site_states(folder: Folder) -> list[Json]:
+    """For each site: `site`, `state`, `cause`, and the summary of its readable result, if any."""
+    return [state for store in folder.stores() if (state := _site_state(store))]
+
+
+def _site_state(store: Store) -> Json | None:
+    try:
+        root, cause = store.root(), store.failure()
+    except InputError as error:
+        root, cause = None, error.cause
+    if root and (damage := store.damage(root)):
+        root, cause = None, cause or damage
+    unfinished = store.is_unfinished()
+    if not (root or cause or unfinished or store.fs.exists(f"{store.path}/clearsky_detected")):
+        return None  # somebody else's store
+    state = "failed" if cause else "complete" if root else "incomplete"
+    summary = json.loads(root["attributes"].get("summary", "{}")) if root else {}
+    return {"site": store.site, "state": state, "cause": cause, "updating": unfinished, **summary}

@@ -6,7 +6,6 @@ lack. A lease is dead when its process has ended on this host, or has not renewe
 """
 
 import hashlib
-import logging
 import os
 import posixpath
 import random
@@ -22,6 +21,7 @@ import psutil
 
 from radflux_xr.errors import OutputError
 from radflux_xr.files import has_folders
+from radflux_xr.messages import Level, Message, emit
 
 PREFIX = ".radflux-lease-"
 RENEW_SECONDS = 10.0
@@ -33,7 +33,6 @@ PATIENCE_SECONDS = 900.0
 
 _CONTENT = b"A radflux run is writing here.\n"
 _MOST_FAILED_CLAIMS = 10
-_log = logging.getLogger(__name__)
 
 
 def process_name() -> str:
@@ -66,10 +65,18 @@ def leases(fs: Any, folder: str) -> list[str]:
 class Lease:
     """Entering waits for the folder. `while_waiting` is called between tries, and may raise.
 
-    `name` stands for the folder in messages.
+    `name` stands for the folder in messages, and `tell` announces a long wait.
     """
 
-    def __init__(self, fs: Any, folder: str, name: str, while_waiting: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        fs: Any,
+        folder: str,
+        name: str,
+        while_waiting: Callable[[], None],
+        tell: Callable[[Message], None] = emit,
+    ) -> None:
+        self.tell = tell
         self.fs, self.folder, self.name, self.while_waiting = fs, folder, name, while_waiting
         self.path = f"{folder}/{PREFIX}{process_name()}-{uuid.uuid4().hex[:12]}"
         self._first_seen: dict[tuple[str, float], float] = {}
@@ -88,12 +95,11 @@ class Lease:
                 )
             if waited >= next_notice:
                 next_notice += 60
-                _log.warning(
-                    "waiting for another run to finish writing %s; if it was killed, this one "
-                    "takes over within %.0f seconds",
-                    self.name,
-                    EXPIRE_SECONDS,
+                text = (
+                    f"waiting for another run to finish writing {self.name}; if it was killed, "
+                    f"this one takes over within {EXPIRE_SECONDS:.0f} seconds"
                 )
+                self.tell(Message("store_in_use", Level.WARNING, text))
             self.while_waiting()
             time.sleep(random.uniform(0.05, 0.4))
         self._renewer.start()

@@ -3,13 +3,12 @@
 import asyncio
 import hashlib
 import json
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol, TypeVar
+from typing import Any, NoReturn, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -18,15 +17,17 @@ from fsspec.implementations.local import LocalFileSystem
 from numpy.typing import NDArray
 from zarr.abc.buffer import Buffer
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, SuffixByteRequest
-from zarr.storage import LocalStore, MemoryStore, StorePath
+from zarr.abc.store import Store as ZarrStore
+from zarr.storage import LocalStore, StorePath
 
 from radflux_xr.core.grid import DIMS, day_numbers, grid_coordinates, utc_minutes
 from radflux_xr.errors import InputError, RadfluxError
+from radflux_xr.execution.lazy_reads import Selection, SiteValues, StoredArray
 from radflux_xr.files import Location, StorageOptions, explain
+from radflux_xr.messages import Level, Message, emit
 from radflux_xr.store import provenance
 from radflux_xr.store.encoding import PIECE_DAYS, decode
-from radflux_xr.store.format import Folder, Json, Store, first_chunk, shortfall
-from radflux_xr.store.lazy import Record, Selection, StoredArray
+from radflux_xr.store.format import Folder, Json, Store, first_chunk, missing_chunks
 
 _STORAGE_ATTRS = ("_FillValue", "coordinates")
 _SHARED_ATTRS = ("Conventions", "references", "radflux_version", "format_version", "settings")
@@ -84,8 +85,8 @@ def open_each(
             skipped.append(f"{store.name} is left out: {cause}")
     if not sites:
         raise RadfluxError("; ".join([f"{folder.name} holds no complete results", *skipped[:3]]))
-    for message in skipped:
-        warnings.warn(message, stacklevel=3)
+    for text in skipped:
+        emit(Message("incomplete_store", Level.WARNING, text))
     names = [site.coordinates["site"] for site in sites]
     if twice := sorted({name for name in names if names.count(name) > 1}):
         raise RadfluxError(f"{folder.name} holds more than one store for {', '.join(twice)}")
@@ -117,7 +118,9 @@ def join_sites(sites: Sequence["StoredSite"]) -> xr.Dataset:
             variables[name] = (tuple(sizes), array, variable_attrs(metadata))
     # The times are selected as the variables are, so that all keep the same chunks.
     every_day = range(ds.sizes["day"])
-    clocks = [Record(every_day, partial(_times, origin, s.coordinates["longitude"])) for s in sites]
+    clocks = [
+        SiteValues(every_day, partial(_times, origin, s.coordinates["longitude"])) for s in sites
+    ]
     time = lazy("time", {dim: ds.sizes[dim] for dim in DIMS}, "M8[ns]", clocks)
     ds = ds.assign_coords(time=(DIMS, time, ds["time"].attrs))
     return ds.assign(variables).assign_attrs(
@@ -128,7 +131,7 @@ def join_sites(sites: Sequence["StoredSite"]) -> xr.Dataset:
 def variable_attrs(metadata: Json) -> Json:
     """An array's attributes, without those that only say how it is stored."""
     attrs = metadata["attributes"]
-    dropped = (*_STORAGE_ATTRS, *("units", "calendar") * ("calendar" in attrs))
+    dropped = (*_STORAGE_ATTRS, "units", "calendar") if "calendar" in attrs else _STORAGE_ATTRS
     return {key: value for key, value in attrs.items() if key not in dropped}
 
 
@@ -165,8 +168,11 @@ def _alike(name: str, metadata: Json, sites: Sequence["StoredSite"]) -> set["Sto
 
     having, wanted = [site for site in sites if name in site.arrays], form(metadata)
     for site in (odd := [site for site in having if form(site.arrays[name]) != wanted]):
-        message = f"{name} of {site.store.name} is left out, since at other sites it has another"
-        warnings.warn(f"{message} type or other dimensions: open that store alone", stacklevel=4)
+        text = (
+            f"{name} of {site.store.name} is left out, since at other sites it has another type "
+            "or other dimensions: open that store alone"
+        )
+        emit(Message("unlike_variable", Level.WARNING, text, variables=(name,)))
     return set(having) - set(odd)
 
 
@@ -195,7 +201,7 @@ class Published:
         if (root := store.root()) is None:
             return None
         sizes = store.chunk_sizes(root)
-        if damage := shortfall(root, sizes):
+        if damage := missing_chunks(root, sizes):
             if store.root() != root:  # it has just been replaced
                 return cls.open(store)
             raise InputError(store.name, f"{damage}; run it again")
@@ -234,12 +240,12 @@ class StoredSite:
         )
         return site
 
-    def record(self, name: str, origin: int) -> Record | None:
+    def record(self, name: str, origin: int) -> SiteValues | None:
         """A variable, placed on an axis of days that starts at the day number `origin`."""
         if name not in self.arrays:
             return None
         first, last = (self.coordinates[key] - origin for key in ("first_day", "last_day"))
-        return Record(range(first, last + 1), partial(self.read, name))
+        return SiteValues(range(first, last + 1), partial(self.read, name))
 
     def read(self, name: str, days: NDArray[np.int64] | None = None) -> NDArray[Any]:
         """A whole variable, or its rows for some days, counted from the store's first."""
@@ -288,16 +294,29 @@ def _stamp(store: Store, arrays: dict[str, Json]) -> str:
     return f"{dates} {written}"
 
 
-class _RemoteChunks(MemoryStore):
-    """A store's chunks for zarr to read. Its base class only supplies the methods that go unused.
+class _RemoteChunks(ZarrStore):
+    """A store's chunks for zarr to read, through its abstract interface.
 
     Unlike zarr's own FsspecStore, this never asks for a range from a file's end, which Azure and
     SFTP cannot serve, and never takes a chunk that has gone for one that was never written.
     """
 
+    supports_writes = supports_deletes = supports_listing = False
+
     def __init__(self, store: Store, sizes: dict[str, int]) -> None:
         super().__init__(read_only=True)
         self._store, self._sizes = store, sizes
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    async def exists(self, key: str) -> bool:
+        return key in self._sizes
+
+    async def get_partial_values(
+        self, prototype: Any, key_ranges: Iterable[tuple[str, ByteRequest | None]]
+    ) -> list[Buffer | None]:
+        return [await self.get(key, prototype, span) for key, span in key_ranges]
 
     async def get(
         self, key: str, prototype: Any = None, byte_range: ByteRequest | None = None
@@ -315,3 +334,8 @@ class _RemoteChunks(MemoryStore):
         path = f"{self._store.path}/{key}"
         content = await asyncio.to_thread(self._store.fs.cat_file, path, **span)
         return prototype.buffer.from_bytes(content)
+
+    def _unsupported(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise NotImplementedError("the chunks of a store are only read")
+
+    set = delete = list = list_prefix = list_dir = _unsupported  # type: ignore[assignment]

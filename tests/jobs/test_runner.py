@@ -27,8 +27,7 @@ from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import Header
 from radflux_xr.readers.sources import Source
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
-from radflux_xr.store.format import Folder
-from radflux_xr.store.status import site_states
+from radflux_xr.store.format import Folder, site_states
 from radflux_xr.store.writing import each_site
 from tests.processes import die_while, radflux_forked
 from tests.support import nothing_computes, radflux, same_store, same_stores
@@ -224,4 +223,4 @@ def test_the_graph_of_the_whole_archive_is_coarse_and_sites_pay_only_for_their_y
     for array in results.values():
         layers |= array.data.dask.layers
     assert sum(map(len, layers.values())) < 40 * files
-    assert len(shortest.graph) < 700
+    assert len(shortest.graph.tasks) < 700

@@ -1,6 +1,5 @@
 """Stores on servers, all of which the tests start on loopback, and the waits for their leases."""
 
-import logging
 import os
 import shutil
 import time
@@ -10,12 +9,13 @@ from pathlib import Path
 import fsspec
 import pytest
 import xarray as xr
+import zarr
 from fsspec.implementations.memory import MemoryFileSystem
 
 import radflux_xr as rx
 from radflux_xr.store import lease
-from radflux_xr.store.format import Folder
-from radflux_xr.store.status import site_states
+from radflux_xr.store.format import Folder, site_states
+from radflux_xr.store.opening import _RemoteChunks
 from tests.servers import LOGIN, SSH_LOGIN, ftp_server, http_server, sftp_server
 
 NAMES = ["ghi", "cloud_type", "fit_source"]
@@ -136,14 +136,15 @@ def test_an_output_that_cannot_hold_a_store_is_refused_and_left_empty(results, t
     assert not os.listdir(tmp_path)
 
 
-def test_a_wait_for_another_run_is_announced_and_ends(tmp_path, monkeypatch, caplog):
+def test_a_wait_for_another_run_is_announced_and_ends(tmp_path, monkeypatch):
     monkeypatch.setattr(lease, "QUIET_SECONDS", 0)
     monkeypatch.setattr(lease, "PATIENCE_SECONDS", 0.3)
     store = Folder(tmp_path).store("abc")
+    told = []
     with store.draft(), pytest.raises(rx.OutputError, match="another run has been writing"):
-        store.draft().__enter__()
-    ((_, level, message),) = caplog.record_tuples
-    assert (level, store.name in message) == (logging.WARNING, True)
+        store.draft(tell=told.append).__enter__()
+    (message,) = told
+    assert (message.level, store.name in message.text) == ("warning", True)
 
 
 def test_a_dead_lease_from_a_fast_clock_expires(tmp_path, monkeypatch):
@@ -164,3 +165,9 @@ def test_a_lease_that_cannot_be_written_is_an_error(azure, monkeypatch):
     monkeypatch.setattr(lease.random, "uniform", lambda low, high: 0)
     with pytest.raises(rx.OutputError, match="cannot write to"):
         Folder(azure).store("abc").draft().__enter__()
+
+
+def test_remote_chunks_have_no_second_way_to_be_read():
+    """Zarr prefers a store's `get_sync`, and a MemoryStore's would find every chunk absent."""
+    assert _RemoteChunks.__bases__ == (zarr.abc.store.Store,)
+    assert not hasattr(_RemoteChunks, "get_sync")

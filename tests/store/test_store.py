@@ -11,7 +11,6 @@ import pytest
 import xarray as xr
 
 import radflux_xr as rx
-from radflux_xr.jobs import scratch
 from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
 from radflux_xr.store import lease
 from radflux_xr.store.format import Folder, Store
@@ -61,7 +60,7 @@ def test_a_long_record_is_the_same_when_it_spills_to_disk(tmp_path, monkeypatch)
     for day in ("2019-01-10", "2020-01-20", "2021-05-10"):
         write_bsrn(simulate(site, day, day), site, tmp_path / "in")
     results = rx.analyze(rx.open_stations(tmp_path / "in", chunk_days=100))
-    monkeypatch.setattr(scratch, "MEMORY_BYTES", 2**22)
+    monkeypatch.setattr("radflux_xr.jobs.site.room_for_chunks", lambda *_, **__: 2**22)
     rx.write(results, tmp_path / "out")
     xr.testing.assert_equal(rx.open_results(tmp_path / "out").compute(), results.compute())
     assert len(list((tmp_path / "out/sim.zarr/cosine_zenith").iterdir())) == 4

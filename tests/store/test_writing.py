@@ -9,12 +9,14 @@ from contextlib import redirect_stderr
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from dask.utils import key_split
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import radflux_xr as rx
 from radflux_xr.jobs.engine import task_key
+from radflux_xr.store.writing import resume_key
 from tests.support import power_law_sky
 
 SIZES = {"site": 1, "day": 2, "minute": 1440, "threshold": 2}
@@ -156,3 +158,24 @@ def test_results_without_some_variables_of_the_table_are_still_checked_for_fault
     rx.write(results.drop_vars(["qc_pressure", "cloud_type"]), tmp_path)
     summary = json.loads(rx.open_results(tmp_path).attrs["summary"])
     assert summary["clear_minutes"] == results.clear_minutes.sum() > 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("persisted", [False, True])
+def test_a_lazy_input_that_was_changed_in_place_is_written_again(small, tmp_path, persisted):
+    """Dask names an array from Zarr by its path, which tells nothing of what it holds."""
+    small.assign(lwd=xr.full_like(small.lwd, 300)).to_zarr(tmp_path / "in.zarr")
+    for value in (300, 310):
+        zarr.open_array(tmp_path / "in.zarr/lwd")[:] = value
+        lwd = xr.open_zarr(tmp_path / "in.zarr").lwd.variable
+        checked = rx.quality.check(small.assign(lwd=lwd))
+        rx.write(checked.persist() if persisted else checked, tmp_path / "out")
+        assert rx.open_results(tmp_path / "out").downwelling_longwave.max().compute() == value
+
+
+def test_only_content_gives_a_resume_key(archive, small):
+    results = rx.analyze(rx.open_stations(archive))
+    for known in (small, results, results.sel(site=["mid"]).isel(day=slice(9))):
+        assert resume_key(known)
+    calibrated = results.ghi.map_blocks(lambda ghi: ghi, template=results.ghi)  # may read a file
+    assert resume_key(results.assign(ghi=calibrated)) is None

@@ -15,8 +15,7 @@ from radflux_xr.errors import RadfluxError
 from radflux_xr.store.format import Draft
 from radflux_xr.store.means import files
 from radflux_xr.store.means.files import MeansFile
-from radflux_xr.store.watching import Watcher
-from radflux_xr.store.writing import Plan
+from radflux_xr.store.writing import Watcher, WritePlan
 from radflux_xr.trends.estimates import VAPOUR
 from radflux_xr.trends.solar_days import AVERAGED
 
@@ -30,7 +29,7 @@ class StoredMeans:
     solar day, and the report's overview.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: WritePlan) -> None:
         self._site = site = plan.coordinates
         first, last = site["first_day"], site["last_day"]
         self._day = np.arange(first, last + 1)
@@ -140,7 +139,7 @@ def _in_order(by_first_day: Mapping[int, Any]) -> list[Any]:
     return [by_first_day[day] for day in sorted(by_first_day)]
 
 
-def _rules(plan: Plan) -> dict[str, Rule]:
+def _rules(plan: WritePlan) -> dict[str, Rule]:
     """The rule of each variable that `aggregate` would average. Empty if it could not."""
     if "interval" in plan.encodings and not plan.encodings["interval"].sharded:
         return {}

@@ -1,6 +1,7 @@
-"""Tuning of memory and threads, only for processes that the command starts.
+"""The C library's allocator, and Python's collector of garbage.
 
-As a Dask preload module it does the same for the workers of the command's own cluster.
+They are tuned only in processes that the command starts. As a Dask preload module, this does the
+same for the workers of the command's own cluster.
 """
 
 import atexit
@@ -8,9 +9,14 @@ import ctypes
 import gc
 import os
 import platform
+from functools import cache
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for these
-_tuned: list[ctypes.CDLL] = []  # glibc, in a process whose allocator is ours to tune
+
+
+@cache
+def _glibc() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
 def reuse_freed_memory() -> None:
@@ -19,15 +25,14 @@ def reuse_freed_memory() -> None:
     Mapping it anew for each array costs a tenth of a run, and far more on a Dask worker, whose
     own setting hands everything back at once.
     """
-    if platform.libc_ver()[0] == "glibc":
-        _tuned[:] = [libc := ctypes.CDLL(None)]
+    if libc := _glibc():
         libc.mallopt(_TRIM_THRESHOLD, 2**28)
         libc.mallopt(_MMAP_THRESHOLD, 2**25)
 
 
 def release_freed_memory() -> None:
-    """Hand back what `reuse_freed_memory` has kept. In any other process this does nothing."""
-    for libc in _tuned:
+    """Hand the system back the gaps that freed arrays have left in glibc's heap."""
+    if libc := _glibc():
         libc.malloc_trim(0)
 
 

@@ -22,7 +22,7 @@ _SKIPPING_MISSING = (np.nanmean, np.nanmin, np.nanmax, np.nanstd, np.nanvar, np.
 
 
 @dataclass(frozen=True, repr=False)
-class Record:
+class SiteValues:
     """One site's values of a variable.
 
     `days` are its positions on the shared day axis. `read` takes some of them, counted from the
@@ -44,7 +44,7 @@ class Selection:
     a single one where the dimension has been dropped. A site without the variable has no record.
     """
 
-    records: tuple[Record | None, ...]
+    records: tuple[SiteValues | None, ...]
     positions: Mapping[str, NDArray[np.int64]]
     dtype: np.dtype[Any]
 
@@ -79,7 +79,7 @@ class Selection:
             return self[tuple(index for index in key if index is not None)][tuple(axes)]
         return self.narrowed(key)._load()
 
-    def selected_records(self) -> list[Record | None]:
+    def selected_records(self) -> list[SiteValues | None]:
         return [self.records[site] for site in np.ravel(self.positions["site"])]
 
     def _load(self) -> NDArray[Any]:
