@@ -115,7 +115,7 @@ def _load(path: Path | None, flags: dict[str, Any]) -> tuple["Recipe", dict[str,
             raise error from None
         if path is None:
             raise
-    shared = {"inputs": trends.inputs, "storage_options": trends.storage_options}
+    shared: dict[str, Any] = {"inputs": trends.inputs, "storage_options": trends.storage_options}
     for_days = {"unit": trends.unit, "cloud_unit": trends.cloud_unit, "sites": trends.sites}
     return Recipe(**dict(trends.table_options()), **shared), for_days
 

@@ -102,7 +102,8 @@ def inspect(recipe: Recipe, for_days: dict[str, Any]) -> Inspection:
         raise RadfluxError("no input: name files, folders, globs or URLs, or a recipe that does")
     sites: list[SiteFacts] = []
     with collect() as messages:
-        groups, members = [], {}
+        groups = []
+        members: dict[str, tuple[Source, TableOptions]] = {}
         for sources, options in list_sources(recipe.readings(), recipe.storage_options):
             sorted_out = each_file(sources, partial(_sort_out, options=options))
             members |= {source.name: (source, options) for source, _ in sorted_out}

@@ -107,7 +107,7 @@ def _rows(
 ) -> list[SiteRows]:
     table = _by_row(table, wanted[0])
     knmi = table.find("STN") is not None and table.find("YYYYMMDD") is not None
-    columns = {str(q): found for q in wanted if (found := _column(table, q, options, knmi))}
+    columns = {str(q): own for q in wanted if (own := _column(table, q, options, knmi))}
     if wanted[0] not in columns:
         what = "irradiance" if wanted[0] == "ghi" else "cloud cover"
         cause = f"has no column of daily {what} among {table.listing}"
@@ -129,7 +129,7 @@ def _rows(
         if monthly := wanted[0] == "ghi" and _is_monthly(by_day.index):
             by_day = _on_every_day(by_day[["ghi"]])  # a month's cloud cover tells of no clear day
         require_daily(table.name, by_day.index)
-        own = (
+        position = (
             listed[str(site)][1]
             if site in listed
             else stated_position(table.take(rows.index.values))
@@ -140,8 +140,8 @@ def _rows(
                 f"knmi{site}" if knmi else str(site) or None,
                 {quantity: by_day[quantity] for quantity in columns if quantity in by_day},
                 {quantity: column for quantity, column in columns.items() if quantity in by_day},
-                own.get("latitude"),
-                own.get("longitude"),
+                position.get("latitude"),
+                position.get("longitude"),
                 monthly=monthly,
                 label=label,
                 unused=() if knmi else unused,
