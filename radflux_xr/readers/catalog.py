@@ -160,6 +160,7 @@ def _with_known_units(files: Sequence[StationFile]) -> Iterator[StationFile]:
 
 
 def _scan_file(source: Source, options: TableOptions) -> StationFile | list[Source]:
+    """A file with its header, or a source for each of its several stations."""
     name = recognise(source)
     with collect() as messages, about_file(source.basename):
         header = format_named(name).scan(source, options)

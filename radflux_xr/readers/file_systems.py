@@ -65,6 +65,7 @@ def is_hidden(relative: str) -> bool:
 
 
 def _list(fs: Any, path: str, seen: frozenset[str] = frozenset()) -> dict[str, Info]:
+    """`seen` holds the linked folders that are being listed, so that a loop of links ends."""
     if fs.isfile(path):
         return {path: fs.info(path)}
     if fs.isdir(path):

@@ -62,6 +62,7 @@ class Slots:
         return without_empty_rows(samples)
 
     def _by_minute(self, values: Mapping[str, NDArray[np.float32]]) -> Samples:
+        """The rows, with those that share a minute averaged."""
         if not self.averaged:
             return Samples(self.start, self.interval, values)
         _, first, same = np.unique(self.stamps, return_index=True, return_inverse=True)
@@ -152,6 +153,7 @@ def find_slots(
 def _check_period(
     unique: NDArray[np.int64], spacing: NDArray[np.int64], error: Callable[[str, int], InputError]
 ) -> None:
+    """Refuse times that are impossible, that span too long, or of which a few lie far apart."""
     limits = np.array([str(FIRST_YEAR), str(LAST_YEAR + 1)], "datetime64[ms]").astype(np.int64)
     if unique[0] < limits[0] or unique[-1] >= limits[1]:
         cause = f"a time is missing, or is not in the years {FIRST_YEAR} to {LAST_YEAR}"

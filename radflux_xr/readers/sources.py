@@ -224,6 +224,7 @@ class Source:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn any failure to read into an InputError that names the file and the cause."""
         try:
             yield
         except RadfluxError:

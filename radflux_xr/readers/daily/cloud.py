@@ -59,6 +59,7 @@ def _read(source: Source, records: list[DailyRecord], options: DailyOptions) -> 
 
 
 def _covered(record: DailyRecord, name: str, parts: list[SiteRows]) -> DailyRecord:
+    """The record with the cloud cover in `parts`. `name` is that of the cloud files, for errors."""
     if not parts:
         place = f"{record.latitude:g}, {record.longitude:g}"
         raise InputError(name, f"has no station or grid cell for site {record.site} at {place}")
@@ -79,6 +80,7 @@ def _covered(record: DailyRecord, name: str, parts: list[SiteRows]) -> DailyReco
 
 
 def _table(source: Source, records: list[DailyRecord], options: DailyOptions) -> list[SiteRows]:
+    """A table of cloud cover. That of a lone station serves a lone site of any name."""
     own = options.model_copy(update=_OF_THE_INPUTS)
     if len(records) == 1:  # a lone site's cloud table needs no column of sites
         own = own.model_copy(update={"columns": own.columns | {"site": ""}})
@@ -94,6 +96,7 @@ def _table(source: Source, records: list[DailyRecord], options: DailyOptions) ->
 
 
 def _grid(source: Source, records: list[DailyRecord], options: DailyOptions) -> list[SiteRows]:
+    """The cloud cover in each site's nearest cell of a NetCDF grid."""
     chosen, unit = options.column("cloud_fraction")
     with cf.open_dataset(source, grid=True) as ds:
         standard = ds.filter_by_attrs(standard_name="cloud_area_fraction")

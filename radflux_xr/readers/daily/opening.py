@@ -163,6 +163,7 @@ def records_of(sites: Mapping[str, list[SiteRows]], options: DailyOptions) -> li
 def _filled(
     record: DailyRecord, parts: list[SiteRows], corrections: Sequence[Correction]
 ) -> DailyRecord | None:
+    """An empty record with the days of its files. None if none of them is usable."""
     columns, corrected = defaultdict(list), False
     for rows in parts:
         try:

@@ -105,6 +105,7 @@ def _is_known(name: str, options: TableOptions) -> bool:
 def _rows(
     source: Source, table: Table, options: DailyOptions, wanted: tuple[Quantity, ...]
 ) -> list[SiteRows]:
+    """The values of one table, for each of its sites."""
     table = _by_row(table, wanted[0])
     knmi = table.find("STN") is not None and table.find("YYYYMMDD") is not None
     columns = {str(q): own for q in wanted if (own := _column(table, q, options, knmi))}

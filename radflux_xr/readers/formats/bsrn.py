@@ -112,6 +112,7 @@ def _records(data: bytes | bytearray) -> Iterator[tuple[str, int, int]]:
 
 
 def _header(source: Source, data: bytes | bytearray) -> Header:
+    """From records 0001, with the station and the month, and 0004, with the position."""
     spans: dict[str, tuple[int, int]] = {}
     for number, begin, end in _records(data):
         spans.setdefault(number, (begin, end))

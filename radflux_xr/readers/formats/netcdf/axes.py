@@ -88,6 +88,7 @@ def record_stamps(
 
 
 def _seconds(ds: xr.Dataset, time: str) -> NDArray[np.float64]:
+    """The stamps as seconds since 1970."""
     stored = cf.stored(ds, time)
     if time == "time_offset" and "base_time" in ds.variables and stored.dtype.kind != "M":
         # ARM's older files count from a base, whatever their units say.
@@ -114,6 +115,7 @@ def _refuse_misread_origin(ds: xr.Dataset, time: str) -> None:
 def _starts_and_widths(
     ds: xr.Dataset, time: str, name: str, seconds: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """In seconds, from the bounds `name`. `seconds` are the stamps, which must lie within them."""
     sizes = dict(ds.variables[name].sizes)
     if sizes.pop(ds.variables[time].dims[0], None) is None or [*sizes.values()] != [2]:
         raise cf.error(ds, f"{name!r} does not hold a start and an end for each time: drop it")
@@ -149,6 +151,7 @@ def stated_site(whole: xr.Dataset, time: str, station: dict[Hashable, int]) -> s
 
 
 def _text(ds: xr.Dataset, name: str, time: str) -> str:
+    """The one name that a variable holds, however it is stored. Empty if it holds none."""
     stored = cf.stored(ds, name)
     if stored.dtype == "S1" and stored.ndim:  # classic NetCDF holds text letter by letter
         stored = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")

@@ -111,6 +111,7 @@ def _flag_meanings(attrs: Mapping[Any, Any], count: int) -> list[str]:
 
 
 def _arm_failures(ds: xr.Dataset, name: str, summary: bool) -> Failures:
+    """By ARM's older conventions: DQMS codes, whole flags, summary codes or bits."""
     codes, own = _codes(ds, name), ds.variables[name].attrs
     if str(ds.attrs.get("qc_method")).strip() == "DQMS":  # 1 to 3 passed, 6 is estimated
         return Failures(too_low=codes == 7, other=codes > 7)

@@ -45,6 +45,7 @@ def _standard_names(variable: str) -> list[str]:
 
 
 def _by_standard_name(ds: xr.Dataset, names: Sequence[str], variable: str) -> str | None:
+    """The one of `names` with an input's standard name. Of several, a plain name decides."""
     optional = MEASURED[variable].optional
     for standard in _standard_names(variable):
         own = [name for name in names if ds.variables[name].attrs.get("standard_name") == standard]

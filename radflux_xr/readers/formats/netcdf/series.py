@@ -219,6 +219,7 @@ def _check_stations(
 def _label(
     ds: xr.Dataset, time: str, names: list[str], convention: Convention, options: TableOptions
 ) -> Fact:
+    """What the stamps mark. With bounds, `record_stamps` gives the starts."""
     if find_bounds(ds, time):
         return Fact("start")
     documented, likely = libinsitu.network_labels(ds)

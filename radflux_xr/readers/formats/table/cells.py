@@ -146,6 +146,7 @@ class Table(Columns):
         return {mark for column in texts for mark in _shown_marks(pc.unique(self.text(column)))}
 
     def _spelled(self, column: int) -> NDArray[np.float64]:
+        """Numbers in text, with either decimal mark. Each distinct cell is parsed once."""
         coded = self.text(column).dictionary_encode()
         cells, index = coded.dictionary, coded.indices.to_numpy()
 

@@ -311,6 +311,7 @@ def _mapped(heading: Columns, variable: str, text: str, origin: Origin) -> Colum
 
 
 def _stated_unit(heading: Columns, variable: str, column: int) -> Unit | None:
+    """The unit in a column's name or below it. Text there that is no unit of ours is an error."""
     name, texts = heading.names[column], heading.units(column)
     found = named_input(name)
     units = {known_unit(variable, text) for text in texts} - {None}

@@ -223,6 +223,7 @@ def _label(
 
 
 def _inputs(table: Table, options: TableOptions, convention: Convention) -> dict[str, Column]:
+    """The column of each input. Refuses a table without any, or with several stations."""
     chosen = choose_columns(table, options.columns, convention)
     needed = any(not MEASURED[variable].optional for variable in chosen)
     if not needed and not time_columns(table, options.columns.get("time")):

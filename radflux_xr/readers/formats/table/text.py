@@ -259,6 +259,7 @@ def _split_ragged(
     width: int,
     is_data: Callable[[list[str]], bool],
 ) -> Rows:
+    """The slow way, for a table with comments, blank rows or blanks as its delimiter."""
     stream = io.TextIOWrapper(io.BytesIO(body), "utf-8", errors="replace", newline="\n")
     # A comment may hold a lone quote, so it must not reach the parser.
     texts = ("" if is_comment(text) else text for text in stream)

@@ -145,6 +145,7 @@ def _with_closing_midnights(stamps: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def _from_parts(table: Table, columns: dict[str, int]) -> NDArray[np.int64]:
+    """The midnight of each date that a year makes with its day, or with a month and its day."""
     period = (table.whole_numbers(columns["year"], FIRST_YEAR, LAST_YEAR) - 1970).astype(
         "datetime64[Y]"
     )
@@ -253,6 +254,7 @@ def _date_order(table: Table, dates: pa.Array) -> str | None:
 
 
 def _date(cell: str, order: str | None) -> int:
+    """A date in text as days since 1970. Raises ValueError if it is none."""
     parts = re.findall(r"\d+|[a-z]+", cell.lower())
     if len(parts) == 1:
         year, month, day = cell[:4], cell[4:6], cell[6:]
