@@ -21,7 +21,7 @@ from radflux_xr.jobs.progress import Progress, showing
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.messages import Level, Message, emit
 from radflux_xr.readers import catalog
-from radflux_xr.readers.catalog import Station
+from radflux_xr.readers.stations import Station
 from radflux_xr.settings import Settings
 from radflux_xr.store.format import Folder, Json, Store
 

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,8 +23,8 @@ from radflux_xr.execution.memory import room_for_chunks
 from radflux_xr.jobs.engine import Allocation
 from radflux_xr.messages import Message, collect, merged
 from radflux_xr.readers import grid
-from radflux_xr.readers.catalog import Station, StationFile
 from radflux_xr.readers.placing import Piece
+from radflux_xr.readers.stations import Station, StationFile
 from radflux_xr.settings import Settings
 from radflux_xr.store import writing
 from radflux_xr.store.format import Draft, writing_to
@@ -65,7 +65,14 @@ def analyse_station(
             plan = plan_results(analyze(stations, settings))
         messages = [*station.messages, *merged([*messages, *of_analysis]), *skipped]
         return _write(
-            plan, draft, key, buffer, threads, lambda _: allocation.check_interrupt(), messages
+            plan,
+            draft,
+            key,
+            buffer,
+            threads,
+            lambda _: allocation.check_interrupt(),
+            messages,
+            station.column_options,
         )
 
 
@@ -164,8 +171,9 @@ def _write(
     threads: int,
     between_tasks: Callable[[float], None],
     messages: Sequence[Message],
+    columns: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """Write the chunks, the means and the summary, and publish them."""
+    """Write the chunks, the means and the summary, and publish them. `columns` is for remedies."""
     means = StoredMeans(plan)
     watchers = list(means.watchers())
     stored, auxiliaries = writing.write_chunks(
@@ -180,7 +188,8 @@ def _write(
     values = daily | auxiliaries | {name: stored[name] for name in ("site", "day", "longitude")}
     if "statistics" not in auxiliaries:
         values.pop("statistics", None)  # a user's own
-    summary = summarise(values, Settings(**json.loads(plan.attrs.get("settings", "{}"))), messages)
+    settings = Settings(**json.loads(plan.attrs.get("settings", "{}")))
+    summary = summarise(values, settings, messages, columns)
 
     levels = levels_of(values["statistics"]) if "statistics" in values else {}
     means.write(draft, key, daily=daily, levels=levels, vapour=auxiliaries.get(VAPOUR))

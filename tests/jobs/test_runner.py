@@ -21,11 +21,11 @@ import radflux_xr as rx
 from radflux_xr.jobs import runner
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.jobs.site import plan_results
-from radflux_xr.readers.catalog import Station, StationFile
 from radflux_xr.readers.grid import grid_stations
 from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import Header
 from radflux_xr.readers.sources import Source
+from radflux_xr.readers.stations import Station, StationFile
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 from radflux_xr.store.format import Folder, site_states
 from radflux_xr.store.writing import each_site
