@@ -24,7 +24,7 @@ SOLAR_CONSTANT = 1361.0
 _DELTA_T = 67.0  # s; its whole range since 1900 moves the sun by under 0.001°
 _PARALLAX = 4.2635e-5  # the Earth's radius in au
 _PARTS = 4  # of a day, each with its own declination: at a pole the sun rises within one day
-_BEAM_DEPTH, _BEAM_EXPONENT = 0.3, 0.7  # of a typical clear sky, in `beam_cosine`
+_HALF_BEAM_MU = 0.3  # at this μ a typical clear sky passes half of the beam
 _BLOCK = 1024  # days of ephemeris that are computed and kept together
 
 
@@ -146,14 +146,18 @@ def beam_cosine(mu: Gridded, interval: Gridded) -> Gridded:
     """The μ that turns a sample's mean direct normal into its mean direct on the horizontal.
 
     The beam is stronger while the sun is higher. So within a coarse sample μ is weighted by a
-    typical clear beam, exp(-0.3 m^0.7). The hour of sunrise gets up to several times its mean μ.
+    typical clear beam, μ / (μ + 0.3). The hour of sunrise gets up to several times its mean μ.
     """
-    if not is_coarse(interval).any():
+    starts = np.flatnonzero(is_coarse(interval) & (mu > 0))
+    if not starts.size:
         return mu
-    own = minute_cosines(mu, interval)
-    beam = np.exp(-_BEAM_DEPTH * power(air_mass(own), _BEAM_EXPONENT)) * (own > 0)
-    weighted = interval_means(beam * own, interval) / interval_means(beam, interval)
-    return np.where(is_coarse(interval) & (mu > 0) & (weighted > 0), weighted, mu)
+    own = np.maximum(minute_cosines(mu, interval), 0)
+    beam = own / (own + _HALF_BEAM_MU)
+    weighted = interval_means(beam * own, interval).take(starts)
+    weighted /= interval_means(beam, interval).take(starts)
+    cosines = mu.copy()
+    cosines.put(starts, np.where(weighted > 0, weighted, mu.take(starts)))
+    return cosines
 
 
 def power(mu: Gridded, exponent: NDArray[np.floating] | float) -> Gridded:

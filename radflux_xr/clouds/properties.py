@@ -7,7 +7,8 @@ import xarray as xr
 
 from radflux_xr.air import add_air
 from radflux_xr.core.arrays import Days, Gridded, Mask
-from radflux_xr.core.windows import first_known, missing_unless, running_at
+from radflux_xr.core.grid import blank
+from radflux_xr.core.windows import first_known, has_only_coarse_samples, missing_unless, running_at
 from radflux_xr.execution.kernels import each_day, warn_if_absent
 from radflux_xr.execution.signature import IfPresent
 from radflux_xr.longwave.brutsaert import black_body, temperature_of
@@ -86,6 +87,8 @@ def _depth(
     rules: CloudSettings,
 ) -> Annotated[Gridded, "visible_cloud_optical_depth"]:
     cover = cloudfraction_shortwave
+    if has_only_coarse_samples(interval):
+        return blank(mu.shape)
     by_longwave = np.isnan(cover) & (cloudfraction_longwave >= rules.depth_cover)
     full = (cover > rules.depth_full_cover) | (by_longwave & (mu > rules.cover_mu))
     index = np.flatnonzero((full | (cover > rules.depth_cover)) & (mu > rules.depth_mu))
@@ -160,6 +163,8 @@ def _temperature(
     *,
     rules: CloudSettings,
 ) -> Annotated[Gridded, "cloud_radiating_temperature"]:
+    if np.isnan(cloudfraction_longwave).all():
+        return blank(kelvin.shape)
     emitted = cloud_effect_longwave / ((1 - emissivity) * cloudfraction_longwave)
     cloud = np.where(cloud_effect_longwave > 0, temperature_of(emitted), brightness_temperature)
     warmest = np.minimum(kelvin, brightness_temperature)

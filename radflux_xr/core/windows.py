@@ -145,9 +145,10 @@ def _over_intervals(values: Gridded, interval: Gridded, average: bool) -> Gridde
     starts = np.flatnonzero(is_coarse(interval))
     if not starts.size:
         return values
+    values = np.require(values, requirements=["C", "W"])  # one array type, so one compilation
     filled = values.copy()
     _fill_intervals(
-        starts, filled.flatten(), interval.ravel(), values.shape[1], average, filled.ravel()
+        starts, values.ravel(), interval.ravel(), values.shape[1], average, filled.ravel()
     )
     return filled
 

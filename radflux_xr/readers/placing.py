@@ -37,7 +37,6 @@ GRIDDED = (*INPUTS, "interval", "conflicting_samples")
 _SHORTWAVE = ("ghi", "dhi", "dni")
 # The grid has one `interval` a minute. Where sensors differ, the later group here sets it.
 _INTERVAL_SETTERS = (("lwd", "lwu"), _SHORTWAVE)
-_MINUTE_OF_DAY = np.arange(MINUTES_PER_DAY, dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -247,7 +246,7 @@ def _follow_slower_radiometers(merged: dict[str, Values], first: int, parts: lis
     parts = [part for part in parts if "interval" in part.values]
     if not any((part.values["interval"] > 1).any() for part in parts):
         return
-    interval = merged["interval"].reshape(-1, MINUTES_PER_DAY)
+    interval = merged["interval"]
     for group in _INTERVAL_SETTERS:
         if not merged.keys() & group:
             continue
@@ -257,7 +256,8 @@ def _follow_slower_radiometers(merged: dict[str, Values], first: int, parts: lis
             for name in part.values.keys() & group:
                 measured = ~np.isnan(part.values[name] + steps + merged[name][here])
                 np.copyto(own[here], steps, where=measured)
-        by_day = own.reshape(interval.shape)
-        covered_until = np.fmax.accumulate(_MINUTE_OF_DAY + by_day, axis=1)
-        interval[covered_until > _MINUTE_OF_DAY] = np.nan
-        np.copyto(interval, by_day, where=~np.isnan(by_day))
+        starts = np.flatnonzero(own > 1)
+        lengths = np.minimum(own[starts], MINUTES_PER_DAY - starts % MINUTES_PER_DAY)
+        for later in range(1, int(lengths.max(initial=0))):
+            interval[starts[lengths > later] + later] = np.nan
+        np.copyto(interval, own, where=~np.isnan(own))
