@@ -1,4 +1,4 @@
-"""A 20-year run as it is, with a library for each hand-written part, and by another release.
+"""A 20-year run as it is, with the kernels' tasks laid by Dask, and by another release.
 
     python -m benchmarks.libraries FOLDER [CHECKOUT]
 
@@ -73,42 +73,13 @@ def with_dasks_layers():
     radflux()
 
 
-def with_zicts_buffer():
-    import zict
-
-    from radflux_xr.jobs import scratch
-
-    class Files(zict.File):
-        """Takes any key."""
-
-        def __setitem__(self, key, content):
-            super().__setitem__(repr(key), content)
-
-        def __getitem__(self, key):
-            return super().__getitem__(repr(key))
-
-        def __delitem__(self, key):
-            super().__delitem__(repr(key))
-
-        def __contains__(self, key):
-            return super().__contains__(repr(key))
-
-    def room(folder):
-        disk = zict.Func(scratch._pack, scratch._unpack, Files(folder))
-        return zict.Buffer({}, disk, scratch.MEMORY_BYTES, lambda _, value: scratch._weight(value))
-
-    scratch._Room = room
-    radflux()
-
-
 def main(folder, checkout=None):
     from benchmarks.records import cost_of, twenty_years
 
     archive, command = twenty_years(folder), ("-m", "radflux_xr")
     ways = {"as it is": (command, None)}
-    for way in (with_dasks_layers, with_zicts_buffer):
-        code = f"from benchmarks import libraries; libraries.{way.__name__}()"
-        ways[way.__name__.replace("_", " ")] = (("-c", code), None)
+    code = "from benchmarks import libraries; libraries.with_dasks_layers()"
+    ways["with Dask's layers"] = (("-c", code), None)
     if checkout:
         ways["the other release"] = (command, checkout)
     costs = {name: [] for name in ways}

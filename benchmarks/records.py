@@ -37,6 +37,14 @@ def twenty_years(folder: Path) -> Path:
     return archive
 
 
+def forty_years(folder: Path) -> list[Path]:
+    """The folders of that site's twenty years and of the twenty before."""
+    earlier = folder / "earlier-twenty-years"
+    if not earlier.exists():
+        write_years(DEMO_SITES[1], "mid", range(1984, 2004), earlier)
+    return [earlier, twenty_years(folder)]
+
+
 class Cost(NamedTuple):
     cpu: float  # seconds, of the process and its children
     memory: float  # MB, at the peak of the largest
@@ -57,4 +65,4 @@ def cost_of(*arguments: object, package: Path | None = None) -> Cost:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, output
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
+    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)

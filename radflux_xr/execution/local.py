@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, MutableMapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ Consumer = tuple[Callable[[list[Any]], None], Sequence[Any]]
 """A function, and the keys of the blocks that it takes as one list."""
 
 _HELD_SHARE = 0.7  # of the room; the rest is for the gaps between the arrays
+_CHECK_SECONDS = 0.02  # Most tasks take less time than a look at the memory in use.
 _SMALL_BYTES = 2**15  # A chunk's daily values are not worth a file each.
 
 
@@ -103,13 +105,16 @@ class SpillBuffer:
             {False: {}, True: self._large}, lambda key, value: _bytes_of(value) > _SMALL_BYTES
         )
         self._room, self._process = room, psutil.Process()
-        self._other_memory = self._process.memory_info().rss
+        self._other_memory, self._checked_at = self._process.memory_info().rss, time.monotonic()
 
     def limit_fragmentation(self) -> None:
         """Return the gaps between the arrays to the system, once they fill the rest of the room.
 
         They grow to more than half of what is held. Returning them sooner costs time to map anew.
         """
+        if time.monotonic() - self._checked_at < _CHECK_SECONDS:
+            return
+        self._checked_at = time.monotonic()
         if self._process.memory_info().rss - self._other_memory > self._room:
             release_freed_memory()
             self._other_memory = self._process.memory_info().rss - self._large.fast.total_weight
