@@ -11,6 +11,8 @@ import xarray as xr
 import radflux_xr as rx
 from radflux_xr.cli import main
 from radflux_xr.variables import VARIABLES
+from tests.support import radflux
+from tests.trends.networks import network, scaled, step
 from tests.trends.records import frame, record
 from tests.trends.stations import CLEARING, arrays_read, write_years
 
@@ -197,3 +199,27 @@ def test_de_bilt_agrees_with_an_independent_calculation(run, shared, name):
     assert told.count("has a step") == told.count("the cloud cover has a step") == 1
     step = xr.load_dataset("t/trends.nc").sel(record="cloud")
     assert abs(step["step_year"] + step["step_month"] / 12 - 2016) < 0.5
+
+
+def test_the_printed_recipe_levels_a_step_against_the_neighbours(tmp_path):
+    daily = network(20, sites=3)[["downwelling_shortwave"]]
+    faulty = scaled(daily, ["b"], step(daily, "2010-01-01", 0.1))
+    for site in "abc":
+        own = faulty.sel(site=[site])
+        frame(own).assign(lat=own.latitude.item(), lon=5.18).to_csv(tmp_path / f"{site}.csv")
+    command = [
+        "trends",
+        *sorted(tmp_path.glob("*.csv")),
+        "--out",
+        tmp_path / "t",
+        "--figures",
+        "none",
+    ]
+    done = radflux(*command)
+    (row,) = pd.read_csv(tmp_path / "t/neighbours.csv").itertuples()
+    assert (row.site, row.series, row.kind, row.neighbours) == ("b", "all_sky", "step", "a, c")
+    assert "steps by +" in (tmp_path / "t/warnings.txt").read_text()
+    recipe = [line for line in done.stderr.splitlines() if line.startswith("    ")]
+    (tmp_path / "level.toml").write_text("\n".join(recipe))
+    assert radflux(*command, "--recipe", tmp_path / "level.toml").returncode == 0
+    assert pd.read_csv(tmp_path / "t/neighbours.csv").empty
