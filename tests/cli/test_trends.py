@@ -202,7 +202,7 @@ def test_de_bilt_agrees_with_an_independent_calculation(run, shared, name):
 
 
 def test_the_printed_recipe_levels_a_step_against_the_neighbours(tmp_path):
-    daily = network(20, sites=3)[["downwelling_shortwave"]]
+    daily = network(22, sites=3)[["downwelling_shortwave"]]
     faulty = scaled(daily, ["b"], step(daily, "2010-01-01", 0.1))
     for site in "abc":
         own = faulty.sel(site=[site])
