@@ -76,6 +76,7 @@ def _run_stages(ds: xr.Dataset, settings: Settings) -> xr.Dataset:
         shortwave.clear_sky_upwelling,
         longwave.fit,
         longwave.clear_sky,
+        shortwave.aerosol,
         clouds.shortwave_cover,
         clouds.longwave_cover,
         clouds.optical_depth,

@@ -235,6 +235,19 @@ class UpwellingSettings(_Group):
     snow_flux: float = _set(10.0, "Snow: least global for a measured albedo", "RFA")
 
 
+class AerosolSettings(_Group):
+    angstrom_exponent: float = _set(
+        1.3, "Carries the depth to 550 nm; about 0.3 for dust", "Ångström's mean", ge=-1, le=4
+    )
+    least_mu: float = _set(0.2, "A depth needs a higher μ", "Ours", ge=0.1, lt=1)
+    least_beam: float = _set(60.0, "A weaker direct normal is taken for a failed tracker", "Ours")
+    lowest_depth: float = _set(-0.05, "A lower depth is taken for a fault", "Ours", le=0)
+    water_minutes: int = _set(
+        720, "Precipitable water is bridged between readings this far apart", "Ours", ge=1, le=1440
+    )
+    derived_beam: bool = _set(False, "Without a direct normal, use global minus diffuse", "Ours")
+
+
 class LongwaveSettings(_Group):
     bridge_minutes: int = _set(
         60, "Temperature and humidity are bridged between readings this far apart", "Ours", le=720
@@ -401,6 +414,7 @@ class Settings(_Group):
     continuous: ContinuousSettings = ContinuousSettings()
     coarse: CoarseSettings = CoarseSettings()
     upwelling: UpwellingSettings = UpwellingSettings()
+    aerosol: AerosolSettings = AerosolSettings()
     longwave: LongwaveSettings = LongwaveSettings()
     clouds: CloudSettings = CloudSettings()
     cloud_type: CloudTypeSettings = CloudTypeSettings()

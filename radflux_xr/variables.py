@@ -81,7 +81,8 @@ class Variable:
 
     `due` and `conditional` are the rule for its means. A conditional variable exists only under
     some skies, or is observed only now and then. A missing value is then no gap, so its mean is
-    the plain mean of the values that it has, with no minimum coverage.
+    the plain mean of the values that it has, with no minimum coverage. One that is averaged
+    `by_days` gets a month's mean from its daily means, and a year's from its monthly ones.
 
     A working variable may hold several numbers for each day: `points` for each of its `fields`.
     """
@@ -94,6 +95,7 @@ class Variable:
     daily: bool = field(default=False, kw_only=True)
     due: Due = field(default=Due.ALWAYS, kw_only=True)
     conditional: bool = field(default=False, kw_only=True)
+    by_days: bool = field(default=False, kw_only=True)
     parts: int = field(default=0, kw_only=True)  # how many that makes
     fields: tuple[str, ...] = field(default=(), kw_only=True)
     points: int = field(default=1, kw_only=True)
@@ -436,6 +438,21 @@ VARIABLES: dict[str, Variable] = {
         "shortwave transmissivity, measured over clear", due=Due.SUN_HIGH
     ),
     "linke_turbidity": Variable("Linke turbidity of the clear-sky beam", due=Due.SUN_HIGH),
+    "aerosol_optical_depth": Variable(
+        "aerosol optical depth at 550 nm",
+        "1",
+        "atmosphere_optical_thickness_due_to_ambient_aerosol_particles",
+        comment="From the broadband beam of clear samples. Thin cirrus counts as aerosol.",
+        due=Due.SUN_HIGH,
+        conditional=True,
+        by_days=True,
+    ),
+    "aerosol_beam_sensitivity": Variable(
+        "fall of aerosol_optical_depth per relative rise of the beam",
+        comment="A beam that reads 1 % low adds a hundredth of this to the day's depth.",
+        daily=True,
+        conditional=True,
+    ),
     "noon_albedo": _daily("mean albedo from 11:00 to 13:00"),
     "albedo_p": _daily("p in albedo = noon_albedo + p + s * cosine_zenith"),
     "albedo_s": _daily("s in albedo = noon_albedo + p + s * cosine_zenith"),

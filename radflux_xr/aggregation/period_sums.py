@@ -20,7 +20,7 @@ from radflux_xr.aggregation.periods import (
     period_edges,
     period_number,
 )
-from radflux_xr.aggregation.rules import LEAST_COSINE, SLOT, Rule
+from radflux_xr.aggregation.rules import LEAST_COSINE, LEAST_DAY_MINUTES, SLOT, Rule
 from radflux_xr.variables import MAX_INTERVAL, MINUTES_PER_DAY, Due
 
 _PERIOD_MINUTES = {"15min": 15, "hour": 60, "day": MINUTES_PER_DAY}
@@ -29,7 +29,7 @@ _PERIOD_MINUTES = {"15min": 15, "hour": 60, "day": MINUTES_PER_DAY}
 class PeriodSums(NamedTuple):
     """What each period's mean is made from. It is kept as one array with these rows."""
 
-    weight: Array  # the minutes that the mean stands for
+    weight: Array  # the minutes that the mean stands for, or 1 for a month that is made of days
     due: Array  # the minutes at which the variable is due
     covered: Array  # those of them that have a value
     totals: Array  # the mean times `weight`: one row, or one for each code of a flag
@@ -90,6 +90,9 @@ def sum_chunk(
     """
     if rule.daily:
         axis = axis._replace(solar_lead=0.0)  # a daily value keeps its date
+    if rule.by_days and "month" in steps:  # `combine_chunks` makes the months, of whole days
+        by_day = sum_chunk(day, values, lengths, rule=rule, axis=axis, steps=["day"])["day"]
+        return dict.fromkeys(steps, by_day)
     finest = "day" if steps[0] == "month" else steps[0]
     begin, end = axis.start_of(int(day[0])), axis.start_of(int(day[-1]) + 1)
     # The cells span whole days of the axis, and have room for a last sample that runs over.
@@ -121,6 +124,11 @@ def combine_chunks(
     """The rows of the `PeriodSums` of `periods`. Chunks without any value may be left out."""
     if rule.daily:
         axis = axis._replace(solar_lead=0.0)
+    if rule.by_days and step == "month":
+        edges = period_edges(periods, step) // MINUTES_PER_DAY
+        days = range(edges[0], edges[-1])
+        by_day = combine_chunks(chunks, rule=rule, axis=axis, step="day", periods=days)
+        return _months_of_days(PeriodSums.of_rows(by_day), first_days=edges[:-1] - edges[0])
     rows, shared = _period_sums(_empty_cells(rule, axis, periods, step, 1), rule, step), []
     for chunk in chunks:
         if own := overlap(chunk.whole, periods):
@@ -133,7 +141,21 @@ def combine_chunks(
         wanted = (cells.period >= periods.start) & (cells.period < periods.stop)
         wanted &= cells.covered.any(axis=(1, 2))
         rows[:, cells.period[wanted] - periods.start] = _period_sums(cells, rule, step)[:, wanted]
+    if rule.by_days and step == "day":
+        sums = PeriodSums.of_rows(rows)
+        too_few = sums.weight < LEAST_DAY_MINUTES
+        sums.weight[too_few] = sums.totals[:, too_few] = 0
     return rows
+
+
+def _months_of_days(days: PeriodSums, first_days: Array) -> Array:
+    """The rows of months that are the plain means of their days, and that weigh alike in a year."""
+    known = days.weight > 0
+    means = days.totals[0] / np.where(known, days.weight, 1)
+    count, due, covered, total = np.add.reduceat(
+        [known, days.due, days.covered, means], first_days, axis=1
+    )
+    return np.array([count > 0, due, covered, total / np.maximum(count, 1)])
 
 
 def means_of(rows: Array, rule: Rule, every: str, min_coverage: float) -> Array:

@@ -14,6 +14,7 @@ Attrs = Mapping[Any, Any]
 MIN_COVERAGE = 0.8
 SLOT = 15  # minutes in a slot of the diurnal cycle (Roesch et al. 2011, method M7)
 BRIDGED_SLOTS = 4  # the longest gap in a diurnal cycle that is interpolated
+LEAST_DAY_MINUTES = 3  # with a value, for the daily mean of a variable that is averaged by days
 HIGH_SUN = 0.21  # a cosine of the zenith angle safely above 0.2, where shortwave sky cover ends
 LEAST_COSINE = {Due.SUN_UP_ELSE_ZERO: 0.0, Due.SUN_UP_ONLY: 0.0, Due.SUN_HIGH: HIGH_SUN}
 """The cosine of the zenith angle above which a variable is due, unless it always is."""
@@ -34,6 +35,7 @@ class Rule(NamedTuple):
     daily: bool = False
     codes: tuple[int, ...] = ()
     masks: bool = False  # the codes are bits, so a value may have several
+    by_days: bool = False  # longer means are made of daily means, which weigh alike
 
     @classmethod
     def of(cls, name: str, attrs: Attrs, *, daily: bool) -> "Rule":
@@ -43,7 +45,9 @@ class Rule(NamedTuple):
         codes = flag_codes(name, attrs)
         if codes and len({*flag_meanings(attrs, codes)}) != len(codes):
             raise RadfluxError(f"each flag code of {name} needs a word of its own in flag_meanings")
-        return cls(due, row.conditional, daily, codes, "flag_masks" in attrs)
+        return cls(
+            due, row.conditional, daily, codes, "flag_masks" in attrs, row.by_days and not daily
+        )
 
 
 def full_attrs(name: str, attrs: Attrs) -> dict[str, Any]:
@@ -70,6 +74,8 @@ def describe(name: str, attrs: Attrs, rule: Rule, min_coverage: float) -> dict[s
     attrs = full_attrs(name, attrs)
     common = {"cell_methods": "time: mean", "ancillary_variables": f"{name}_coverage"}
     outputs = {name: attrs | common}
+    if rule.by_days:
+        outputs[name]["cell_methods"] += " (comment: days from samples, and months from days)"
     if rule.codes:
         whole = "days" if rule.daily else "daylight" if rule.due is Due.SUN_UP_ONLY else "time"
         outputs = {

@@ -41,6 +41,7 @@ _COUNTS = (
     "diffuse_squares",
     "hazy_minutes",  # steady, but over the limit on the diffuse
     "tested_minutes",
+    "water_readings",  # of precipitable_water
 )
 _TIMED, _CYCLING = ("global", "dhi", "dni"), ("temp_air", "relative_humidity")
 _RANGED = [name for name, row in MEASURED.items() if not row.optional]
@@ -120,6 +121,7 @@ def _statistics(
     temp_air: Gridded,
     relative_humidity: Gridded,
     pressure: Gridded,
+    precipitable_water: Gridded,
     qc_ghi: Gridded,
     qc_dhi: Gridded,
     qc_dni: Gridded,
@@ -153,6 +155,7 @@ def _statistics(
         interval=interval,
         out=found["counts"],
     )
+    found["counts"]["water_readings"] = np.count_nonzero(precipitable_water > 0, axis=1)
     found["levels"] = measure_levels(
         ghi=ghi,
         dhi=dhi,

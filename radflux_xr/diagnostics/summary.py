@@ -93,6 +93,7 @@ def summarise(
     messages = [
         *_shortwave_not_computed(days, settings),
         *_others_not_computed(days),
+        *_aerosol_not_computed(days, values, settings),
         *_needing_minutes(days, settings),
         *_notes(days, settings),
         *of_reading,
@@ -213,6 +214,30 @@ def _others_not_computed(days: pd.DataFrame) -> Iterator[Message]:
     if not _has(days, "lwu_max"):
         subject, cause = "clear-sky upwelling longwave", "no upwelling longwave measurements"
         yield _not_computed("no_lwu", subject, cause, ["clearsky_upwelling_longwave"])
+
+
+def _aerosol_not_computed(
+    days: pd.DataFrame, values: Mapping[str, NDArray[Any]], settings: Settings
+) -> Iterator[Message]:
+    """The first cause, if the stage was run and no sample has a depth."""
+    if "aerosol_beam_sensitivity" not in values or _has(days, "aerosol_beam_sensitivity"):
+        return
+    rules, has_components = settings.aerosol, _has(days, "ghi_max") and _has(days, "dhi_max")
+    has_humidity = _has(days, "temp_air_max") and _has(days, "relative_humidity_max")
+    if not (days["noon_cosine"] > rules.least_mu).any():
+        code, cause = "low_sun", f"cosine_zenith stays below {rules.least_mu:g}"
+    elif not _has(days, "dni_max") and not (rules.derived_beam and has_components):
+        code, cause = "no_beam", "no direct normal measurements"
+        if has_components:
+            cause += "; aerosol.derived_beam takes global minus diffuse, which is less accurate"
+    elif not has_humidity and not days["water_readings"].sum():
+        code, cause = "no_water", "no precipitable_water, and no temperature and humidity"
+    elif not _has(days, "pressure_max") and np.isnan(values.get("elevation", np.nan)):
+        code, cause = "no_pressure", "no pressure measurements, and the site's elevation is unknown"
+    else:
+        code = "no_aerosol_sample"
+        cause = "no clear sample under a high sun has a sound beam, a water vapour and a pressure"
+    yield _not_computed(code, "aerosol optical depth", cause, ["aerosol_optical_depth"])
 
 
 def _is_coarse(days: pd.DataFrame) -> pd.Series:

@@ -33,9 +33,9 @@ PLACE = ("latitude", "longitude", "elevation")
 
 _ADDED_BY = {
     "quality.check": "cosine_zenith noon_cosine midnight_cosine earth_sun_distance qc_ghi qc_dhi "
-    "qc_dni qc_temp_air qc_pressure downwelling_shortwave global_downwelling_shortwave "
-    "diffuse_downwelling_shortwave direct_downwelling_shortwave upwelling_shortwave "
-    "downwelling_longwave upwelling_longwave",
+    "qc_dni qc_temp_air qc_pressure qc_precipitable_water downwelling_shortwave "
+    "global_downwelling_shortwave diffuse_downwelling_shortwave direct_downwelling_shortwave "
+    "upwelling_shortwave downwelling_longwave upwelling_longwave",
     "shortwave.detect": "clearsky_detected clearsky_tests",
     "shortwave.fit": "daily_fit pool_points half_hours",
     "shortwave.interpolate": "total_a total_b global_a global_b diffuse_ratio_a diffuse_ratio_b "

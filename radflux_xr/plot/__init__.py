@@ -4,6 +4,7 @@ Each function takes a Dataset and an optional `ax`, computes only what it shows,
 Axes that it drew on. A figure of several panels divides the place of `ax` and returns the top one.
 """
 
+from radflux_xr.plot.aerosol_depth import aerosol
 from radflux_xr.plot.clouds import cloud_effect, cloud_types, duchon
 from radflux_xr.plot.data import NothingToPlotError
 from radflux_xr.plot.fits import clear_fit, coefficients
@@ -15,6 +16,7 @@ from radflux_xr.plot.trends import annual_cycle, anomalies, neighbours, running_
 
 __all__ = [
     "NothingToPlotError",
+    "aerosol",
     "annual_cycle",
     "anomalies",
     "causes",

@@ -40,7 +40,7 @@ def named_at(ds: xr.Dataset, estimate: str) -> str:
 
 
 def unit(estimate: str) -> str:
-    return style.FLUX if series_of(estimate).is_flux else "fraction"
+    return style.FLUX if series_of(estimate).is_flux else series_of(estimate).unit
 
 
 def slope_unit(estimate: str) -> str:

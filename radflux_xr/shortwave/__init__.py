@@ -5,11 +5,13 @@ Where to find Long and Ackerman (2000): `four_tests` has equations 1 to 6, `flux
 `continuous` is this project's own method.
 """
 
+from radflux_xr.shortwave.aerosol_depth import aerosol
 from radflux_xr.shortwave.stages import add_tests, clear_sky, detect, fit, interpolate, passes
 from radflux_xr.shortwave.upwelling import clear_sky_upwelling
 
 __all__ = [
     "add_tests",
+    "aerosol",
     "clear_sky",
     "clear_sky_upwelling",
     "detect",

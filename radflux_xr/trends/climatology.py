@@ -25,6 +25,7 @@ def climatology(
 
     A month is complete with `min_day_share` of its days. For the clear sky and the cloud effect,
     a day whose clear sky is held or more uncertain than `max_clearsky_uncertainty` is missing.
+    The aerosol optical depth needs only `min_aerosol_days`.
 
     Parameters
     ----------
@@ -37,7 +38,7 @@ def climatology(
     -------
     `mean`, `sd` (the standard deviation between years) and `years` (how many there are), along
     `site`, `estimate` and `month`. An estimate is ``series/method``, and both are coordinates
-    too. Fluxes are in W m-2, and covers and shares are fractions.
+    too. Fluxes are in W m-2, covers and shares are fractions, and aerosol is an optical depth.
 
     Examples
     --------

@@ -5,7 +5,7 @@ import xarray as xr
 
 from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.errors import RadfluxError
-from radflux_xr.trends.estimates import CLEAR_SKY, FROM_MONTHLY, SERIES
+from radflux_xr.trends.estimates import AEROSOL, CLEAR_SKY, FROM_MONTHLY, SERIES
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.solar_days import FIT_QUALITY, solar_day_means
 from radflux_xr.trends.sun import toa_irradiance
@@ -22,8 +22,10 @@ def daily_means(results: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.D
     """Minute results as means over local solar days, (site, day). Lazy data stay lazy.
 
     It holds all that the trends use of the results: the total, direct, diffuse and longwave in
-    W m-2 with their clear sky, the cloud effects, both sky covers, `clear_share` and
-    `daytime_vapour` in hPa. A clear sky is kept only on days with a measured mean and a
+    W m-2 with their clear sky, the cloud effects, both sky covers, `clear_share`, the aerosol
+    optical depth and `daytime_vapour` in hPa.
+
+    A clear sky is kept only on days with a measured mean and a
     well-founded fit, and the cloud effect is the difference of the two. `cloud_fraction`, which
     calibrates Correa's method, is the shortwave sky cover of all days. Where the site's observed
     cover has more than twice as many days, as with hourly samples, it is that instead.
@@ -64,7 +66,9 @@ def _covered(means: xr.Dataset, least: float) -> dict[str, xr.Variable]:
     """The variables that the trends use, on the days that have this share of their minutes."""
     daily = {}
     for name in map(str, means):
-        if (coverage := means.variables.get(name + _COVERAGE)) is not None:
+        if name == AEROSOL:  # Only clear minutes have one, so the others are no gap.
+            daily[name] = means.variables[name]
+        elif (coverage := means.variables.get(name + _COVERAGE)) is not None:
             daily[name] = means.variables[name].where(coverage >= np.float32(least))
         elif not name.endswith(_COVERAGE) and name not in FIT_QUALITY:
             daily[name] = means.variables[name]

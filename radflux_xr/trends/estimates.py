@@ -14,6 +14,10 @@ CORREA, CORRECTED = "clear_sky/correa", "clear_sky/correa_corrected"
 SEASONAL_MAXIMUM = "clear_sky/seasonal_maximum"
 
 CLEAR_SKY, CLEAR_SHARE, VAPOUR = "clearsky_downwelling_shortwave", "clear_share", "daytime_vapour"
+AEROSOL, BEAM_SENSITIVITY = "aerosol_optical_depth", "aerosol_beam_sensitivity"
+
+FLUX, FRACTION, OPTICAL_DEPTH = "W m-2", "fraction", "optical depth"
+"""The units of the series, as tables and figures name them."""
 
 FROM_MONTHLY = "from_monthly_means"
 """The daily variable that is 1 on days which only repeat their month's mean."""
@@ -26,6 +30,7 @@ class Averaging(Enum):
     PLAIN = auto()
     SUN_UP = auto()  # only days on which the sun rises count
     SUN_HIGH = auto()  # only days on which the sun is high enough for a sky cover count
+    CLEAR_DAYS = auto()  # as for a sun photometer, a few of those days make a month
 
 
 class Series(NamedTuple):
@@ -33,7 +38,11 @@ class Series(NamedTuple):
     title: str
     averaging: Averaging = Averaging.SOLAR
     measured: bool = False  # otherwise it depends on the method that found the clear sky
-    is_flux: bool = True  # in W m-2, and otherwise a fraction
+    unit: str = FLUX
+
+    @property
+    def is_flux(self) -> bool:
+        return self.unit == FLUX
 
 
 SERIES = {
@@ -54,12 +63,13 @@ SERIES = {
     "diffuse_all_sky": Series("diffuse_downwelling_shortwave", "diffuse all sky", measured=True),
     "diffuse_clear_sky": Series("clearsky_diffuse_downwelling_shortwave", "diffuse clear sky"),
     "shortwave_sky_cover": Series(
-        "cloudfraction_shortwave", "shortwave sky cover", Averaging.SUN_HIGH, is_flux=False
+        "cloudfraction_shortwave", "shortwave sky cover", Averaging.SUN_HIGH, unit=FRACTION
     ),
     "longwave_sky_cover": Series(
-        "cloudfraction_longwave", "longwave sky cover", Averaging.PLAIN, is_flux=False
+        "cloudfraction_longwave", "longwave sky cover", Averaging.PLAIN, unit=FRACTION
     ),
-    "clear_share": Series(CLEAR_SHARE, "share of clear minutes", Averaging.SUN_UP, is_flux=False),
+    "clear_share": Series(CLEAR_SHARE, "share of clear minutes", Averaging.SUN_UP, unit=FRACTION),
+    AEROSOL: Series(AEROSOL, "aerosol optical depth", Averaging.CLEAR_DAYS, unit=OPTICAL_DEPTH),
 }
 
 

@@ -32,7 +32,7 @@ def fit(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS) -
     The least-squares interval and its `p_value` allow for autocorrelation; Theil-Sen's and the
     Mann-Kendall test assume independent years. With fewer than `min_years` values only `years`,
     `start` and `end` are given. Given a Dataset, the intervals of `correa_corrected` include its
-    factor's error, and each flux also gets an interval with the radiometers' drift.
+    factor's error, and each flux and the aerosol also get an interval with the radiometers' drift.
 
     Parameters
     ----------

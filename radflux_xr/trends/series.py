@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from radflux_xr.aggregation.rules import HIGH_SUN
+from radflux_xr.core.arrays import Mask
 from radflux_xr.core.grid import day_numbers
 from radflux_xr.solar import ephemeris
 from radflux_xr.trends import correa
 from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.estimates import (
+    BEAM_SENSITIVITY,
     CONTINUOUS,
     CORREA,
     CORRECTED,
@@ -63,8 +65,9 @@ def anomalies(
 ) -> xr.Dataset:
     """Monthly, seasonal and annual anomalies along `estimate`, which is `series/method`.
 
-    Fluxes are in W m-2, and covers and shares are fractions. A monthly anomaly is relative to its
-    calendar month's mean from `start` to `end`, and the others are means of monthly anomalies.
+    Fluxes are in W m-2, covers and shares are fractions, and aerosol is an optical depth. A
+    monthly anomaly is relative to its calendar month's mean from `start` to `end`, and the others
+    are means of monthly anomalies.
     December counts with the next year's seasons. Correa's series need `thresholds`.
 
     Parameters
@@ -97,6 +100,13 @@ def anomalies(
             sun = {"declination": _declination(daily), "cosine": _LEAST_COSINE[series.averaging]}
             parts[estimate] = each_series(
                 _daytime_series, inputs | noon, _OUTPUTS, labels, np.float64, **options, **sun
+            )
+        elif series.averaging is Averaging.CLEAR_DAYS:
+            sensitivity = daily.get(BEAM_SENSITIVITY, xr.full_like(values, np.nan))
+            inputs["sensitivity"] = (sensitivity, ["day"])
+            sun = {"declination": _declination(daily)}
+            parts[estimate] = each_series(
+                _aerosol_series, inputs | noon, _OUTPUTS, labels, np.float64, **options, **sun
             )
         else:
             parts[estimate] = each_series(
@@ -219,14 +229,46 @@ def _daytime_series(
     settings: TrendSettings,
 ) -> Results:
     """A series that exists on days whose noon sun is above `cosine`. A dark month is no gap."""
-    sunlit = np.cos(np.radians(latitude) - declination) > cosine
-    sunlit_days = np.nansum(calendar.fold(sunlit.astype(float)), -1)
-    lit = np.median(sunlit_days[1:], 0) >= _LEAST_SUNLIT_DAYS
+    sunlit, sunlit_days, lit = _sunlight(latitude, declination, cosine, calendar)
     values = calendar.fold(np.where(sunlit, values, np.nan))
     monthly = np.where(lit, mean(values, least=settings.min_day_share * sunlit_days), np.nan)
     min_months = int(np.ceil(settings.min_months * lit.sum() / MONTHS.size))
     season_months = _seasons_of(lit.astype(float)).sum(-1)
     return _as_fraction(_anomalies(monthly, min_months=min_months, season_months=season_months))
+
+
+def _aerosol_series(
+    values: Floats,
+    sensitivity: Floats,
+    latitude: float,
+    declination: Floats,
+    calendar: Calendar,
+    settings: TrendSettings,
+) -> Results:
+    """A few days make a month, and half of the sunlit months a season or a year.
+
+    A drift of the pyrheliometer shifts the depth by its `sensitivity`, whatever the depth is. So
+    the mean sensitivity takes the place of the mean flux.
+    """
+    lit = _sunlight(latitude, declination, HIGH_SUN, calendar)[2]
+
+    def anomalies_of(daily: Floats) -> Results:
+        monthly = np.where(lit, mean(calendar.fold(daily), least=settings.min_aerosol_days), np.nan)
+        season_months = _seasons_of(lit.astype(float)).sum(-1) / 2
+        min_months = int(np.ceil(lit.sum() / 2))
+        return _anomalies(monthly, min_months=min_months, season_months=season_months)
+
+    drift = anomalies_of(where_known(sensitivity, values))
+    return {**anomalies_of(values), **{n: drift[n] for n in ("mean_flux", "seasonal_mean_flux")}}
+
+
+def _sunlight(
+    latitude: float, declination: Floats, cosine: float, calendar: Calendar
+) -> tuple[Mask, Floats, Mask]:
+    """The days whose noon sun is above `cosine`, their count by month, and the sunlit months."""
+    sunlit = np.cos(np.radians(latitude) - declination) > cosine
+    sunlit_days = np.nansum(calendar.fold(sunlit.astype(float)), -1)
+    return sunlit, sunlit_days, np.median(sunlit_days[1:], 0) >= _LEAST_SUNLIT_DAYS
 
 
 def _correa_series(

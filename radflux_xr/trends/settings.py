@@ -75,6 +75,9 @@ class SettingsFields(Brief):
     min_months: int = Field(
         default=10, ge=1, le=12, description="for an annual anomaly; this package"
     )
+    min_aerosol_days: int = Field(
+        default=3, ge=1, le=28, description="for a month's aerosol optical depth; this package"
+    )
     min_years: int = Field(
         default=10, ge=5, description="annual anomalies for a trend; this package"
     )

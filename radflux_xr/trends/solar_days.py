@@ -14,6 +14,7 @@ from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.errors import RadfluxError
 from radflux_xr.messages import Level, Message, emit
 from radflux_xr.trends.estimates import (
+    BEAM_SENSITIVITY,
     CLEAR_SHARE,
     CONTINUOUS,
     LONG_ACKERMAN,
@@ -39,9 +40,9 @@ def solar_day_means(
     """Each day's means, however few its minutes, as (site, day). Lazy data stay lazy.
 
     Each mean comes with `<name>_coverage`. The Dataset also holds the day's `fit_source`,
-    `clearsky_relative_uncertainty` and `daytime_vapour`, and the marker of the site's method.
-    A store keeps `means`, as `aggregate_by_solar_day` gives them, and `vapour`. With these, no
-    minute is read.
+    `clearsky_relative_uncertainty`, `aerosol_beam_sensitivity` and `daytime_vapour`, and the
+    marker of the site's method. A store keeps `means`, as `aggregate_by_solar_day` gives them, and
+    `vapour`. With these, no minute is read.
     """
     if GLOBAL not in results and "downwelling_longwave" not in results:
         raise RadfluxError(f"no {GLOBAL} and no downwelling_longwave: pass the results of analyze")
@@ -51,7 +52,7 @@ def solar_day_means(
             results[[n for n in (*AVERAGED, "interval") if n in results]]
         )
     means = _along_days(means)
-    per_day = {name: results[name] for name in FIT_QUALITY if name in results}
+    per_day = {name: results[name] for name in (*FIT_QUALITY, BEAM_SENSITIVITY) if name in results}
     if (vapour := daytime_vapour(results) if vapour is None else vapour) is not None:
         per_day[VAPOUR] = vapour
     if "day" in results.dims:

@@ -23,7 +23,7 @@ _COUNTS = (
     *("start", "end", "years", "year", "year_low", "year_high"),
     *("overlap_years", "threshold_years", "sites", "same_sign", *_DAYS),
 )
-_UNITS = {name: f"{'W m-2' if s.is_flux else 'fraction'} per decade" for name, s in SERIES.items()}
+_UNITS = {name: f"{series.unit} per decade" for name, series in SERIES.items()}
 
 
 def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:

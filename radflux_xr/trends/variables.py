@@ -9,12 +9,15 @@ from radflux_xr.variables import CLOUD, DAILY_INPUTS, Variable
 
 _FLUX, _SLOPE = "W m-2", "W m-2 (10 year)-1"
 _BOUNDS = {"": "", "_low": "lower 95 % bound of the ", "_high": "upper 95 % bound of the "}
-_FRACTIONS = "For the sky covers and clear_share, read a fraction from 0 to 1 in place of W m-2."
+_OTHER_UNITS = (
+    "In place of W m-2, read a fraction from 0 to 1 for the sky covers and clear_share, and an "
+    "optical depth for aerosol_optical_depth."
+)
 
 
 def _of_series(long_name: str, units: str = _FLUX) -> Variable:
     """A variable along `estimate`, where most series are fluxes."""
-    return Variable(long_name, units, comment=_FRACTIONS)
+    return Variable(long_name, units, comment=_OTHER_UNITS)
 
 
 VARIABLES = {
@@ -71,7 +74,7 @@ VARIABLES = {
     "monthly_anomaly": _of_series("monthly mean less the mean of its calendar month", _FLUX),
     "annual_anomaly": _of_series("annual anomaly", _FLUX),
     "seasonal_anomaly": _of_series("seasonal anomaly"),
-    "mean_flux": Variable("mean flux, which a radiometer's drift scales", _FLUX),
+    "mean_flux": _of_series("mean flux, which a drift scales; for aerosol, its beam sensitivity"),
     "months": Variable("monthly anomalies in the year"),
     "seasonal_maximum_transmittance": Variable("annual mean of the seasons' highest transmittance"),
     "sites": Variable("sites with an annual anomaly"),
@@ -80,8 +83,10 @@ VARIABLES = {
     "ci_low": _of_series("lower 95 % bound of the trend, allowing for autocorrelation", _SLOPE),
     "ci_high": _of_series("upper 95 % bound of the trend, allowing for autocorrelation", _SLOPE),
     "p_value": Variable("two-sided p-value that belongs to ci_low and ci_high"),
-    "ci_low_with_calibration": Variable("ci_low, widened by the radiometers' stability", _SLOPE),
-    "ci_high_with_calibration": Variable("ci_high, widened by the radiometers' stability", _SLOPE),
+    "ci_low_with_calibration": _of_series("ci_low, widened by the radiometers' stability", _SLOPE),
+    "ci_high_with_calibration": _of_series(
+        "ci_high, widened by the radiometers' stability", _SLOPE
+    ),
     "autocorrelation": Variable("lag-1 autocorrelation of the noise, posterior mean"),
     "theil_sen": _of_series("Theil-Sen trend", _SLOPE),
     "theil_sen_low": _of_series("lower 95 % bound of the Theil-Sen trend", _SLOPE),

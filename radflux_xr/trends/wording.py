@@ -119,7 +119,7 @@ def _years_and_days_left_out(result: xr.Dataset) -> Iterator[Message]:
 
 
 def slope(value: float, series: str = "all_sky") -> str:
-    """A trend with its sign. A fraction needs more decimals than a flux."""
+    """A trend with its sign. A fraction or an optical depth needs more decimals than a flux."""
     return f"{value:+.{2 if SERIES[series].is_flux else 4}f}"
 
 

@@ -57,6 +57,7 @@ def test_results_lack_the_working_variables_of_the_longwave_cover(results):
         [shortwave.clear_sky, clouds.shortwave_cover],
         [clouds.optical_depth],
         [clouds.cloud_type],
+        [shortwave.aerosol],
         [longwave.fit, longwave.clear_sky, clouds.longwave_cover, clouds.radiating_temperature],
     ],
 )

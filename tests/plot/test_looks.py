@@ -20,6 +20,7 @@ OF_MINUTES = {
     plot.coefficients: (),
     plot.clear_fit: (),
     plot.cloud_effect: (),
+    plot.aerosol: (),
     plot.cloud_types: (),
     plot.duchon: (),
 }
