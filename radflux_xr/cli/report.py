@@ -28,7 +28,10 @@ def build_report(folder: str, out: str, workers: int | None = None) -> int:
     job = Report(folder, out)
     try:
         with terminal.progress(len(job.sites), "pages") as advance:
-            sites = job.build(workers, lambda site: advance(f"page of {site.name}"))
+            sites = job.build(
+                workers,
+                lambda site: advance(f"page of {site.name}{' is kept' if site.is_kept else ''}"),
+            )
     except KeyboardInterrupt:
         terminal.tell("interrupted: an earlier report is left as it was")
         return terminal.INTERRUPTED
@@ -36,6 +39,6 @@ def build_report(folder: str, out: str, workers: int | None = None) -> int:
         for problem in site.problems:
             terminal.show(problem)
     print(terminal.plain(f"Report: {job.index}"))
-    if not any(site.sections for site in sites):
+    if not any(site.sections or site.is_kept for site in sites):
         return terminal.UNUSABLE
     return terminal.PARTLY_DONE if any(site.problems for site in sites) else terminal.DONE

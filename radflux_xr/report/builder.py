@@ -20,6 +20,7 @@ from radflux_xr.core.recipe_text import recipe_of
 from radflux_xr.errors import OutputError, RadfluxError
 from radflux_xr.files import redact
 from radflux_xr.plot import world
+from radflux_xr.report import reuse
 from radflux_xr.report.figures import save
 from radflux_xr.report.rendering import Image, environment
 from radflux_xr.report.site import Site, examine
@@ -63,22 +64,34 @@ class Report:
     def build(
         self, workers: int | None = None, done: Callable[[Site], None] = lambda site: None
     ) -> list[Site]:
-        """Write every page, calling `done` as each site ends. A site's trouble is in its page."""
+        """Write every page, calling `done` as each site ends. A site's trouble is in its page.
+
+        A site that has not changed since the earlier report keeps its figures and its page.
+        """
         draft, sites = self.out / _DRAFT, []
         with writing_to(str(self.out)):
             self._claim()
             shutil.rmtree(draft, ignore_errors=True)
             (draft / SITES).mkdir(parents=True)
         try:
-            for site in self._examined(draft / SITES, workers):
+            # These are taken before a store is read, so a change meanwhile shows next time.
+            origins = {site.name: reuse.origin_of(site) for site in self.sites if site.has_result}
+            with writing_to(str(self.out)):
+                for site in self.sites:
+                    origin = origins.get(site.name)
+                    if origin and reuse.keep(site, origin, self.out / SITES, draft / SITES):
+                        sites.append(site)
+                        done(site)
+            changed = [site for site in self.sites if not site.is_kept]
+            for site in _examined(changed, draft / SITES, workers):
                 sites.append(site)
                 done(site)
             with writing_to(str(self.out)):
                 write_pages(sites, draft)
-                if os.path.lexists(self.out / SITES):
-                    (self.out / SITES).rename(draft / "old")
-                for name in (SITES, INDEX):
-                    (draft / name).replace(self.out / name)
+                for site in sites:
+                    if site.was_read and not site.is_kept and (origin := origins[site.name]):
+                        reuse.leave_receipt(site, origin, draft / SITES)
+                self._publish(draft)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         return sorted(sites, key=lambda site: site.name)
@@ -91,27 +104,43 @@ class Report:
         self.out.mkdir(parents=True, exist_ok=True)
         (self.out / _MARK).write_text("`radflux report` replaces index.html and sites/ here.\n")
 
-    def _examined(self, folder: Path, workers: int | None) -> Iterator[Site]:
-        """In processes, because matplotlib draws one figure at a time in each."""
-        readable = sum(site.has_result for site in self.sites)
-        workers = min(workers or min(CPU_COUNT, _MOST_WORKERS), readable)
-        if workers <= 1:
-            yield from (examine(site, folder) for site in self.sites)
-            return
-        longest_first = sorted(self.sites, key=lambda site: -site.summary.get("days", 0))
-        quiet_end = (signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback
-        pool = ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, quiet_end)
+    def _publish(self, draft: Path) -> None:
+        """Put the draft in the place of the earlier report, or if interrupted, put that back."""
+        new, live, old = draft / SITES, self.out / SITES, draft / "old"
         try:
-            running = {pool.submit(examine, site, folder): site for site in longest_first}
-            for future in as_completed(running):
-                error = future.exception()
-                if isinstance(error, OutputError):
-                    raise error
-                if error:  # a worker was killed, and took the pool with it
-                    raise RadfluxError(f"the report was not built: {error} Try fewer --workers.")
-                yield future.result()
+            if os.path.lexists(live):
+                live.rename(old)
+            new.rename(live)
+            (draft / INDEX).replace(self.index)
         finally:
-            pool.shutdown(cancel_futures=True)
+            if (draft / INDEX).exists():
+                if not new.exists():
+                    live.rename(new)
+                if os.path.lexists(old):
+                    old.rename(live)
+
+
+def _examined(sites: Sequence[Site], folder: Path, workers: int | None) -> Iterator[Site]:
+    """In processes, because matplotlib draws one figure at a time in each."""
+    readable = sum(site.has_result for site in sites)
+    workers = min(workers or min(CPU_COUNT, _MOST_WORKERS), readable)
+    if workers <= 1:
+        yield from (examine(site, folder) for site in sites)
+        return
+    longest_first = sorted(sites, key=lambda site: -site.summary.get("days", 0))
+    quiet_end = (signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback
+    pool = ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, quiet_end)
+    try:
+        running = {pool.submit(examine, site, folder): site for site in longest_first}
+        for future in as_completed(running):
+            error = future.exception()
+            if isinstance(error, OutputError):
+                raise error
+            if error:  # a worker was killed, and took the pool with it
+                raise RadfluxError(f"the report was not built: {error} Try fewer --workers.")
+            yield future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def write_pages(sites: Sequence[Site], folder: Path) -> None:
@@ -125,7 +154,8 @@ def write_pages(sites: Sequence[Site], folder: Path) -> None:
         path.write_text(text, encoding="utf-8", errors="replace")
 
     for site in sites:
-        render("site.html", folder / SITES / f"{site.file}.html", site=site)
+        if not site.is_kept:
+            render("site.html", folder / SITES / f"{site.file}.html", site=site)
     colours = ListedColormap([world.SEA, world.LAND])
     land = folder / SITES / "_land.png"  # no site's file name starts with an underscore
     imsave(land, world.land()[::-1], 0, 1, colours)
@@ -134,10 +164,9 @@ def write_pages(sites: Sequence[Site], folder: Path) -> None:
 
 
 def _trend_maps(sites: Sequence[Site], folder: Path) -> list[Image]:
-    slopes = [s.trends.result.assign_coords(site=[s.name]) for s in sites if s.trends]
+    slopes = [site.slopes for site in sites if site.slopes is not None]
     if not slopes:
         return []
-    slopes = [ds.drop_vars(["series", "method"]) for ds in slopes]
     network = xr.concat(slopes, "site", join="outer", coords="minimal", compat="override")
     images = []
     for estimate, (file, name) in _MAPPED.items():

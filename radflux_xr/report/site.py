@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,8 @@ class Site:
 
     summary: Json
     location: str = field(repr=False)
-    messages: list[Message] = field(default_factory=list)  # of its run, and of its trends
+    messages: list[Message] = field(default_factory=list)  # of its run
+    found: list[Message] = field(default_factory=list)  # the warnings that its trends add
     problems: list[Message] = field(default_factory=list)  # what keeps its page from being whole
     place: dict[str, float] = field(default_factory=dict)
     version: str = ""
@@ -46,6 +47,8 @@ class Site:
     provenance: Json | None = None
     sections: dict[str, figures.Section] = field(default_factory=dict)
     trends: survey.SiteTrends | None = None
+    slopes: xr.Dataset | None = None  # of its trends, for the index's maps
+    is_kept: bool = False  # from the earlier report, so only what the index shows is filled in
 
     def __post_init__(self) -> None:
         self.messages += messages_of(self.summary, self.name)
@@ -71,12 +74,17 @@ class Site:
         return "days" in self.summary
 
     @property
+    def was_read(self) -> bool:
+        """Whether all of its store could be read and drawn."""
+        return self.has_result and all(problem.code != "unreadable" for problem in self.problems)
+
+    @property
     def is_continuous(self) -> bool:
         return any((name, value) == ("method", CONTINUOUS) for name, value, _ in self.settings)
 
     def told(self, level: str) -> list[Message]:
         """Its messages of one level. The errors among them are of files that the run skipped."""
-        return [message for message in self.messages if message.level == level]
+        return [message for message in (*self.messages, *self.found) if message.level == level]
 
     @property
     def concerns(self) -> list[str]:
@@ -100,7 +108,9 @@ class Site:
     def add_trends(self, trends: survey.SiteTrends) -> None:
         """A step in a record is a warning of the site. The others stay beside the trends."""
         self.trends = trends
-        self.messages += [message for message in trends.warnings if message.code == "step"]
+        self.found = [message for message in trends.warnings if message.code == "step"]
+        slopes = trends.result[["trend", "ci_low", "ci_high"]].drop_vars(["series", "method"])
+        self.slopes = slopes.drop_attrs().assign_coords(site=[self.name])
 
     def _add_problem(self, code: str, text: str) -> None:
         if (problem := Message(code, Level.ERROR, text, self.name)) not in self.problems:
@@ -134,8 +144,8 @@ def examine(site: Site, folder: Path) -> Site:
                 section.add(
                     item, folder / site.file / f"{number}.png", site.told(Level.NOT_COMPUTED)
                 )
-    if site.trends:
-        site.trends = site.trends.slopes_only()
+    if site.trends:  # the figures are drawn, and the whole result would burden a large network
+        site.trends = replace(site.trends, result=xr.Dataset())
     return site
 
 

@@ -1,7 +1,7 @@
 """The numbers of a site's page that its summary does not hold: coverage, means and trends."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,10 +103,6 @@ class SiteTrends:
     result: xr.Dataset
     rows: list[dict[str, Any]]
     warnings: list[Message]
-
-    def slopes_only(self) -> "SiteTrends":
-        """With no more of the result than the network's map needs."""
-        return replace(self, result=self.result[["trend", "ci_low", "ci_high"]])
 
 
 def too_short(ds: xr.Dataset) -> bool:

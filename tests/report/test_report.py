@@ -34,7 +34,7 @@ def test_damage_is_named_and_stops_nothing_else(report):
     assert errors[0].startswith("error: hurt: hurt.zarr: cloudfraction_longwave cannot be read")
     assert errors[1] == "error: lost: lost0121.dat.gz: is empty"
     assert report.done.stdout == f"Report: {report.folder / 'index.html'}\n"
-    hurt, whole = ({*(report.folder / "sites" / site).iterdir()} for site in ("hurt", "drk"))
+    hurt, whole = ({*(report.folder / "sites" / site).glob("*.png")} for site in ("hurt", "drk"))
     assert len(hurt) == len(whole) - 1 > 0  # only the day is read from the minutes
     assert "lost0121.dat.gz: is empty" in words(report.folder / "sites/lost.html")
 
@@ -113,12 +113,11 @@ def test_nothing_usable(report, tmp_path):
 def test_a_long_record_has_its_trends_on_its_page_and_the_index(tmp_path):
     daily = record(brightening=0.02).isel(site=0)
     site = Site({"site": "a", "state": "complete", "cause": None, "updating": False}, "")
-    site.trends = survey.find_trends(daily)
+    site.add_trends(survey.find_trends(daily))
     section = site.sections["Trends"] = figures.Section()
     (tmp_path / "sites").mkdir()
     for number, spec in enumerate(figures.of_trends(daily, site.trends)):
         section.add(spec, tmp_path / f"sites/a/{number}.png", [])
-    site.trends = site.trends.slopes_only()
     write_pages([site], tmp_path)
     annual = daily.downwelling_shortwave.groupby("day.year").mean()
     slope = 10 * np.polyfit(annual.year, annual, 1)[0]
@@ -133,7 +132,7 @@ def test_a_step_makes_a_site_doubtful():
     daily["downwelling_shortwave"] *= np.where(daily.day.dt.year < 2000, 1, 1.08)
     site = Site({"site": "a", "state": "complete", "cause": None, "updating": False, "days": 1}, "")
     assert site.state == "complete"
-    site.add_trends(survey.find_trends(daily).slopes_only())
+    site.add_trends(survey.find_trends(daily))
     assert (site.state, site.concerns) == ("warning", ["step"])
 
 
@@ -180,7 +179,7 @@ def test_the_five_real_sites(shared, tmp_path):
     assert carry_out(Recipe(inputs=inputs, out=str(tmp_path / "out"))) == 0
     assert build_report(str(tmp_path / "out"), str(tmp_path / "report")) == 0
     sites = tmp_path / "report/sites"
-    counts = {path.stem: len([*(sites / path.stem).iterdir()]) for path in sites.glob("*.html")}
+    counts = {path.stem: len([*(sites / path.stem).glob("*.png")]) for path in sites.glob("*.html")}
     assert counts == {"asp": 13, "lyu": 14, "pay": 14, "qiq": 14, "spo": 4}
     assert 'shift = {temp_air = "8h"' in words(sites / "qiq.html")
     assert "longwave: no temp_air or relative_humidity." in words(sites / "asp.html")
