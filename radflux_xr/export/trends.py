@@ -24,7 +24,9 @@ def write_outputs(result: xr.Dataset, tables: Mapping[str, pd.DataFrame], out: P
     with replacing(out / "trends.nc") as partial:
         packed = {name: {"zlib": True, "complevel": 1} for name, v in result.items() if v.ndim > 2}
         try:
-            result.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=packed)
+            # `to_netcdf` would import `distributed` for a lock, which takes longer than writing.
+            with xr.backends.NetCDF4DataStore.open(partial, "w", lock=False) as store:
+                result.drop_encoding().compute().dump_to_store(store, encoding=packed)
         except RuntimeError as error:  # how netCDF4 reports a full disk
             raise OutputError(f"{out / 'trends.nc'}: cannot be written: {error}") from None
     with replacing(out / "warnings.txt") as partial:  # for whoever takes only the tables

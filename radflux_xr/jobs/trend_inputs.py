@@ -4,6 +4,7 @@ import glob
 from collections.abc import Callable
 from dataclasses import replace
 
+import dask.threaded
 import pandas as pd
 import xarray as xr
 
@@ -61,7 +62,7 @@ def gather(
             {k: v.variable.chunk({"site": CHUNK_SITES}) for k, v in more.items()}
         )
     # One chunk of sites is analysed faster without a graph.
-    return joined.compute() if len(kept) <= CHUNK_SITES else joined
+    return joined.compute(scheduler=dask.threaded.get) if len(kept) <= CHUNK_SITES else joined
 
 
 def _stores(location: str, storage_options: StorageOptions) -> list[str]:
@@ -86,7 +87,8 @@ def _averaged(
     """A store's daily means, and what its run found that bears on a trend."""
     try:
         days = open_solar_days(store, recipe.storage_options)
-        means = single_site(screened(days.compute(), settings))
+        # Without a scheduler, Dask would import `distributed` to look for a client.
+        means = single_site(screened(days.compute(scheduler=dask.threaded.get), settings))
     except InputError:
         raise
     except RadfluxError as error:

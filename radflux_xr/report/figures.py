@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from radflux_xr import plot
 from radflux_xr.aggregation import overview
@@ -54,9 +52,7 @@ class Remark(NamedTuple):
 
 
 def save(draw: Callable[..., Any], size: tuple[float, float], path: Path, caption: str) -> Image:
-    figure = Figure(size, _DPI, layout="constrained")
-    draw(ax=figure.add_subplot())
-    content = as_png(FigureCanvasAgg(figure))
+    content = as_png(draw, size, _DPI)
     with writing_to("the report"):
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(content)

@@ -3,13 +3,16 @@
 import hashlib
 import io
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jinja2
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
 from radflux_xr._version import __version__
 from radflux_xr.files import redact
+from radflux_xr.report.layout import fit_panels
 from radflux_xr.trends import wording
 
 _FOLDERS = re.compile(
@@ -48,10 +51,15 @@ def environment() -> jinja2.Environment:
     return templates
 
 
-def as_png(canvas: FigureCanvasAgg) -> bytes:
-    """At the figure's own resolution. `savefig` would draw it twice."""
+def as_png(draw: Callable[..., Any], size: tuple[float, float], dpi: int) -> bytes:
+    """What `draw` puts on its `ax`, in a figure of this size in inches."""
+    figure = Figure(size, dpi)
+    figure.set_layout_engine("none")
+    canvas = FigureCanvasAgg(figure)
+    draw(ax=figure.add_subplot())
+    fit_panels(figure.axes)
     content = io.BytesIO()
-    canvas.print_png(content, pil_kwargs={"compress_level": 3})
+    canvas.print_png(content, pil_kwargs={"compress_level": 1})  # `savefig` would draw it twice
     return content.getvalue()
 
 

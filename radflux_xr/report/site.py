@@ -28,6 +28,7 @@ from radflux_xr.trends.estimates import CONTINUOUS
 from radflux_xr.trends.settings import TrendSettings
 
 _MONTHLY = (*survey.ANNUAL.values(), *EFFECTS)
+_POSITION = ("latitude", "longitude")
 
 
 @dataclass
@@ -109,8 +110,8 @@ class Site:
         """A step in a record is a warning of the site. The others stay beside the trends."""
         self.trends = trends
         self.found = [message for message in trends.warnings if message.code == "step"]
-        slopes = trends.result[["trend", "ci_low", "ci_high"]].drop_vars(["series", "method"])
-        self.slopes = slopes.drop_attrs().assign_coords(site=[self.name])
+        slopes = trends.result.reset_coords()[["trend", "ci_low", "ci_high", *_POSITION]]
+        self.slopes = slopes.set_coords(_POSITION).drop_attrs().assign_coords(site=[self.name])
 
     def _add_problem(self, code: str, text: str) -> None:
         if (problem := Message(code, Level.ERROR, text, self.name)) not in self.problems:
@@ -132,7 +133,8 @@ def examine(site: Site, folder: Path) -> Site:
     """Read a site's store, and draw its figures into `folder`."""
     if not site.has_result:
         return site
-    with site.surviving(), dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
+    # Given a scheduler's name and not its function, Dask would import `distributed`.
+    with site.surviving(), dask.config.set(scheduler=dask.get), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page has the name in full
         results, stored = open_overview(site.location)
         overview = survey.Overview(single_site(results), stored)
@@ -151,7 +153,7 @@ def examine(site: Site, folder: Path) -> Site:
 
 def _describe(site: Site, overview: survey.Overview) -> None:
     ds = overview.results
-    site.place = {key: float(ds[key]) for key in ("latitude", "longitude", "elevation")}
+    site.place = {key: float(ds[key]) for key in (*_POSITION, "elevation")}
     site.version = ds.attrs["radflux_version"]
     site.settings = _settings(ds)
     site.provenance = _provenance(ds)

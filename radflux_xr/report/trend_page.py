@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from radflux_xr.files import replacing
 from radflux_xr.plot import estimates
@@ -28,7 +26,6 @@ MOST_SITES = 20
 """With more sites than this, each gets figures of its own only if that is asked for."""
 
 _DPI, _SCREEN_DPI = 150, 100
-_LINE, _EDGE = 0.17 * _DPI, 0.06 * _DPI  # pixels: a line of text, and the figure's margin
 _SIZE = (5.1, 3.4)
 _LIST = ".radflux-figures"
 """Names the files of the last run, so that the next removes these and nobody else's."""
@@ -41,6 +38,10 @@ class TrendFigure(NamedTuple):
     caption: str
     layers: Sequence[Callable[..., Any]]
     size: tuple[float, float] = _SIZE
+
+    def draw(self, ax: Axes) -> None:
+        for layer in self.layers:
+            layer(ax=ax)
 
 
 def write_page(
@@ -149,36 +150,15 @@ def _draw(figures: Iterator[TrendFigure], folder: Path) -> list[Image]:
     for planned in figures:
         if not planned.layers:
             continue
-        figure = Figure(planned.size, _DPI)
-        figure.set_layout_engine("none")
-        ax = figure.add_subplot()
         try:
-            for layer in planned.layers:
-                layer(ax=ax)
+            content = as_png(planned.draw, planned.size, _DPI)
         except NothingToPlotError:
             continue
-        canvas = FigureCanvasAgg(figure)
-        _set_margins(ax, canvas.get_renderer())
         with replacing(folder / f"{planned.name}.png") as partial_file:
-            partial_file.write_bytes(as_png(canvas))
+            partial_file.write_bytes(content)
         width, height = (round(inches * _SCREEN_DPI) for inches in planned.size)
         images.append(Image(f"{planned.name}.png", planned.caption, width, height))
     return images
-
-
-def _set_margins(ax: Axes, renderer: Any) -> None:
-    """Make room for the labels and the legend. A constrained layout would double the time."""
-    width, height = ax.figure.bbox.size
-    labels, legend = ax.yaxis.get_tightbbox(renderer), ax.get_legend()
-    left = ax.bbox.x0 - labels.x0 if labels else 0
-    bottom = ax.bbox.y0 - legend.get_window_extent(renderer).y0 if legend else _LINE * 3
-    top = _LINE * (ax.get_title("left").count("\n") + 1) + _EDGE
-    ax.figure.subplots_adjust(
-        left=(left + _EDGE) / width,
-        right=1 - 3 * _EDGE / width,
-        bottom=(bottom + _EDGE) / height,
-        top=1 - (top + _EDGE) / height,
-    )
 
 
 def _keep_only(images: Sequence[Image], folder: Path) -> None:
