@@ -64,7 +64,7 @@ def draw_aerosol(
     ax = style.single(ax)
     layer = Layer(ax, name=site_name(ds), unit=OPTICAL_DEPTH, color=color, label=label)
     noons = style.date_numbers(day_numbers(days["time"].values)) + 0.5
-    ax.plot(noons, days.values, ".", color=layer.colour, ms=4, alpha=0.5, mew=0, label="Day")
+    ax.plot(noons, days.values, ".", color=layer.colour, ms=6, alpha=0.5, mew=0, label="Day")
     starts = months["time"].values.astype("datetime64[M]")
     edges = style.date_numbers(day_numbers(np.append(starts, starts[-1] + np.timedelta64(1, "M"))))
     steps = ax.stairs(
@@ -76,7 +76,7 @@ def draw_aerosol(
         left, right = np.subtract(ax.get_xlim(), style.date_numbers(0))
         first, last = min(first, round(left)), max(last, round(right) - 1)
     style.date_axis(ax, first, last)
-    ax.set_ylabel("Optical depth (550 nm)")
+    ax.set(xlabel="Day (UTC)", ylabel="Optical depth (550 nm)")
     layer.finish(
         ds,
         [(steps, layer.name)],

@@ -99,6 +99,18 @@ def test_sparse_water_and_pressure_are_bridged():
     assert np.isnan(at_noon(ds, water_minutes=60))
 
 
+def test_chunks_do_not_change_hourly_depths_under_the_midnight_sun():
+    site = SimulatedSite(latitude=84, longitude=-61, cloudiness=0.0)
+    hours = simulate(site, "2021-06-10", "2021-06-14", step=60)
+    ds = grid(hours, site)
+    twice_a_day = np.where(np.arange(1440) % 720 == 300, 1, np.nan)
+    water = np.linspace(0.5, 1.5, ds.sizes["day"])[None, :, None] * twice_a_day
+    ds["precipitable_water"] = ds.dni.copy(data=water)
+    eager = retrieved(ds)[DEPTH]
+    assert eager.count() == len(hours)
+    xr.testing.assert_identical(retrieved(ds.chunk(day=1))[DEPTH].compute(), eager)
+
+
 def test_pressure_is_measured_or_else_comes_from_a_known_elevation():
     measured = at_noon(sky(pressure=atmosphere.alt2pres(2000)).assign_coords(elevation=np.nan))
     assert measured > at_noon(sky()) + 0.01
