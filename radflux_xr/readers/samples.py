@@ -28,6 +28,10 @@ class NotStationData(InputError):
     """A file that holds no measurements at all. In a folder it is skipped with a note."""
 
 
+class OwnResults(NotStationData):
+    """A file that radflux wrote. In a folder it is skipped, whatever its suffix."""
+
+
 class UnsuitableTable(InputError):
     """A sound table without the columns or the step that we need. In a workbook it is skipped."""
 

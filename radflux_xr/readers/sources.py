@@ -32,7 +32,7 @@ from radflux_xr.readers.file_systems import (
     read_at_most,
     stated_checksum,
 )
-from radflux_xr.readers.samples import NotStationData
+from radflux_xr.readers.samples import NotStationData, OwnResults
 
 Result = TypeVar("Result")
 
@@ -349,6 +349,8 @@ def skipping(source: Source, data_suffixes: tuple[str, ...] = ()) -> Iterator[No
     """Report a block's failure on one file, so that the other files can go on."""
     try:
         yield
+    except OwnResults as error:
+        report_stray(error)
     except NotStationData as error:
         expected = source.named or source.basename.lower().endswith(data_suffixes)
         (report_bad if expected else report_stray)(error)

@@ -20,12 +20,13 @@ from radflux_xr.readers.samples import (
     COORDINATE_NAMES,
     Header,
     NotStationData,
+    OwnResults,
     Samples,
     lacking_place,
     options_for,
     station_fields,
 )
-from radflux_xr.readers.sources import Source, ZarrSource, report_stray
+from radflux_xr.readers.sources import Source, ZarrSource
 from radflux_xr.variables import INPUTS, MEASURED, VARIABLES
 
 _RESULTS = VARIABLES.keys() - {*INPUTS, "interval", "conflicting_samples"}
@@ -34,9 +35,7 @@ _RESULTS = VARIABLES.keys() - {*INPUTS, "interval", "conflicting_samples"}
 def scan_file(source: Source, options: TableOptions) -> Header | list[Source]:
     with cf.open_dataset(source) as ds:
         if _holds_results(ds) and not source.named:
-            # It is no error, although other files with such a suffix must be inputs.
-            report_stray(source.error("holds results of radflux, and so is no input"))
-            return []
+            raise OwnResults(source.name, "holds results of radflux, and so is no input")
         if network := _network(source, ds):
             return network.header(ds, options)
         time = _time(source, ds, options)
