@@ -46,7 +46,7 @@ def limited_worker(archives: list[Path]) -> None:
     """Dask's nanny would kill the worker at 95 % of its limit."""
     options = {"n_workers": 1, "threads_per_worker": 1, "memory_limit": "2GB"}
     with (
-        LocalCluster(host="127.0.0.1", dashboard_address=None, **options) as cluster,
+        LocalCluster(host="127.0.0.1", dashboard_address="127.0.0.1:0", **options) as cluster,
         Client(cluster) as client,
     ):
         before = client.nthreads().keys()

@@ -1,5 +1,6 @@
 """Where the sites of a run are computed: threads, a local cluster, or any Dask cluster."""
 
+import json
 import logging
 import os
 import queue
@@ -136,7 +137,10 @@ def _on_cluster(
         future.add_done_callback(events.put)
         return future
 
-    client.subscribe_topic(allocation.run, lambda event: events.put(Message.from_record(event[1])))
+    def receive(event: tuple[float, str]) -> None:
+        events.put(Message.from_record(json.loads(event[1])))
+
+    client.subscribe_topic(allocation.run, receive)
     try:
         while True:
             try:
@@ -168,7 +172,8 @@ def _on_cluster(
                     continue
                 result = RadfluxError(
                     "its worker died each time that it ran, most likely for lack of memory: give "
-                    "the workers more, or the site less with --memory (`memory` in rx.write)"
+                    "the workers more, or the site less with --memory (`memory` in rx.write). On "
+                    "a batch system, also check that a job's time limit is enough for one site"
                 )
             except Exception as error:  # it was cancelled, or the worker cannot import it
                 result = error
@@ -220,7 +225,7 @@ class _WorkerWatch:
 def _tell_client(run: str, message: Message) -> None:
     from distributed import get_worker
 
-    get_worker().log_event(run, message.as_record())
+    get_worker().log_event(run, json.dumps(message.as_record()))
 
 
 def task_key(label: str) -> str:

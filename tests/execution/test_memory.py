@@ -87,7 +87,8 @@ def test_sites_that_run_at_once_share_memory_and_cores(monkeypatch, free, sites,
 def test_a_workers_threads_share_its_limit(monkeypatch):
     monkeypatch.setattr(memory, "usable_memory", lambda: 100 * GB)
     options = {"n_workers": 1, "threads_per_worker": 2, "memory_limit": 5 * GB}
-    with Client(processes=False, dashboard_address=None, **options) as client:
+    options |= {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, **options) as client:
         ((_, found),) = Engine(None, print, client).run([Probe()], 1, None)
     assert found == (2 * GB, 1)
 
