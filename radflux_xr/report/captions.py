@@ -29,6 +29,12 @@ THRESHOLDS = Caption(
     "They come from the site's own cloud cover. Days above their month's threshold count as "
     "clear, so one that stands apart from its neighbours is in doubt.",
 )
+AEROSOL = Caption(
+    "the aerosol optical depth",
+    "Thin cirrus, and dirt or frost on the pyrheliometer, count as aerosol. The cleanest days "
+    "should stay a little above zero: a step in them points to the calibration. Only the "
+    "continuous method includes the haziest minutes.",
+)
 ANOMALIES = (
     "A trend that rests on a jump or on a few years at one end may come from the instruments."
 )

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from radflux_xr import plot
 from radflux_xr.aggregation import overview
 from radflux_xr.messages import Message
-from radflux_xr.plot import clouds, fits, record
+from radflux_xr.plot import aerosol_depth, clouds, fits, record
 from radflux_xr.plot.data import day_range, require
 from radflux_xr.report import captions
 from radflux_xr.report.captions import Caption
@@ -21,6 +21,8 @@ from radflux_xr.report.rendering import Image, as_png
 from radflux_xr.report.survey import LEAST_YEARS, Overview, SiteTrends, too_short
 from radflux_xr.store.format import writing_to
 from radflux_xr.store.means.files import LEVELS
+from radflux_xr.store.means.opening import open_means
+from radflux_xr.trends.estimates import AEROSOL
 
 _DPI = 100
 _WIDE, _MEDIUM, _TALL, _HALF = (10.4, 3.5), (10.4, 5), (10.4, 7.2), (5.1, 4.9)  # inches
@@ -31,6 +33,8 @@ _SERIES = {
     "clear_sky/continuous": "clear-sky shortwave",
     "cloud_effect/long_ackerman": "shortwave cloud effect",
     "cloud_effect/continuous": "shortwave cloud effect",
+    f"{AEROSOL}/long_ackerman": "aerosol optical depth",
+    f"{AEROSOL}/continuous": "aerosol optical depth",
 }
 
 
@@ -131,6 +135,21 @@ def of_polar_night(
     yield Remark("Clouds", _NO_SUN.format("there is no shortwave sky cover and no cloud type"))
 
 
+def of_aerosol(ds: xr.Dataset, store: str) -> SiteFigure:
+    """From the means that the store keeps."""
+
+    def draw(ax: Axes) -> Axes:
+        if AEROSOL not in ds:
+            raise plot.NothingToPlotError("the store was written without it; a new run adds it")
+        days, months = (
+            open_means(store, every, variables=AEROSOL)[AEROSOL].isel(site=0).load()
+            for every in ("day", "month")
+        )
+        return aerosol_depth.draw_aerosol(ds, days, months, ax=ax)
+
+    return SiteFigure("Clear sky", captions.AEROSOL, draw, _WIDE, (AEROSOL,))
+
+
 def _drawn(
     site: Overview, reduction: overview.Reduction, draw: Callable[..., Axes]
 ) -> Callable[..., Axes]:
@@ -187,7 +206,12 @@ def of_trends(ds: xr.Dataset, trends: SiteTrends | None) -> Iterator[SiteFigure 
     series = [(key, name) for key, name in _SERIES.items() if key in result["estimate"]]
     for estimate, name in series:
         caption = Caption(f"the annual anomalies of the {name}", captions.ANOMALIES)
-        yield SiteFigure("Trends", caption, partial(plot.anomalies, result, estimate))
+        yield SiteFigure(
+            "Trends",
+            caption,
+            partial(plot.anomalies, result, estimate),
+            topics=(estimate.partition("/")[0],),
+        )
     for estimate, name in series[:2]:
         caption = Caption(f"the running trends of the {name}", captions.RUNNING_TRENDS)
         yield SiteFigure("Trends", caption, partial(plot.running_trends, result, estimate), _HALF)

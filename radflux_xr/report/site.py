@@ -185,6 +185,8 @@ def _figures(
         items += figures.example_days(ds, survey.daily_minutes(overview), sunlit=sunlit)
     says = captions.CONTINUOUS if site.is_continuous else captions.PUBLISHED
     items += (figures.of_record if sunlit else figures.of_polar_night)(overview, months, says)
+    if sunlit:
+        items.append(figures.of_aerosol(ds, site.location))
     return [*items, *figures.of_trends(ds, site.trends)]
 
 

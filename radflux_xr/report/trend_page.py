@@ -17,7 +17,7 @@ from radflux_xr.plot.intervals import causes, rows_height, seasonal_trends, site
 from radflux_xr.plot.trends import annual_cycle, anomalies, neighbours
 from radflux_xr.report.rendering import Image, as_png, environment, file_name, without_paths
 from radflux_xr.trends import wording
-from radflux_xr.trends.estimates import ALL_SKY, CORRECTED, MINUTE_METHODS
+from radflux_xr.trends.estimates import AEROSOL, ALL_SKY, CORRECTED, MINUTE_METHODS
 from radflux_xr.trends.settings import TrendSettings
 from radflux_xr.trends.summary import why_uncalibrated
 
@@ -110,7 +110,7 @@ def _of_site(site: xr.Dataset) -> Iterator[TrendFigure]:
     trend, stem = site["trend"], file_name(str(site["site"].item()))
     clear = _with_values(trend, *_of_minutes("clear_sky"), CORRECTED)[:1]
     several_years = _with_values(site["years"].where(site["years"] > 1), ALL_SKY)
-    for estimate in (*several_years, *clear):
+    for estimate in (*several_years, *clear, *_with_values(trend, *_of_minutes(AEROSOL))):
         name = estimate.partition("/")[0].replace("_", "-")
         caption = f"The annual anomalies of the {estimates.named(estimate)}."
         yield TrendFigure(f"{stem}.{name}", caption, [partial(anomalies, site, estimate)])
@@ -122,6 +122,11 @@ def _of_site(site: xr.Dataset) -> Iterator[TrendFigure]:
     cycles = (ALL_SKY, *_of_minutes("clear_sky"), *components)
     shown = _with_values(site["climatology_mean"], *cycles)
     yield TrendFigure(f"{stem}.annual-cycle", "The mean annual cycle.", layers(annual_cycle, shown))
+    shown = _with_values(site["climatology_mean"], *_of_minutes(AEROSOL))
+    caption = "The mean annual cycle of the aerosol optical depth."
+    yield TrendFigure(
+        f"{stem}.aerosol-cycle", caption, [partial(annual_cycle, site, name) for name in shown]
+    )
     shown = _with_values(site["seasonal_trend"], ALL_SKY, *clear, *components)
     yield TrendFigure(
         f"{stem}.seasons", "The trend of each season.", layers(seasonal_trends, shown)

@@ -180,6 +180,6 @@ def test_the_five_real_sites(shared, tmp_path):
     assert build_report(str(tmp_path / "out"), str(tmp_path / "report")) == 0
     sites = tmp_path / "report/sites"
     counts = {path.stem: len([*(sites / path.stem).glob("*.png")]) for path in sites.glob("*.html")}
-    assert counts == {"asp": 13, "lyu": 14, "pay": 14, "qiq": 14, "spo": 4}
+    assert counts == {"asp": 13, "lyu": 15, "pay": 15, "qiq": 15, "spo": 4}
     assert 'shift = {temp_air = "8h"' in words(sites / "qiq.html")
     assert "longwave: no temp_air or relative_humidity." in words(sites / "asp.html")
