@@ -30,6 +30,7 @@ _TO_ADD = {
     "longitude": "--lon DEGREES_EAST",
     "timezone": "--timezone ZONE",
 }
+_NAMES = "inputs, site, date, time, year, month, day, doy, hour, minute"
 _TO_CHANGE = {
     "run": f"""\
 To change a reading:
@@ -39,13 +40,14 @@ To change a reading:
   --column time=NAME        the time, or its parts like time=DATE+HOUR; site=NAME for many stations
   --timezone ZONE           UTC, UTC+01:00, Europe/Berlin, or solar for true solar time
   --label start|middle|end  what a time stamp marks of its interval
+  --names A,B,...           for a table without a heading: {_NAMES}
   --plot FILE.png           draw the sunniest day against the sun above the air""",
-    "trends": """\
+    "trends": f"""\
 To change a reading:
   --column ghi=NAME         the irradiance; likewise cloud_fraction, time and site
   --unit NAME               W/m2, or a sum such as J/cm2, MJ/m2 or kWh/m2; likewise --cloud-unit
   --label end               a date marks the end of the day before
-  --names A,B,...           name the columns of a table without a heading""",
+  --names A,B,...           for a table without a heading: {_NAMES}""",
 }
 
 
@@ -161,10 +163,14 @@ def _print(found: "Inspection") -> None:
         else:
             print(terminal.plain(f"\nThe columns of {name}:"))
             terminal.print_table(("column", "unit", "first value", "taken for"), columns)
-    named = [site for site in found.sites if any(own.column for own in site.inputs)]
-    commands = {site.command for site in named} | (
-        {*_TO_CHANGE} if found.unread and not named else set()
-    )
+    # The options are listed only where something is left to do.
+    commands = {
+        site.command
+        for site in found.sites
+        if site.lacking or site.unused or any(m.level is not Level.NOTE for m in site.messages)
+    }
+    if found.unread and not commands:
+        commands = {*_TO_CHANGE}
     for command in sorted(commands):
         print(f"\nFor radflux {command}. {_TO_CHANGE[command]}")
 
@@ -181,10 +187,12 @@ def _print_site(site: "SiteFacts") -> None:
     if site.noon_lag is not None:
         side = "after" if site.noon_lag > 0 else "before"
         lines["sun"] = f"bright days are centred {abs(site.noon_lag):.0f} min {side} solar noon"
-        if abs(site.noon_lag) > 10:
-            lines["sun"] += ": check the time zone, the label and the longitude"
+    elif site.no_noon_lag:
+        lines["sun"] = f"not compared: {site.no_noon_lag}"
+    if lines.get("elevation") == "unknown":
+        lines["elevation"] = "unknown, and optional"
     for name, text in lines.items():
-        print(terminal.plain(f"  {name:<10} {text}"))
+        print(terminal.plain(f"  {name.replace('_', ' '):<10} {text}"))
     print()
     headings = (
         "input",
@@ -201,7 +209,8 @@ def _print_site(site: "SiteFacts") -> None:
     if site.unused:
         print(terminal.plain(f"unused columns: {', '.join(map(repr, site.unused))}"))
     for message in site.messages:
-        print(terminal.plain(f"{message.level}: {message.statement}"))
+        advice = f". {message.advice}" if message.advice else ""
+        print(terminal.plain(f"{message.level}: {message.statement}{advice}"))
     if site.lacking:
         print(f"lacking: add {' '.join(_TO_ADD[name] for name in site.lacking)}")
     print()

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from radflux_xr import quality
 from radflux_xr.core.arrays import Gridded, Record
 from radflux_xr.core.windows import daily_sum
 from radflux_xr.diagnostics.closure import HOUR, measure_hours
@@ -104,6 +105,17 @@ def has_statistics_inputs(results: xr.Dataset) -> bool:
 def add_statistics(results: xr.Dataset) -> xr.Dataset:
     """Add `statistics`, whose numbers `LAYOUT` names."""
     return each_day(_statistics, results)
+
+
+def statistics_of_inputs(station: xr.Dataset, columns: Mapping[str, Any]) -> Statistics:
+    """For one site after quality control alone. What needs a clear sky is missing."""
+    checked = quality.check(station)
+    absent = xr.full_like(checked["ghi"], np.nan)
+    results = checked.assign(
+        dict.fromkeys(signature_of(_statistics).lacking(checked.variables), absent)
+    )
+    ds = add_statistics(results)[["statistics", "earth_sun_distance"]].isel(site=0).compute()
+    return statistics_of({str(name): own.values for name, own in ds.variables.items()}, columns)
 
 
 def _named(packed: Gridded) -> Record:

@@ -13,12 +13,14 @@ import pandas as pd
 import xarray as xr
 
 from radflux_xr.core.validation import validated
+from radflux_xr.diagnostics.conventions import find_misread_conventions
+from radflux_xr.diagnostics.statistics import statistics_of_inputs
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.messages import Level, Message, collect, merged
 from radflux_xr.readers.catalog import list_sources, scan_stations
 from radflux_xr.readers.clocks import noon_lag
-from radflux_xr.readers.corrections import Correction, correct, corrected_global
+from radflux_xr.readers.corrections import correct, corrected_global
 from radflux_xr.readers.daily.checks import likely_cloud_unit
 from radflux_xr.readers.daily.opening import by_site, named_rows, position_of, records_of
 from radflux_xr.readers.daily.options import DailyOptions
@@ -37,6 +39,7 @@ from radflux_xr.readers.stations import EPOCH, Station
 from radflux_xr.variables import CLOUD, FLUX_UNITS, GLOBAL, INPUTS, MINUTES_PER_DAY
 
 _SHORTWAVE = ("ghi", "dni", "dhi", "gri")
+_HALF_YEAR = dt.timedelta(days=183)
 _FIRST_LINES = 8
 _PREVIEWS = 3  # unread tables whose columns are shown; the others are mostly alike
 
@@ -76,6 +79,7 @@ class SiteFacts:
     lacking: list[str]  # the options to add
     messages: list[Message]
     noon_lag: float | None = None  # minutes by which bright days are centred after solar noon
+    no_noon_lag: str = ""  # why there is none
     # For the figure: the sunniest day on the grid, or a daily record's irradiance.
     shown: xr.Dataset | pd.Series | None = field(default=None, repr=False)
 
@@ -185,6 +189,11 @@ def _station_facts(station: Station) -> SiteFacts:
     facts["step"] = [Fact(f"{step} min", origin) for step in common]
     facts["timezone"] = _distinct(header.timezone for header in headers)
     facts["label"] = _distinct(header.label for header in headers)
+    if orders := _distinct(header.date_order for header in headers if header.date_order):
+        facts["date_order"] = orders
+    if any(column.horizontal for header in headers for column in header.columns.values()):
+        text = "bhi gives no dni while the sun is under 0.6 degrees high, unless it is zero"
+        of_reading.append(Message("horizontal_beam", Level.NOTE, text))
     doubts = [
         Message("unit", Level.ERROR, column.doubt, files=(file.source.basename,))
         for file in station.files
@@ -203,12 +212,42 @@ def _station_facts(station: Station) -> SiteFacts:
         station.lacking,
         merged(replace(message, site="") for message in (*told, *more, *doubts)),
     )
-    if largest is not None and not np.isnan(sum(station.position[:2])):
-        site.noon_lag = _noon_lag(largest, station.position, corrections)
-        if sunshine.size and not any(message.level is Level.ERROR for message in more):
-            day = EPOCH + dt.timedelta(days=int(sunshine.idxmax()))
-            site.shown = grid_stations([replace(station, start=day, end=day).within_period()])
+    if largest is not None and not any(message.level is Level.ERROR for message in more):
+        _check_against_the_sun(site, station, largest, sunshine)
     return site
+
+
+def _check_against_the_sun(
+    site: SiteFacts, station: Station, largest: Samples, sunshine: pd.Series
+) -> None:
+    """Add the lag of noon, the day to draw, and the warnings of names that the values contradict.
+
+    `largest` are the samples of the largest file, and `sunshine` is each day's shortwave. Only the
+    year around the sunniest day is checked, which keeps a long record quick.
+    """
+    if np.isnan(sum(station.position[:2])):
+        site.no_noon_lag = "it needs the latitude and the longitude"
+        return
+    lag = noon_lag(
+        corrected_global(largest, station.options.all_corrections), *station.position[:2]
+    )
+    site.noon_lag = None if lag is None else round(lag.lag, 1)
+    if lag is None:
+        site.no_noon_lag = "no whole day has a ghi of half the sunlight above the air, or more"
+    day = EPOCH + dt.timedelta(days=int(sunshine.idxmax()))
+    site.shown = grid_stations([replace(station, start=day, end=day).within_period()])
+    if "timezone" in station.lacking:  # the stamps were taken as UTC
+        return
+    year = replace(station, start=day - _HALF_YEAR, end=day + _HALF_YEAR).within_period()
+    with collect():  # the reading has told it all
+        measurements = grid_stations([year]).compute(scheduler="synchronous")
+    misread = find_misread_conventions(statistics_of_inputs(measurements, station.column_options))
+    site.messages += misread
+    is_off = lag is not None and abs(lag.lag) > lag.tolerance
+    if is_off and not any(message.code == "solar_time" for message in misread):
+        text = "the bright days are not centred on solar noon"
+        advice = "Check --timezone, --label and the longitude."
+        site.messages.append(Message("clock", Level.WARNING, text, advice=advice))
 
 
 def _of_header(value: Any, given: bool) -> Fact:
@@ -229,13 +268,6 @@ def _daily_sums(samples: Samples, longitude: float) -> pd.Series:
     flux = sum(np.nan_to_num(samples.values[name]) for name in _SHORTWAVE if name in samples.values)
     day = (samples.start + round(4 * longitude)) // MINUTES_PER_DAY
     return pd.Series(np.broadcast_to(flux * samples.interval, day.shape)).groupby(day).sum()
-
-
-def _noon_lag(
-    samples: Samples, position: Sequence[float], corrections: Sequence[Correction]
-) -> float | None:
-    found = noon_lag(corrected_global(samples, corrections), position[0], position[1])
-    return None if found is None else round(found.lag, 1)
 
 
 def _daily_sites(
@@ -267,6 +299,8 @@ def _daily_sites(
             ),
             "label": _distinct(rows.label for rows in parts),
         }
+        if orders := _distinct(rows.date_order for rows in parts if rows.date_order):
+            facts["date_order"] = orders
         values = records[0].days if records else None
         found.append(
             SiteFacts(

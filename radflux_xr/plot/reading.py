@@ -11,7 +11,12 @@ from radflux_xr.solar import SOLAR_CONSTANT, daily_toa, sun
 from radflux_xr.variables import MINUTES_PER_DAY
 
 _COLOURS = {"ghi": style.BLUE, "dni": style.RED, "dhi": style.GREEN, "gri": style.PURPLE}
-_ABOVE_THE_AIR = {"color": style.BLACK, "linestyle": "--", "linewidth": 1, "label": "above the air"}
+_ABOVE_THE_AIR = {
+    "color": style.BLACK,
+    "linestyle": "--",
+    "linewidth": 1,
+    "label": "above the air, on the horizontal",
+}
 
 
 def draw_day(ax: Axes, station: xr.Dataset) -> None:

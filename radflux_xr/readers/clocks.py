@@ -156,7 +156,7 @@ def label_by_sun(
         for label, share in LABEL_SHARES.items()
     }
     best, margin = min(misfit, key=misfit.__getitem__), 2 * found.standard_error
-    if misfit[best] > _CLOCK_TOLERANCE + margin:
+    if misfit[best] > found.tolerance:
         side = "after" if found.lag > 0 else "before"
         raise InputError(
             name,
@@ -175,6 +175,11 @@ class NoonLag(NamedTuple):
     lag: float
     standard_error: float
     interval: float  # of those days' samples
+
+    @property
+    def tolerance(self) -> float:
+        """The greatest lag that a sound clock may show."""
+        return _CLOCK_TOLERANCE + 2 * self.standard_error
 
 
 def noon_lag(samples: Samples, latitude: float, longitude: float) -> NoonLag | None:

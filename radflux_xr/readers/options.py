@@ -103,7 +103,8 @@ class TableOptions(Position):
         BeforeValidator(_column_names),
         Flag(
             "NAME=SOURCE[:UNIT]",
-            "the column of the time, the site or an input, such as ghi=CMP22:kW/m2.",
+            "the column of an input, such as ghi=CMP22:kW/m2; of bhi, a beam on the "
+            "horizontal; or of the time or the site.",
             "--column",
         ),
     ] = {}
@@ -117,7 +118,12 @@ class TableOptions(Position):
     names: Annotated[
         tuple[str, ...],
         BeforeValidator(listed_names),
-        Flag("A,B,...", "names for all columns from the left, in place of a heading."),
+        Flag(
+            "A,B,...",
+            "names for all columns from the left, in place of a heading: those of inputs, "
+            "time, date, year, month, day, doy, hour, minute, hhmm and site. Other words "
+            "leave a column out.",
+        ),
     ] = ()
     sheet: Annotated[str | None, Flag("NAME", "the one sheet to read of a workbook.")] = None
 

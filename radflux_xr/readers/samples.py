@@ -104,6 +104,7 @@ class Header:
     given: tuple[str, ...] = ()  # which of its site and its coordinates are the user's
     lacking: tuple[str, ...] = ()  # the options without which it cannot be analysed
     states_interval: bool = False  # or else the spacing of its values shows it
+    date_order: Fact | None = None  # of dates that may have the day or the month first
     timezone: Fact = field(default=Fact("UTC"))
     label: Fact = field(default=Fact("start"))
     columns: Mapping[str, Column] = field(default_factory=dict)  # by input, where these vary

@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
@@ -112,3 +113,19 @@ def test_the_plot_has_the_sunniest_day_under_the_sun(logger, tmp_path):
 def test_a_files_text_cannot_drive_the_terminal(tmp_path):
     path = save(tmp_path / "t.csv", csv_text(measurements().assign(**{"a\x1b[2Jb": 1})))
     assert "\x1b" not in radflux("inspect", path, *PLACE).stdout
+
+
+def test_names_that_the_values_contradict_get_the_warning_of_a_run(tmp_path):
+    table = pd.DataFrame({"SW_Up": means(10)["ghi"], "SW_Dn": means(10)["ghi"] * 0.2})
+    path, told = save(tmp_path / "t.csv", csv_text(table)), [*PLACE, "--label", "start"]
+    (warning,) = [m for m in only_site(path, *told)[0]["messages"] if m["level"] == "warning"]
+    assert warning["remedies"] == [{"key": "columns", "value": {"ghi": "SW_Up", "gri": "SW_Dn"}}]
+    mended = radflux("inspect", path, *told, "--column", "ghi=SW_Up", "--column", "gri=SW_Dn")
+    assert "warning" not in mended.stdout
+
+
+def test_a_wrong_clock_is_a_warning_and_the_order_of_dates_is_shown(tmp_path):
+    path = save(tmp_path / "t.csv", csv_text(later(means(), 60), date_format="%m/%d/%Y %H:%M"))
+    site, facts, _ = only_site(path, *PLACE, "--label", "start")
+    assert [message["code"] for message in site["messages"]] == ["clock"]
+    assert facts["date_order"] == [("mdy", "guessed")]

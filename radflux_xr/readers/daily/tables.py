@@ -17,7 +17,7 @@ from radflux_xr.readers.formats.table.names import ALIAS, key, named_input, spli
 from radflux_xr.readers.formats.table.opening import each_table
 from radflux_xr.readers.formats.table.station import stated_position
 from radflux_xr.readers.formats.table.time_columns import joined_columns, time_columns
-from radflux_xr.readers.formats.table.times import MONTH_NAMES, read_stamps
+from radflux_xr.readers.formats.table.times import MONTH_NAMES, Stamps, read_stamps
 from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import (
     FIRST_YEAR,
@@ -66,6 +66,7 @@ class SiteRows:
     monthly: bool = False
     site_origin: Origin = Origin.STATED
     label: Fact = field(default=Fact("start", Origin.GUESSED))
+    date_order: Fact | None = None
     unused: tuple[str, ...] = ()
 
 
@@ -87,7 +88,7 @@ def holds_days(source: Source, options: TableOptions) -> bool:
     """Whether a table has dates without times of day, or months, and so is meant for trends."""
 
     def is_daily(table: Table) -> bool:
-        stamps, _ = _stamps(_by_row(table, "ghi"), options)
+        stamps = pd.DatetimeIndex(_stamps(_by_row(table, "ghi"), options).clock)
         return bool(np.ptp(stamps - stamps.floor("D")) <= pd.Timedelta("1h") and len(stamps) > 2)
 
     try:
@@ -114,7 +115,8 @@ def _rows(
         cause = f"has no column of daily {what} among {table.listing}"
         raise NotStationData(table.name, f"{cause}: name it with --column {wanted[0]}=NAME")
     frame = pd.DataFrame({q: table.numbers(column.position) for q, column in columns.items()})
-    frame["day"], label = _days(table, options, knmi)
+    stamps = _stamps(table, options)
+    frame["day"], label = _days(table, stamps, options, knmi)
     named = options.columns.get("site")
     station = table.require(named) if named else table.find(*_SITE_NAMES)
     frame["site"] = "" if station is None else table.text(station).to_pandas().str.lower()
@@ -145,6 +147,7 @@ def _rows(
                 position.get("longitude"),
                 monthly=monthly,
                 label=label,
+                date_order=stamps.date_order,
                 unused=() if knmi else unused,
             )
         )
@@ -185,13 +188,12 @@ def _by_row(table: Table, quantity: str) -> Table:
     )
 
 
-def _stamps(table: Table, options: TableOptions) -> tuple[pd.DatetimeIndex, str | None]:
-    """Each row's date and time as written, and the label that their heading states."""
+def _stamps(table: Table, options: TableOptions) -> Stamps:
+    """Each row's date and time as written. A month stands at its first day."""
     named = options.columns.get("time")
     if (months := _months(table, named)) is not None:
-        return months, "start"
-    stamps = read_stamps(table, named, options.date_order, options.label, as_written=True)
-    return pd.DatetimeIndex(stamps.clock.astype("datetime64[ns]")), stamps.label
+        return Stamps(months.to_numpy(), label="start")
+    return read_stamps(table, named, options.date_order, options.label, as_written=True)
 
 
 def _months(table: Table, named: str | None) -> pd.DatetimeIndex | None:
@@ -227,12 +229,14 @@ def _months(table: Table, named: str | None) -> pd.DatetimeIndex | None:
     return pd.DatetimeIndex(count.astype("datetime64[M]").astype("datetime64[ns]"))
 
 
-def _days(table: Table, options: DailyOptions, knmi: bool) -> tuple[pd.DatetimeIndex, Fact]:
+def _days(
+    table: Table, written: Stamps, options: DailyOptions, knmi: bool
+) -> tuple[pd.DatetimeIndex, Fact]:
     """Each row's day, and its label. A day that ends at a stamp is the one that is mostly past."""
-    stamps, stated = _stamps(table, options)
+    stamps = pd.DatetimeIndex(written.clock.astype("datetime64[ns]"))
     if knmi or _months(table, options.columns.get("time")) is not None:
         return stamps.floor("D"), Fact("start")
-    label = first_known(given=options.label, stated=stated, guessed="start")
+    label = first_known(given=options.label, stated=written.label, guessed="start")
     if label.value == "end":
         return (stamps - pd.Timedelta("12h")).floor("D"), label
     if label.origin is Origin.GUESSED and table.label == "end" and (stamps.hour < 12).all():

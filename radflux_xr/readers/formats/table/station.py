@@ -58,7 +58,7 @@ if TYPE_CHECKING:
 _SITE_NAMES = ("site", "siteid", "station", "stationid", "stationnumber", "stn")
 _OF_THE_FIRST_SHEET = (
     *("site", "latitude", "longitude", "elevation", "station_name"),
-    *("takes_options", "given", "lacking", "timezone", "label"),
+    *("takes_options", "given", "lacking", "date_order", "timezone", "label"),
 )
 _BOOKKEEPING = ("", "id", "record", "recnbr", "unnamed0", *_SITE_NAMES)
 
@@ -176,6 +176,7 @@ def _read_table(
         takes_options=True,
         lacking=(*lacking_place(station), *(() if timezone.value else ("timezone",))),
         states_interval=stamps.seconds is not None,
+        date_order=stamps.date_order,
         timezone=timezone,
         label=label,
         columns=columns,

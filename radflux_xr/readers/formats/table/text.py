@@ -96,8 +96,13 @@ def parse_table(
     except InputError as error:
         if any(map(known, heading.names)):
             raise
-        advice = "" if names else "; if it has no heading, name its columns with --names A,B,..."
-        cause = f"is no table: {error.cause}{advice}"
+        cause = f"is no table: {error.cause}"
+        if not names:
+            quoted = repr(" ".join(heading.names)[:60])
+            cause = (
+                f"has rows that do not fit {quoted}, which may be no heading: "
+                "name its columns from the left, like --names id,year,doy,ghi"
+            )
         raise NotStationData(source.name, cause, error.line) from None
     if not lines.size:
         raise NotStationData(source.name, "has no rows of data")

@@ -25,7 +25,14 @@ from radflux_xr.readers.formats.table.time_columns import (
     stated_clock,
     time_columns,
 )
-from radflux_xr.readers.samples import FIRST_YEAR, LAST_YEAR, UnsuitableTable
+from radflux_xr.readers.samples import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    Fact,
+    Origin,
+    UnsuitableTable,
+    first_known,
+)
 
 _DAY = 86_400_000  # times are milliseconds here
 _EPOCH = dt.date(1970, 1, 1).toordinal()
@@ -55,6 +62,7 @@ class Stamps:
     offset: int | None = None
     label: str | None = None
     seconds: NDArray[np.float64] | None = None
+    date_order: Fact | None = None  # of dates that may have the day or the month first
 
 
 def read_stamps(
@@ -76,10 +84,11 @@ def read_stamps(
     if "time" in columns and holds_dates(table, columns["time"]):
         columns = {"stamp": columns["time"]}
     main, seconds = columns.get("stamp", columns.get("date")), None
+    order = None if main is None else _date_order_of(table, main, date_order)
     if main is not None and holds_intervals(table, main):
         stamps, utc, seconds = _intervals(table, main, as_written)
     elif main is not None:
-        stamps, utc = _stamps(table, main, date_order, as_written)
+        stamps, utc = _stamps(table, main, order.value if order else date_order, as_written)
     else:
         stamps, utc = _from_parts(table, columns), False
     if columns.keys() & {"time", "hour", "minute_of_day"} and np.any(stamps % _DAY):
@@ -106,6 +115,7 @@ def read_stamps(
         offset=next((offset for offset, _ in stated if offset is not None), None),
         label="start" if seconds is not None else next((own for _, own in stated if own), None),
         seconds=seconds,
+        date_order=order,
     )
 
 
@@ -194,8 +204,6 @@ def _stamps(
         row = pc.index(parts.is_null(), True).as_py()
         cause = f"{text[row].as_py()[:40]!r} in column {table.names[column]!r} is no date"
         raise table.error(f"{cause}: write it like 2016-06-30 23:59", row)
-    heading = key(" ".join([table.names[column], *table.units(column)]))
-    order = order or ("dmy" if "ddmmyy" in heading else "mdy" if "mmddyy" in heading else None)
     order = order or _date_order(table, parts.field("date"))
     what = f"is no date{' in the order ' + order if order else ''}"
     days = _each(table, parts.field("date"), lambda cell: _date(cell, order), what)
@@ -234,6 +242,18 @@ def _each(table: Table, text: pa.Array, parse: Callable[[str], Any], what: str) 
         except ValueError:
             raise table.error(f"{cell[:40]!r} {what}", int(np.argmax(index == k))) from None
     return np.array(values)[index]
+
+
+def _date_order_of(table: Table, column: int, given: str | None) -> Fact | None:
+    """Whether the day or the month comes first. None if the column has other dates."""
+    if not re.match(r"\d\d?\D\d\d?\D\d", str(table.columns[column][0]).strip()):
+        return None
+    heading = key(" ".join([table.names[column], *table.units(column)]))
+    stated = "dmy" if "ddmmyy" in heading else "mdy" if "mmddyy" in heading else None
+    if given or stated:
+        return first_known(given=given, stated=stated)
+    dates = pc.extract_regex(table.text(column), DATE_AND_REST).drop_null().field("date")
+    return Fact(_date_order(table, dates), Origin.GUESSED)
 
 
 def _date_order(table: Table, dates: pa.Array) -> str | None:
