@@ -8,6 +8,7 @@ import typer
 
 from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, complain, progress, tell
 from radflux_xr.errors import RadfluxError
+from radflux_xr.execution.allocator import importing
 from radflux_xr.messages import Level, collect
 
 
@@ -56,9 +57,10 @@ def export(
     ] = False,
 ) -> None:
     """Write samples or means as CF NetCDF or CSV."""
-    from radflux_xr.aggregation import MIN_COVERAGE
-    from radflux_xr.export import results as exporting
-    from radflux_xr.export.table import with_period
+    with importing():
+        from radflux_xr.aggregation import MIN_COVERAGE
+        from radflux_xr.export import results as exporting
+        from radflux_xr.export.table import with_period
 
     if min_coverage is not None and (every is Every.MINUTE or not 0 <= min_coverage <= 1):
         raise RadfluxError("--min-coverage is a share from 0 to 1, for means chosen with --every")

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from radflux_xr.cli import terminal
+from radflux_xr.execution.allocator import importing
 
 
 def report(
@@ -23,7 +24,8 @@ def report(
 
 def build_report(folder: str, out: str, workers: int | None = None) -> int:
     """Build it, say where it is, and return the exit status."""
-    from radflux_xr.report import Report
+    with importing():
+        from radflux_xr.report import Report
 
     job = Report(folder, out)
     try:

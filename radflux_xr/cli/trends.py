@@ -10,6 +10,7 @@ import typer
 from radflux_xr.cli.options import INSPECT, option, table_values, with_table_flags
 from radflux_xr.cli.terminal import PARTLY_DONE, UNUSABLE, plain, print_table, show, tell
 from radflux_xr.errors import RadfluxError
+from radflux_xr.execution.allocator import importing
 from radflux_xr.messages import Level, collect
 from radflux_xr.readers.options import NOT_FOR_DAYS
 
@@ -58,14 +59,17 @@ def trends(
     **table: Any,
 ) -> None:
     """Dimming and brightening: trends of all-sky, clear-sky and cloud-effect irradiance."""
-    from radflux_xr import trends as science
-    from radflux_xr.export.table import with_period
-    from radflux_xr.export.trends import read_thresholds, write_outputs
-    from radflux_xr.jobs.trend_inputs import gather
-    from radflux_xr.jobs.trend_recipe import load_trend_recipe
-    from radflux_xr.report.trend_page import write_page
-    from radflux_xr.trends.summary import why_uncalibrated
-    from radflux_xr.trends.wording import omissions, trend_warnings
+    with importing():
+        import dask
+
+        from radflux_xr import trends as science
+        from radflux_xr.export.table import with_period
+        from radflux_xr.export.trends import read_thresholds, write_outputs
+        from radflux_xr.jobs.trend_inputs import gather
+        from radflux_xr.jobs.trend_recipe import load_trend_recipe
+        from radflux_xr.report.trend_page import write_page
+        from radflux_xr.trends.summary import why_uncalibrated
+        from radflux_xr.trends.wording import omissions, trend_warnings
 
     chosen = {"bias_correction": bias_correction, "stability_percent": stability}
     flags = {
@@ -101,7 +105,7 @@ def trends(
         calibration=job.calibration,
         thresholds=saved,
         settings=settings,
-    ).compute()
+    ).compute(scheduler=dask.get)  # The kernels hold the GIL, so threads would only wait.
     notes = [message for message in (*of_reading, *of_thresholds) if message not in failures]
     # The warnings of a store's run say which variables and days they bear on.
     of_inputs = [with_period(note) if note.variables else str(note) for note in notes]

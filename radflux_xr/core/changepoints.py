@@ -205,9 +205,10 @@ def _best_addition(fit: StepFit, criteria: StepCriteria) -> list[int]:
     if not positions.size:
         return []
     best, to_beat = [int(positions[np.argmax(reductions)])], _PAIR_ADVANTAGE * reductions.max()
-    length = criteria.least_values
+    length, has_room = criteria.least_values, np.zeros(2 * fit.residual.size, bool)
+    has_room[positions] = True
     while length < fit.residual.size / 2:
-        first = positions[np.isin(positions + length, positions)]
+        first = positions[has_room[positions + length]]
         first = first[_is_long_enough(fit.series, first, first + length, criteria)]
         if first.size and (reductions := fit.reductions(first, first + length)).max() > to_beat:
             start = int(first[np.argmax(reductions)])

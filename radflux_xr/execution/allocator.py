@@ -9,9 +9,12 @@ import ctypes
 import gc
 import os
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for these
+_GC_THRESHOLDS = (10_000, 20, 100)
 
 
 @cache
@@ -41,11 +44,25 @@ def tune_process() -> None:
     reuse_freed_memory()
     # The imports make very many objects that live to the end. Python would search them for
     # garbage again and again as they grow, and once more on leaving.
-    gc.set_threshold(10_000, 20, 100)
+    gc.set_threshold(*_GC_THRESHOLDS)
     atexit.register(gc.freeze)
     # The matrices are small, and sites run side by side, so BLAS's threads would only spin.
     if "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """In a tuned process, never search what is imported here for garbage."""
+    if gc.get_threshold() != _GC_THRESHOLDS:
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def dask_setup(worker: object) -> None:

@@ -184,6 +184,7 @@ class _Day:
         self.interval = (
             self["interval"] if "interval" in ds else estimated_interval(measured[None])[0]
         )
+        self.samples = list(self._samples())
 
     def __getitem__(self, name: str) -> Array:
         return self.ds[name].values if name in self.ds else np.full(MINUTES_PER_DAY, np.nan)
@@ -218,7 +219,7 @@ class _Day:
             return
         hours, values = [], []
         each_minute = self[name]
-        for first, stop in self._samples():
+        for first, stop in self.samples:
             coarse = stop - first > MAX_FINE_INTERVAL
             times = [first, min(stop, MINUTES_PER_DAY)] if coarse else [(first + stop) / 2]
             hours += [minute / 60 for minute in times]

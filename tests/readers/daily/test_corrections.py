@@ -4,7 +4,7 @@ import pytest
 
 import radflux_xr as rx
 from radflux_xr.messages import collect
-from radflux_xr.trends.sun import daily_toa
+from radflux_xr.solar import daily_toa
 
 
 @pytest.fixture
