@@ -105,7 +105,7 @@ def trends(
         calibration=job.calibration,
         thresholds=saved,
         settings=settings,
-    ).compute(scheduler=dask.get)  # The kernels hold the GIL, so threads would only wait.
+    ).compute(scheduler=dask.get)  # Most kernels hold the GIL, so threads would mostly wait.
     notes = [message for message in (*of_reading, *of_thresholds) if message not in failures]
     # The warnings of a store's run say which variables and days they bear on.
     of_inputs = [with_period(note) if note.variables else str(note) for note in notes]

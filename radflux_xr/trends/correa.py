@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from radflux_xr.core.changepoints import Indices
 from radflux_xr.errors import RadfluxError
 from radflux_xr.trends.daily import prepared
 from radflux_xr.trends.kernels import Results, each_series
@@ -82,7 +83,9 @@ def _calibrate(
     descending = -np.sort(np.where(paired, -transmittance, np.nan))
     kth_highest = np.take_along_axis(descending, k[..., None] - 1, -1)[..., 0]
     individual = np.where(overlaps & (k > 0), kth_highest, np.nan)
-    summary = [_summary(individual[overlaps[:, month], month], settings) for month in range(12)]
+    by_month = [individual[overlaps[:, month], month] for month in range(12)]
+    draws = {years: _draws(years, settings) for years in {own.size for own in by_month}}
+    summary = [_summary(own, *draws[own.size], settings) for own in by_month]
     return {
         **{name: np.array([month[name] for month in summary]) for name in _SUMMARY},
         "overlap_years": overlaps.sum(0),
@@ -97,21 +100,29 @@ def _require_fraction(cloud: Floats) -> None:
         raise RadfluxError(f"{CLOUD} runs from 0 to 1, and these values reach {highest:g}")
 
 
-def _summary(individual: Floats, settings: TrendSettings) -> Results:
+def _draws(years: int, settings: TrendSettings) -> tuple[Indices, Indices]:
+    """For each resample, so many years drawn with replacement, and all of them shuffled."""
+    rng, each = np.random.default_rng(settings.seed), np.arange(years)
+    resampled = rng.choice(each, (settings.resamples, years))
+    return resampled, rng.permuted(np.tile(each, (settings.resamples, 1)), axis=1)
+
+
+def _summary(
+    individual: Floats, resampled: Indices, shuffled: Indices, settings: TrendSettings
+) -> Results:
     """Threshold, bootstrap bounds and Figure 4's ranges, from a month's overlapping years."""
     summary = dict.fromkeys(_SUMMARY, np.nan)
     if individual.size < settings.min_overlap_years or not count(individual):
         return summary
-    rng = np.random.default_rng(settings.seed)
     level = settings.threshold_percentile / 100
     summary["threshold"] = _quantiles(individual[None], level).item()
-    drawn = _quantiles(rng.choice(individual, (settings.resamples, individual.size)), level)
+    drawn = _quantiles(individual[resampled], level)
     bounds = np.quantile(drawn, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
     summary["threshold_ci_low"], summary["threshold_ci_high"] = bounds
-    shuffled = rng.permuted(np.tile(individual, (settings.resamples, 1)), axis=1)
     for size in _SET_SIZES:
         if individual.size > size:
-            summary[f"threshold_range_{size}_years"] = np.ptp(_quantiles(shuffled[:, :size], level))
+            thresholds = _quantiles(individual[shuffled[:, :size]], level)
+            summary[f"threshold_range_{size}_years"] = np.ptp(thresholds)
     return summary
 
 
