@@ -10,8 +10,18 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
-from radflux_xr.plot import estimates, style, world
-from radflux_xr.plot.data import NothingToPlotError, one_site, require, site_name
+from radflux_xr.plot import style, world
+from radflux_xr.plot.data import (
+    INTERVAL,
+    NothingToPlotError,
+    chosen,
+    named,
+    named_at,
+    one_site,
+    require,
+    site_name,
+    slope_unit,
+)
 from radflux_xr.plot.style import Layer
 from radflux_xr.trends.estimates import ALL_SKY
 
@@ -54,7 +64,7 @@ def causes(
     ds = one_site(trends)
     if "cause_trend" not in ds:
         raise NothingToPlotError("the causes need the clear sky of minute records")
-    names = {f"cause_{name}": name for name in (*estimates.INTERVAL, "all_sky_trend")}
+    names = {f"cause_{name}": name for name in (*INTERVAL, "all_sky_trend")}
     ds = ds[list(names)].rename(names).compute()
     if ds["trend"].isnull().all():
         raise NothingToPlotError("too few years have a clear sky to split the trend")
@@ -109,12 +119,12 @@ def seasonal_trends(
     --------
     >>> plot.seasonal_trends(trends.analyze(daily))
     """
-    names = [f"seasonal_{name}" for name in estimates.INTERVAL]
-    ds = estimates.chosen(one_site(trends), estimate, names)
+    names = [f"seasonal_{name}" for name in INTERVAL]
+    ds = chosen(one_site(trends), estimate, names)
     if ds["seasonal_trend"].isnull().all():
-        raise NothingToPlotError(f"too few years for a trend of the {estimates.named(estimate)}")
-    ax, unit = style.single(ax), estimates.slope_unit(estimate)
-    layer = Layer(ax, name=estimates.named_at(ds, estimate), unit=unit, color=color, label=label)
+        raise NothingToPlotError(f"too few years for a trend of the {named(estimate)}")
+    ax, unit = style.single(ax), slope_unit(estimate)
+    layer = Layer(ax, name=named_at(ds, estimate), unit=unit, color=color, label=label)
     seasons = ds["season"].values.tolist()
     x = [place + layer.shift for place in range(len(seasons))]
     ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
@@ -126,7 +136,7 @@ def seasonal_trends(
     layer.finish(
         ds,
         [(points, layer.name)],
-        alone=f"seasonal trends\n{estimates.named(estimate)}",
+        alone=f"seasonal trends\n{named(estimate)}",
         together="Seasonal trends, with 95 % intervals",
         legend=legend,
     )
@@ -165,15 +175,15 @@ def site_trends(
     --------
     >>> plot.site_trends(trends.analyze(rx.open_results("out")))
     """
-    ds = estimates.chosen(trends, estimate, estimates.INTERVAL)
+    ds = chosen(trends, estimate, INTERVAL)
     ds = ds if "site" in ds.dims else ds.expand_dims("site")
     ds = ds.dropna("site", subset=["trend"]).sortby("trend", ascending=False)
     if not ds.sizes["site"]:
-        what = estimates.named(estimate)
+        what = named(estimate)
         raise NothingToPlotError(f"no site has enough years for a trend of the {what}")
     ax = style.single(ax, (7.0, rows_height(ds.sizes["site"])))
-    unit, sites = estimates.slope_unit(estimate), list(map(str, ds["site"].values))
-    layer = Layer(ax, name=estimates.named(estimate), unit=unit, color=color, label=label)
+    unit, sites = slope_unit(estimate), list(map(str, ds["site"].values))
+    layer = Layer(ax, name=named(estimate), unit=unit, color=color, label=label)
     earlier = layer.earlier[-1].categories if layer.earlier else []
     layer.categories = rows = list(dict.fromkeys([*earlier, *sites]))
     points = _rows(layer, ds, np.array([rows.index(site) for site in sites]))
@@ -186,7 +196,7 @@ def site_trends(
     layer.finish(
         ds,
         [(points, layer.name)],
-        alone=f"Each site's trend over its own years\n{estimates.named(estimate)}",
+        alone=f"Each site's trend over its own years\n{named(estimate)}",
         together="Each site's trends over its own years,\nwith 95 % intervals",
         legend=legend,
         margin=_MARGIN,
@@ -240,14 +250,12 @@ def trend_map(
     >>> rx.plot.trend_map(result, "clear_sky/long_ackerman")
     """
     require(trends, "latitude", "longitude")
-    ds = estimates.chosen(trends, estimate, estimates.INTERVAL)
+    ds = chosen(trends, estimate, INTERVAL)
     trend, low, high, latitude, longitude = (
-        np.atleast_1d(ds[name].values) for name in (*estimates.INTERVAL, "latitude", "longitude")
+        np.atleast_1d(ds[name].values) for name in (*INTERVAL, "latitude", "longitude")
     )
     if np.isnan(trend).all():
-        raise NothingToPlotError(
-            f"no site has enough years for a trend of the {estimates.named(estimate)}"
-        )
+        raise NothingToPlotError(f"no site has enough years for a trend of the {named(estimate)}")
     ax, longitude = style.single(ax, (9.0, 5.2)), world.wrapped(longitude)
     world.draw(ax)
     reach = np.nanmax(np.abs(trend)) or 1
@@ -270,12 +278,12 @@ def trend_map(
             text = ax.annotate(style.literal(site), tuple(at), (6, 4), textcoords="offset points")
             text.set(parse_math=False, fontsize=style.small(ax))
     if legend:
-        style.colourbar(ax, scale, f"Trend ({estimates.slope_unit(estimate)})")
+        style.colourbar(ax, scale, f"Trend ({slope_unit(estimate)})")
     style.draw_legend(ax, legend, handles=entries, below=True)
     style.title(
         ax,
         ds,
-        f"trends of the {estimates.named(estimate)}, each over its site's own years",
+        f"trends of the {named(estimate)}, each over its site's own years",
         label=label,
     )
     return ax

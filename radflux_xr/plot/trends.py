@@ -8,9 +8,19 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from radflux_xr.errors import RadfluxError
-from radflux_xr.plot import estimates, style
-from radflux_xr.plot.data import NothingToPlotError, one_site, site_name
-from radflux_xr.plot.estimates import INTERVAL, chosen, named
+from radflux_xr.plot import style
+from radflux_xr.plot.data import (
+    INTERVAL,
+    NothingToPlotError,
+    chosen,
+    named,
+    named_at,
+    one_site,
+    site_name,
+    slope_unit,
+    unit_of,
+    with_interval,
+)
 from radflux_xr.plot.style import Layer
 from radflux_xr.trends.climatology import COLUMNS
 from radflux_xr.trends.estimates import ALL_SKY
@@ -69,9 +79,9 @@ def anomalies(
     ds = chosen(trends, estimate, ["annual_anomaly", *_LINE, *optional])
     if ds["annual_anomaly"].isnull().all():
         raise NothingToPlotError(f"no year has enough data for the {named(estimate)}")
-    ax, unit = style.single(ax), estimates.unit(estimate)
+    ax, unit = style.single(ax), unit_of(estimate)
     whose = "network mean: " if network else ""
-    name = whose + estimates.named_at(ds, estimate)
+    name = whose + named_at(ds, estimate)
     layer = Layer(ax, name=name, unit=unit, color=color, label=label)
     ax.axhline(0, color="0.7", linewidth=0.6)
     size = 2 if style.is_narrow(ax) else 3.5
@@ -81,9 +91,9 @@ def anomalies(
     entries, verdict = [(years, layer.name)], "too few years for a trend"
     if np.isfinite(trend := ds["trend"].item()):
         low, high = ds["ci_low"].item(), ds["ci_high"].item()
-        verdict = estimates.with_interval(estimate, trend=trend, low=low, high=high)
+        verdict = with_interval(estimate, trend=trend, low=low, high=high)
         entries.append((_trend_line(layer, ds), f"{verdict} per decade"))
-        verdict += f" {estimates.slope_unit(estimate)}"
+        verdict += f" {slope_unit(estimate)}"
     if "turning_year" in ds and ds["turning_year"].notnull():
         turn = _joined_lines(layer, ds)
         entries.append((turn, str(turn.get_label())))
@@ -227,7 +237,7 @@ def running_trends(
     style.year_axis(ax, both=True)
     ax.set_facecolor(style.GREY)
     if legend:
-        style.colourbar(ax, mesh, f"Trend ({estimates.slope_unit(estimate)}); grey: none")
+        style.colourbar(ax, mesh, f"Trend ({slope_unit(estimate)}); grey: none")
     style.draw_legend(ax, legend, below=True, markerscale=3 / size)
     style.title(ax, ds, f"running trends\n{named(estimate)}", label=label)
     return ax
@@ -332,13 +342,11 @@ def annual_cycle(
     if "climatology_mean" in ds:
         names = {f"climatology_{name}": name for name in COLUMNS}
         ds = ds[list(names)].rename(names)
-    ds = estimates.chosen(ds, estimate, COLUMNS)
+    ds = chosen(ds, estimate, COLUMNS)
     if ds["mean"].isnull().all():
-        raise NothingToPlotError(
-            f"no complete month gives a mean of the {estimates.named(estimate)}"
-        )
-    ax, unit = style.single(ax), estimates.unit(estimate)
-    layer = Layer(ax, name=estimates.named_at(ds, estimate), unit=unit, color=color, label=label)
+        raise NothingToPlotError(f"no complete month gives a mean of the {named(estimate)}")
+    ax, unit = style.single(ax), unit_of(estimate)
+    layer = Layer(ax, name=named_at(ds, estimate), unit=unit, color=color, label=label)
     month, mean, sd = ds["month"].values, ds["mean"].values, ds["sd"].values
     (line,) = ax.plot(month, mean, "o-", color=layer.colour, ms=3, lw=1.2, label="Mean")
     if has_band := bool(ds["sd"].notnull().any()):
@@ -349,7 +357,7 @@ def annual_cycle(
     layer.finish(
         ds,
         [(line, layer.name)],
-        alone=f"mean annual cycle\n{estimates.named(estimate)}",
+        alone=f"mean annual cycle\n{named(estimate)}",
         together="Mean annual cycles, ± 1 sd of the years" if has_band else "Mean annual cycles",
         legend=legend,
     )

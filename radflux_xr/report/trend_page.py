@@ -11,8 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from radflux_xr.files import replacing
-from radflux_xr.plot import estimates
-from radflux_xr.plot.data import NothingToPlotError
+from radflux_xr.plot.data import NothingToPlotError, named
 from radflux_xr.plot.intervals import causes, rows_height, seasonal_trends, site_trends
 from radflux_xr.plot.trends import annual_cycle, anomalies, neighbours
 from radflux_xr.report.rendering import Image, as_png, environment, file_name, without_paths
@@ -112,7 +111,7 @@ def _of_site(site: xr.Dataset) -> Iterator[TrendFigure]:
     several_years = _with_values(site["years"].where(site["years"] > 1), ALL_SKY)
     for estimate in (*several_years, *clear, *_with_values(trend, *_of_minutes(AEROSOL))):
         name = estimate.partition("/")[0].replace("_", "-")
-        caption = f"The annual anomalies of the {estimates.named(estimate)}."
+        caption = f"The annual anomalies of the {named(estimate)}."
         yield TrendFigure(f"{stem}.{name}", caption, [partial(anomalies, site, estimate)])
 
     def layers(function: Callable[..., Any], shown: Sequence[str]) -> list[Callable[..., Any]]:
@@ -137,7 +136,7 @@ def _of_site(site: xr.Dataset) -> Iterator[TrendFigure]:
 
 
 def _label(estimate: str) -> str:
-    return estimates.named(estimate).removesuffix(" (measured)")
+    return named(estimate).removesuffix(" (measured)")
 
 
 def _of_minutes(series: str) -> list[str]:

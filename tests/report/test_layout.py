@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import radflux_xr as rx
 from radflux_xr import plot
-from radflux_xr.report.layout import fit_panels
+from radflux_xr.report.rendering import fit_panels
 
 
 @pytest.fixture(scope="module")
