@@ -14,7 +14,9 @@ LEAST_BUDGET = 800_000_000
 
 _LIBRARIES = 400_000_000  # bytes, with the compiled kernels and a site's graph
 _TASK = 150_000_000  # a kernel's arguments, temporaries and results for one chunk
-_PER_DAY = 20_000  # the sums of the stored means and the daily values, which are not spilled
+# What cannot be spilled: the sums of the stored means, the daily values, and the continuous
+# method's estimate, which works on all the half hours of a record at once.
+_PER_DAY = 32_000
 _LEAST_ROOM = 100_000_000
 _USABLE_SHARE = 0.8  # of what is free; a Dask worker also pauses at this share of its limit
 
