@@ -9,9 +9,13 @@ import ctypes
 import gc
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # mallopt's numbers for these
 _GC_THRESHOLDS = (10_000, 20, 100)
@@ -37,6 +41,16 @@ def release_freed_memory() -> None:
     """Hand the system back the gaps that freed arrays have left in glibc's heap."""
     if libc := _glibc():
         libc.malloc_trim(0)
+
+
+def in_another_heap(function: Callable[..., T], *arguments: Any) -> T:
+    """Call a function in a thread of its own, to which glibc gives a heap of its own.
+
+    This is for Blosc. Each of its aligned allocations leaves a few bytes in the gap of a freed
+    chunk, so that the next chunk does not fit there, and a long run takes half as much again.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def tune_process() -> None:

@@ -110,7 +110,7 @@ class SpillBuffer:
     def limit_fragmentation(self) -> None:
         """Return the gaps between the arrays to the system, once they fill the rest of the room.
 
-        They grow to more than half of what is held. Returning them sooner costs time to map anew.
+        Returning them sooner would cost time, since the next arrays have to map them anew.
         """
         if time.monotonic() - self._checked_at < _CHECK_SECONDS:
             return

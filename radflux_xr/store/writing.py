@@ -29,6 +29,7 @@ from radflux_xr.core.grid import (
     within_record,
 )
 from radflux_xr.errors import RadfluxError
+from radflux_xr.execution.allocator import in_another_heap
 from radflux_xr.execution.graphs import is_named_by_content
 from radflux_xr.execution.local import Consumer, SiteGraph, SpillBuffer
 from radflux_xr.settings import Settings
@@ -192,7 +193,7 @@ def write_chunks(
 def _write_chunk(draft: Draft, plan: WritePlan, name: str, j: int, values: NDArray[Any]) -> None:
     encoding = plan.encodings[name]
     try:
-        content = encoding.encode(values)
+        content = in_another_heap(encoding.encode, values)
     except RadfluxError as error:
         raise RadfluxError(f"{name!r} cannot be stored: {error}") from None
     if content is not None:
