@@ -8,7 +8,6 @@ from radflux_xr._version import __version__
 if TYPE_CHECKING:
     from radflux_xr.aggregation import aggregate
     from radflux_xr.analysis import analyze
-    from radflux_xr.core.timeseries import to_timeseries
     from radflux_xr.errors import InputError, OutputError, RadfluxError
     from radflux_xr.jobs.runner import write
     from radflux_xr.readers.daily.opening import open_daily
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from radflux_xr.settings import Settings
     from radflux_xr.store.means.opening import open_means
     from radflux_xr.store.opening import open_results
+    from radflux_xr.timeseries import to_timeseries
     from radflux_xr.trends.climatology import climatology
 
 # Names resolve on first use, so that the command line starts without xarray or Numba.
@@ -34,7 +34,7 @@ _HOMES = {
     "open_means": "store.means.opening",
     "open_results": "store.opening",
     "open_stations": "readers.opening",
-    "to_timeseries": "core.timeseries",
+    "to_timeseries": "timeseries",
     "write": "jobs.runner",
 }
 _SUBPACKAGES = (

@@ -9,11 +9,11 @@ import xarray as xr
 from radflux_xr import clouds, longwave, quality, shortwave
 from radflux_xr._version import __version__
 from radflux_xr.core.grid import check_grid, dates, day_numbers, site_values
-from radflux_xr.core.timeseries import from_timeseries, is_timeseries
 from radflux_xr.errors import RadfluxError
 from radflux_xr.messages import Level, Message, emit
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.shortwave.stages import Test
+from radflux_xr.timeseries import from_timeseries, is_timeseries
 from radflux_xr.variables import INPUTS, MAX_FINE_INTERVAL, VARIABLES, WORKING
 
 _READ = (*INPUTS, "interval", "conflicting_samples")

@@ -37,9 +37,9 @@ from radflux_xr.core.grid import (
     site_values,
     within_record,
 )
-from radflux_xr.core.timeseries import from_timeseries, is_timeseries
 from radflux_xr.errors import RadfluxError
 from radflux_xr.execution.reductions import Combination, day_chunks, reduce_and_combine
+from radflux_xr.timeseries import from_timeseries, is_timeseries
 from radflux_xr.variables import MINUTES_PER_DAY, WORKING
 
 

@@ -20,11 +20,11 @@ def demo(
     """Simulate a year at three sites, analyse it, and compare with the truth. Needs no network."""
     import numpy as np
 
-    from radflux_xr.core.timeseries import to_timeseries
     from radflux_xr.jobs.recipe import Recipe
     from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
     from radflux_xr.store.format import Folder, writing_to
     from radflux_xr.store.opening import open_results
+    from radflux_xr.timeseries import to_timeseries
 
     print("These data are SIMULATED: a year in a desert, at mid-latitudes and under a monsoon.")
     terminal.tell("The first run compiles the kernels, which takes about half a minute.")

@@ -46,16 +46,17 @@ def day_slices(chunks: Sequence[int]) -> list[slice]:
 
 
 def even_chunks(days: int, size: int) -> tuple[int, ...]:
+    """The days in each chunk: `size` in all but the last."""
     return tuple(min(size, days - start) for start in range(0, days, size))
 
 
 def blank(shape: tuple[int, ...]) -> NDArray[np.float32]:
-    """All missing, in no memory."""
+    """A read-only array of NaN that takes no memory, because it broadcasts one value."""
     return np.broadcast_to(np.float32(np.nan), shape)
 
 
 def has_a_value(values: NDArray[Any]) -> bool:
-    """Whether any is finite. A few of them usually tell, and so does one of a `blank`."""
+    """Whether any is finite. A sample is tried first, which is also enough for a `blank`."""
     few = values[..., ::97]
     return bool(np.isfinite(few).any() or (any(values.strides) and np.isfinite(values).any()))
 
@@ -67,14 +68,14 @@ def is_all_missing(values: NDArray[Any]) -> bool:
 
 
 def site_values(ds: xr.Dataset, name: str) -> NDArray[Any]:
-    """A site coordinate as an array. `Dataset.chunk` wraps these in Dask: unwrapping is no work."""
-    return at_hand(ds.variables[name].data)
+    """A site coordinate as an array, also if `Dataset.chunk` has wrapped it in Dask."""
+    return coordinate_values(ds.variables[name].data)
 
 
-def at_hand(data: Any) -> NDArray[Any]:
+def coordinate_values(data: Any) -> NDArray[Any]:
     """The values of a coordinate with one dimension at most, without the user's scheduler."""
     if isinstance(data, da.Array):
-        with suppress(KeyError):  # it lies on a cluster
+        with suppress(KeyError):  # it was persisted on a cluster
             blocks = dask.core.get(dict(data.dask), list(dask.core.flatten(data.__dask_keys__())))
             return np.concatenate([np.ravel(block) for block in blocks])
     return np.ravel(np.asarray(data))
@@ -83,7 +84,8 @@ def at_hand(data: Any) -> NDArray[Any]:
 def within_record(ds: xr.Dataset) -> NDArray[np.bool_]:
     """Which (site, day) lie in the site's own period. The rest pads it to the other sites'.
 
-    Once a user has joined or moved days, `first_day` and `last_day` no longer speak for them.
+    If a user has concatenated or shifted days, `first_day` and `last_day` are out of date, and
+    every day counts. The day axis for which they were made is kept in their `encoding`.
     """
     day, sites = ds.variables["day"].values, ds.sizes.get("site", 1)
     bounds = [ds.variables.get(name) for name in ("first_day", "last_day")]

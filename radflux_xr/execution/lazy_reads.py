@@ -3,6 +3,9 @@
 Dask cuts a selection out of whole chunks, so a day would cost its whole file, a site would drag
 the other sites' years along, and a range of days would have the uneven chunks that `to_zarr`
 refuses. A `StoredArray` answers a selection with a new array that covers just that selection.
+
+xarray's `BackendArray` cannot do this: under Dask it has those three faults, and without Dask a
+mean loads every site at once.
 """
 
 from collections.abc import Callable, Mapping
@@ -18,7 +21,7 @@ from numpy.typing import NDArray
 
 from radflux_xr.core.grid import CHUNK_DAYS
 
-_SKIPPING_MISSING = (np.nanmean, np.nanmin, np.nanmax, np.nanstd, np.nanvar, np.nanmedian)
+_NAN_REDUCTIONS = (np.nanmean, np.nanmin, np.nanmax, np.nanstd, np.nanvar, np.nanmedian)
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,7 +113,10 @@ def _take(values: NDArray[Any], positions: NDArray[np.int64]) -> NDArray[Any]:
 
 
 class _EqualToDaskArray(type):
-    """xarray computes arrays together only if their classes are equal, subclass or not."""
+    """xarray computes arrays together only if their classes are equal, subclass or not.
+
+    So this metaclass makes `StoredArray` compare equal to Dask's array.
+    """
 
     def __eq__(cls, other: object) -> bool:
         return other is cls or other is da.Array
@@ -123,7 +129,7 @@ class StoredArray(da.Array, metaclass=_EqualToDaskArray):
     """A Dask array that narrows its reads. Anything else done to it gives an ordinary one."""
 
     _selection: Selection
-    _made_as = ""
+    _original_name = ""
 
     @classmethod
     def of(cls, selection: Selection, name: str) -> "StoredArray":
@@ -132,19 +138,19 @@ class StoredArray(da.Array, metaclass=_EqualToDaskArray):
         meta = np.empty((0,) * selection.ndim, selection.dtype)
         plain = da.from_array(selection, chunks, name=name, meta=meta, inline_array=False)
         array = cls(plain.dask, plain.name, plain.chunks, meta=meta)
-        array._selection, array._made_as = selection, plain.name
+        array._selection, array._original_name = selection, plain.name
         return array
 
     @property
-    def _untouched(self) -> bool:
+    def _is_unedited(self) -> bool:
         """Assigning to a Dask array renames it, and its values are then not the stored ones."""
-        return self.name == self._made_as
+        return self.name == self._original_name
 
     def __getitem__(self, index: Any) -> da.Array:
         key = index if isinstance(index, tuple) else (index,)
         if key and key[-1] is Ellipsis:
             key = key[:-1]
-        if not (self._untouched and len(key) <= self.ndim and _is_simple(key)):
+        if not (self._is_unedited and len(key) <= self.ndim and _is_simple(key)):
             return super().__getitem__(index)
         if all(isinstance(part, slice) and part == slice(None) for part in key):
             return super().__getitem__(index)
@@ -159,14 +165,14 @@ class StoredArray(da.Array, metaclass=_EqualToDaskArray):
         options = dict(kwargs)
         axis = options.pop("axis", None)
         plain_call = len(args) == 1 and args[0] is self and options.keys() <= {"dtype", "ddof"}
-        if not (func in _SKIPPING_MISSING and plain_call and self._is_padded()):
+        if not (func in _NAN_REDUCTIONS and plain_call and self._is_padded()):
             return super().__array_function__(func, types, args, kwargs)
         dims = self._selection.dims
         axes = range(self.ndim) if axis is None else normalize_axis_tuple(axis, self.ndim)
         return self._reduce(getattr(da, func.__name__), [dims[i] for i in axes], options)
 
     def _is_padded(self) -> bool:
-        if not (self._untouched and "day" in self._selection.dims and self.dtype.kind == "f"):
+        if not (self._is_unedited and "day" in self._selection.dims and self.dtype.kind == "f"):
             return False
         days = self._selection.positions["day"]
         records = self._selection.selected_records()

@@ -80,11 +80,11 @@ class SiteJob:
                 messages = [*messages_of(summary), Message("shorter_record", Level.NOTE, text)]
                 summary = with_messages(summary, messages, self.store.site)
             return Outcome(self.store.site, "computed", summary, skipped=skipped)
-        except Exception as error:  # whatever befalls one site, the others go on
+        except Exception as error:  # any failure of one site lets the others go on
             return Outcome(self.store.site, "failed", error=error, skipped=skipped)
 
     def already_done(self) -> Outcome | None:
-        """Without writing or waiting. Trouble is left for the job itself to report."""
+        """The outcome if the store is up to date. Errors are left for the job to report."""
         with suppress(Exception):
             if not self.store.is_unfinished() and self.store.failure() is None:
                 return self._unchanged(self.store.root())

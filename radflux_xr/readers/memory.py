@@ -13,7 +13,6 @@ from dask.base import tokenize
 from numpy.typing import ArrayLike, NDArray
 
 from radflux_xr.core.grid import CHUNK_DAYS, site_values, solar_offset
-from radflux_xr.core.timeseries import own_days
 from radflux_xr.core.validation import validated
 from radflux_xr.errors import RadfluxError
 from radflux_xr.files import site_code
@@ -35,6 +34,7 @@ from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import Header, Origin, Samples, about_file
 from radflux_xr.readers.settling import require_units, with_settled_label
 from radflux_xr.readers.stations import InMemory, Station, StationFile
+from radflux_xr.timeseries import own_days
 from radflux_xr.variables import MINUTES_PER_DAY
 
 _FRAME, _DATASET = "the DataFrame", "the Dataset"

@@ -100,7 +100,7 @@ class Store:
         return {
             key: info["size"]
             for path, info in self.fs.find(self.path, detail=True).items()
-            if _CHUNK.fullmatch(key := path[len(self.path) + 1 :]) and _is_live(key, arrays)
+            if _CHUNK.fullmatch(key := path[len(self.path) + 1 :]) and _is_current(key, arrays)
         }
 
     def means_file(self, root: Json, part: str) -> bytes:
@@ -138,11 +138,11 @@ class Store:
             self._refuse_foreign()
             try:
                 with Lease(self.fs, self.path, self.name, while_waiting, tell) as lease:
-                    self._tidy(lease)
+                    self._remove_stale_files(lease)
                     try:
                         yield Draft(self, lease)
                     finally:
-                        self._tidy(lease)
+                        self._remove_stale_files(lease)
             finally:
                 self._remove_if_empty(self.path)  # nothing was ever published
 
@@ -189,6 +189,7 @@ class Store:
         return {path.replace(os.sep, "/")[len(self.path) + 1 :] for path in found}
 
     def _refuse_foreign(self) -> None:
+        """Raise if the path holds anything that a radflux run did not write."""
         for _ in range(2):  # a listing can miss the lease of a run that is just starting
             keys = self._keys()
             ours = any(key.startswith(PREFIX) for key in keys) or self.root() is not None
@@ -203,13 +204,13 @@ class Store:
             f"{self.name} exists and is not a radflux store, so it is left alone: move or remove it"
         )
 
-    def _tidy(self, lease: Lease) -> None:
-        """Bring the files into line with the root metadata."""
+    def _remove_stale_files(self, lease: Lease) -> None:
+        """Remove the files of ours that the root metadata does not refer to."""
         lease.check()
         root, keys = self.root(), self._keys()
         arrays = self.arrays(root) if root else {}
         names = {key.partition("/")[0] for key in keys if "/" in key}
-        stale = [key for key in keys if _OURS.fullmatch(key) and not _is_live(key, arrays)]
+        stale = [key for key in keys if _OURS.fullmatch(key) and not _is_current(key, arrays)]
         # The arrays' own metadata serve readers that ignore the root's copy. They move to the
         # new chunks before the old ones go.
         if stale:
@@ -240,7 +241,8 @@ def _metadata_files(arrays: Mapping[str, Json]) -> dict[str, bytes]:
     return {f"{name}/{_ROOT}": json.dumps(array).encode() for name, array in arrays.items()}
 
 
-def _is_live(key: str, arrays: Mapping[str, Json]) -> bool:
+def _is_current(key: str, arrays: Mapping[str, Json]) -> bool:
+    """Whether a file belongs to the published result, whose arrays have this metadata."""
     name, _, file = key.partition("/")
     if not file:
         return name == _ROOT
@@ -250,6 +252,7 @@ def _is_live(key: str, arrays: Mapping[str, Json]) -> bool:
 
 
 def _is_prefixed(array: Json) -> bool:
+    """Whether its chunks are named ``c.0.0``, and not ``0.0``."""
     return array["chunk_key_encoding"]["name"] == "default"
 
 

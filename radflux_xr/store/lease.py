@@ -149,7 +149,8 @@ class Lease:
             renewed = self.fs.modified(path).timestamp()
         except FileNotFoundError:
             return False
-        # Under a server's fast clock a lease looks young, so it also expires by being watched.
+        # If the server's clock is ahead, a lease always looks recent. So it also expires once this
+        # process has seen the same time stamp for that long.
         watched = time.monotonic() - self._first_seen.setdefault((path, renewed), time.monotonic())
         return max(time.time() - renewed, watched) < EXPIRE_SECONDS
 

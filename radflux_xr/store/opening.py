@@ -33,13 +33,13 @@ _STORAGE_ATTRS = ("_FillValue", "coordinates")
 _SHARED_ATTRS = ("Conventions", "references", "radflux_version", "format_version", "settings")
 
 
-class _Placed(Protocol):
+class _HasCoordinates(Protocol):
     @property
     def coordinates(self) -> dict[str, Any]:
         """The site's entry in each list that `grid_coordinates` takes."""
 
 
-Opened = TypeVar("Opened", bound=_Placed)
+Opened = TypeVar("Opened", bound=_HasCoordinates)
 
 
 def open_results(out: Location, storage_options: StorageOptions = None) -> xr.Dataset:
@@ -111,17 +111,17 @@ def join_sites(sites: Sequence["StoredSite"]) -> xr.Dataset:
         if name not in ds.variables:
             own = dict(zip(metadata.get("dimension_names", ()), metadata["shape"], strict=True))
             sizes = {"site": len(sites)} | {dim: ds.sizes.get(dim, n) for dim, n in own.items()}
-            alike = _alike(name, metadata, sites)
-            records = [site.record(name, origin) if site in alike else None for site in sites]
-            dtype = np.result_type(*{_padded_type(site.arrays[name]) for site in alike})
+            compatible = _compatible_sites(name, metadata, sites)
+            records = [site.record(name, origin) if site in compatible else None for site in sites]
+            dtype = np.result_type(*{_padded_type(site.arrays[name]) for site in compatible})
             array = lazy(name, sizes, dtype, records)
             variables[name] = (tuple(sizes), array, variable_attrs(metadata))
     # The times are selected as the variables are, so that all keep the same chunks.
     every_day = range(ds.sizes["day"])
-    clocks = [
+    times = [
         SiteValues(every_day, partial(_times, origin, s.coordinates["longitude"])) for s in sites
     ]
-    time = lazy("time", {dim: ds.sizes[dim] for dim in DIMS}, "M8[ns]", clocks)
+    time = lazy("time", {dim: ds.sizes[dim] for dim in DIMS}, "M8[ns]", times)
     ds = ds.assign_coords(time=(DIMS, time, ds["time"].attrs))
     return ds.assign(variables).assign_attrs(
         shared_attrs({s.coordinates["site"]: s.attrs for s in sites})
@@ -158,16 +158,18 @@ def shared_attrs(by_site: Mapping[str, Json]) -> Json:
     return shared | provenance.joined(each)
 
 
-def _alike(name: str, metadata: Json, sites: Sequence["StoredSite"]) -> set["StoredSite"]:
+def _compatible_sites(
+    name: str, metadata: Json, sites: Sequence["StoredSite"]
+) -> set["StoredSite"]:
     """The sites whose variable of this name can share an array with the one described."""
 
-    def form(array: Json) -> tuple[Any, ...]:
+    def layout(array: Json) -> tuple[Any, ...]:
         dims = array.get("dimension_names", ())
         sizes = [(dim, dim == "day" or n) for dim, n in zip(dims, array["shape"], strict=True)]
         return sizes, array["data_type"] == "string", "calendar" in array["attributes"]
 
-    having, wanted = [site for site in sites if name in site.arrays], form(metadata)
-    for site in (odd := [site for site in having if form(site.arrays[name]) != wanted]):
+    having, wanted = [site for site in sites if name in site.arrays], layout(metadata)
+    for site in (odd := [site for site in having if layout(site.arrays[name]) != wanted]):
         text = (
             f"{name} of {site.store.name} is left out, since at other sites it has another type "
             "or other dimensions: open that store alone"
@@ -230,7 +232,7 @@ class StoredSite:
     @classmethod
     def open(cls, published: Published) -> "StoredSite":
         store, arrays = published.store, published.arrays
-        site = cls(store, published.attrs, arrays, published.sizes, _stamp(store, arrays), {})
+        site = cls(store, published.attrs, arrays, published.sizes, _write_stamp(store, arrays), {})
         day = day_numbers(site.read("day"))
         site.coordinates.update(
             {key: site.read(key).item() for key in ("site", "latitude", "longitude", "elevation")},
@@ -254,18 +256,18 @@ class StoredSite:
                 files: Any = LocalStore(self.store.path, read_only=True)
             else:
                 files = _RemoteChunks(self.store, self.sizes)
-            metadata = json.loads(json.dumps(self.arrays[name]))  # zarr takes it apart
+            metadata = json.loads(json.dumps(self.arrays[name]))  # a copy, since zarr changes it
             array = zarr.Array.from_dict(StorePath(files, name), metadata)
             values = np.asarray(array[()]) if days is None else _rows(array, days)
         except Exception as error:  # each codec and each fsspec backend raises its own kinds
             self._refuse_replaced()
             raise InputError(self.store.name, f"{name} cannot be read: {explain(error)}") from None
-        # Zarr reads a chunk that has gone as missing values, without a word.
+        # Zarr reads a chunk that has gone as missing values, and raises no error.
         self._refuse_replaced()
         return decode(values, self.arrays[name]["attributes"])
 
     def _refuse_replaced(self) -> None:
-        if _stamp(self.store, self.arrays) != self.stamp:
+        if _write_stamp(self.store, self.arrays) != self.stamp:
             raise InputError(self.store.name, "was replaced since it was opened: open it again")
 
 
@@ -279,8 +281,8 @@ def _rows(array: Any, days: NDArray[np.int64]) -> NDArray[Any]:
     return np.concatenate(rows)[order]
 
 
-def _stamp(store: Store, arrays: dict[str, Json]) -> str:
-    """Tells one result in a store from the next, by its dates and the time they were written."""
+def _write_stamp(store: Store, arrays: dict[str, Json]) -> str:
+    """Differs between a store's successive results: a hash of `day`, and when it was written."""
     path, written = f"{store.path}/{first_chunk('day', arrays['day'])}", None
     store.fs.invalidate_cache()
     try:

@@ -224,3 +224,28 @@ def test_the_graph_of_the_whole_archive_is_coarse_and_sites_pay_only_for_their_y
         layers |= array.data.dask.layers
     assert sum(map(len, layers.values())) < 40 * files
     assert len(shortest.graph.tasks) < 700
+
+
+KILL_ON_READING_MID = """
+import os, signal
+from radflux_xr.readers import grid
+load = grid.load
+grid.load = lambda file, *more: (
+    os.kill(os.getpid(), signal.SIGKILL) if file.header.site == "mid" else load(file, *more)
+)
+"""
+
+
+@pytest.mark.usefixtures("forked_workers")
+def test_a_site_that_always_kills_its_worker_fails_alone(archive, stores, tmp_path, monkeypatch):
+    def sabotaged(preload, **options):
+        return LocalCluster(preload=[*preload, KILL_ON_READING_MID], **options)
+
+    monkeypatch.setattr("distributed.LocalCluster", sabotaged)
+    with dask.config.set({"temporary-directory": str(tmp_path / "tmp")}):
+        done = radflux("run", archive, "--out", tmp_path / "out", "--workers", 2)
+    assert done.returncode == 1
+    found = {state["site"]: state for state in site_states(Folder(tmp_path / "out"))}
+    assert "--memory" in found["mid"]["cause"]
+    for site in ("des", "mon"):
+        same_store(tmp_path / f"out/{site}.zarr", stores / f"{site}.zarr")

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -14,7 +15,7 @@ import radflux_xr as rx
 from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
 from radflux_xr.store import lease
 from radflux_xr.store.format import Folder, Store
-from tests.support import nothing_computes, power_law_sky, same_stores
+from tests.support import contents, nothing_computes, power_law_sky, same_stores
 
 
 @pytest.fixture(scope="module")
@@ -195,3 +196,11 @@ def test_a_part_of_the_results_gets_no_false_summary(results, tmp_path):
     stored = rx.open_results(tmp_path)
     assert "only some variables" in stored.attrs["summary"]
     np.testing.assert_array_equal(xr.open_zarr(tmp_path / "abc.zarr").time[0], results.time[1])
+
+
+def test_threads_within_a_site_change_no_byte(archive, tmp_path):
+    results = rx.analyze(rx.open_stations(archive / "mid*", chunk_days=5))
+    for threads in (1, 4):
+        with dask.config.set(num_workers=threads):
+            rx.write(results, tmp_path / str(threads), memory="4GB")
+    assert contents(tmp_path / "1") == contents(tmp_path / "4")

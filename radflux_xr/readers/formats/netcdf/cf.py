@@ -19,7 +19,7 @@ import xarray as xr
 from fsspec.implementations.local import LocalFileSystem
 from numpy.typing import NDArray
 
-from radflux_xr.core.grid import at_hand
+from radflux_xr.core.grid import coordinate_values
 from radflux_xr.errors import InputError, RadfluxError
 from radflux_xr.files import explain
 from radflux_xr.readers.clocks import fixed_offset
@@ -171,7 +171,7 @@ def _loaded(variable: xr.Variable) -> NDArray[Any]:
     if variable.chunks is None:
         return variable.values
     if variable.ndim <= 1:
-        return at_hand(variable.data).reshape(variable.shape)
+        return coordinate_values(variable.data).reshape(variable.shape)
     axis = int(np.argmin(variable.shape))
     dim = variable.dims[axis]
     return np.stack([_loaded(variable.isel({dim: k})) for k in range(variable.sizes[dim])], axis)

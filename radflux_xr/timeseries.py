@@ -23,9 +23,9 @@ from radflux_xr.core.grid import (
     utc_minutes,
     within_record,
 )
-from radflux_xr.core.moving import Minutes, Route, as_array, as_minutes, find_moves
 from radflux_xr.core.sampling_interval import infer_intervals
 from radflux_xr.errors import RadfluxError
+from radflux_xr.execution.regridding import Minutes, Regridder, as_array, as_minutes, find_moves
 from radflux_xr.variables import COORDINATES, MAX_FINE_INTERVAL, MINUTES_PER_DAY, VARIABLES
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -117,13 +117,13 @@ def _several_series(ds: xr.Dataset, minute: NDArray[np.int64]) -> xr.Dataset:
         sources = [minutes_of(day[days], site) for days in day_slices(day_chunks)]
         moves.append([find_moves(sources, axis[part], record) for part in day_slices(time_chunks)])
     token = tokenize("series", day, minute, offsets, records, day_chunks)
-    route = Route((day_chunks, (minute.size,)), (time_chunks,), moves, token)
+    regridder = Regridder((day_chunks, (minute.size,)), (time_chunks,), moves, token)
     variables = {}
     for name, array in ds.data_vars.items():
         if "day" in array.dims:
             others = {dim: size for dim, size in array.sizes.items() if dim not in DIMS}
             sizes = {"site": len(records), "day": day.size, "minute": array.sizes.get("minute", 1)}
-            values = route.follow(array.variable.set_dims(others | sizes).data)
+            values = regridder.apply(array.variable.set_dims(others | sizes).data)
             variables[name] = ((*others, "site", "time"), values, array.attrs, _encoding(array))
     # Each site's own period goes along, with the axis that it speaks for: see `own_days`.
     made_for = {"time_axis": " ".join(map(str, np.array([axis[0], axis[-1]], "datetime64[m]")))}
@@ -197,9 +197,9 @@ def from_timeseries(series: xr.Dataset) -> xr.Dataset:
         targets = _records(starts, starts + np.array(day_chunks) - 1, offset)
         moves.append([find_moves(sources, target, record) for target in targets])
     token = tokenize("grid", sources, offsets, records)
-    route = Route((time_chunks,), (day_chunks, (MINUTES_PER_DAY,)), moves, token)
+    regridder = Regridder((time_chunks,), (day_chunks, (MINUTES_PER_DAY,)), moves, token)
     variables = {
-        name: _on_grid(name, series.variables[name], route)
+        name: _on_grid(name, series.variables[name], regridder)
         for name in series.data_vars
         if "time" in series.variables[name].dims
     }
@@ -262,10 +262,10 @@ def _with_interval(series: xr.Dataset, minutes: NDArray[np.int64]) -> xr.Dataset
     return series.assign(interval=interval.chunk({"time": chunks}) if chunks else interval)
 
 
-def _on_grid(name: Hashable, variable: xr.Variable, route: Route) -> xr.Variable:
+def _on_grid(name: Hashable, variable: xr.Variable, regridder: Regridder) -> xr.Variable:
     others = {dim: size for dim, size in variable.sizes.items() if dim not in ("site", "time")}
-    sizes = {"site": len(route.moves), "time": variable.sizes["time"]}
-    values = route.follow(variable.set_dims(others | sizes).data)
+    sizes = {"site": len(regridder.moves), "time": variable.sizes["time"]}
+    values = regridder.apply(variable.set_dims(others | sizes).data)
     placed = xr.Variable((*others, *DIMS), values, variable.attrs)
     if VARIABLES[str(name)].daily if name in VARIABLES else variable.encoding.get("daily"):
         return _of_each_day(placed)

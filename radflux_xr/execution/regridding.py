@@ -1,4 +1,4 @@
-"""Moving each site's values from one run of minutes to another, block by block and lazily."""
+"""Copying each site's values between the grid and one time axis, block by block and lazily."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -59,11 +59,11 @@ def find_moves(sources: Sequence[Minutes], target: Minutes, record: range) -> li
 
 
 @dataclass(frozen=True)
-class Route:
-    """The way from arrays shaped (..., site, *source axes) to (..., site, *target axes).
+class Regridder:
+    """Takes arrays shaped (..., site, *source axes) to (..., site, *target axes).
 
     On either side only the first axis may have several chunks. `moves` holds the moves of each
-    site and each block of the target, and `token` differs between any two routes.
+    site and each block of the target, and `token` differs between any two regridders.
     """
 
     source: Chunks
@@ -71,7 +71,7 @@ class Route:
     moves: Sequence[Sequence[list[Move]]]
     token: str
 
-    def follow(self, values: Any) -> Any:
+    def apply(self, values: Any) -> Any:
         """The values in their new places, and missing elsewhere. Lazy data stay lazy.
 
         Source axes after the first may have length one: such a value stands for all of them.

@@ -5,8 +5,8 @@ import xarray as xr
 
 import radflux_xr as rx
 from radflux_xr.core.grid import DIMS, grid_coordinates, within_record
-from radflux_xr.core.timeseries import from_timeseries
 from radflux_xr.simulate import SimulatedSite, simulate
+from radflux_xr.timeseries import from_timeseries
 from tests.support import grid, nothing_computes
 
 SITES = {
