@@ -10,6 +10,10 @@ import sys
 
 from dask_jobqueue import SLURMCluster
 
+# Dask's workers hand freed memory back to the system at once, and mapping it anew for each array
+# is slow. These settings of glibc let the next chunk reuse it.
+ALLOCATOR = "export MALLOC_TRIM_THRESHOLD_=268435456 MALLOC_MMAP_THRESHOLD_=33554432"
+
 
 def run(cluster: SLURMCluster, arguments: list[str], jobs: int, check_seconds: float = 30) -> int:
     """`radflux run` with these arguments on this many jobs. Returns its exit status."""
@@ -39,5 +43,7 @@ def replace_ended_jobs(cluster: SLURMCluster, jobs: int) -> None:
 
 if __name__ == "__main__":
     # A site works in one core and 2 GB, so each core gets a process of its own.
-    with SLURMCluster(cores=8, processes=8, memory="16GB", walltime="00:30:00") as cluster:
+    with SLURMCluster(
+        cores=8, processes=8, memory="16GB", walltime="00:30:00", job_script_prologue=[ALLOCATOR]
+    ) as cluster:
         sys.exit(run(cluster, ["archive/", "--out", "out"], jobs=4))

@@ -229,8 +229,7 @@ def test_the_graph_of_the_whole_archive_is_coarse_and_sites_pay_only_for_their_y
 KILL_ON_READING_MID = """
 import os, signal
 from radflux_xr.readers import grid
-load = grid.load
-grid.load = lambda file, *more: (
+grid.load = lambda file, *more, load=grid.load: (
     os.kill(os.getpid(), signal.SIGKILL) if file.header.site == "mid" else load(file, *more)
 )
 """
@@ -244,7 +243,7 @@ def test_a_site_that_always_kills_its_worker_fails_alone(archive, stores, tmp_pa
     monkeypatch.setattr("distributed.LocalCluster", sabotaged)
     with dask.config.set({"temporary-directory": str(tmp_path / "tmp")}):
         done = radflux("run", archive, "--out", tmp_path / "out", "--workers", 2)
-    assert done.returncode == 1
+    assert done.returncode == 1, done.stderr
     found = {state["site"]: state for state in site_states(Folder(tmp_path / "out"))}
     assert "--memory" in found["mid"]["cause"]
     for site in ("des", "mon"):
