@@ -34,7 +34,7 @@ _CLOCK_STEP = StepCriteria(least_t_value=5.0, least_values=10, least_size=4.0)
 _TILT_STEP = StepCriteria(least_t_value=5.0, least_values=20, least_time=180, least_size=4.0)
 
 
-class _Spell(NamedTuple):
+class _OffsetSpell(NamedTuple):
     """Days whose light comes `offset` minutes after solar noon."""
 
     days: pd.Index
@@ -82,10 +82,10 @@ def find_clock_faults(statistics: Statistics, usable: pd.Series) -> tuple[list[M
 # Samples of a few minutes: each clear day times the clock to a minute or two
 
 
-def _fine_spells(statistics: Statistics, timing: pd.DataFrame) -> Iterator[_Spell]:
+def _fine_spells(statistics: Statistics, timing: pd.DataFrame) -> Iterator[_OffsetSpell]:
     for days, offsets, measured_by in _offset_days(timing):
         only_the_global = _only_the_global(statistics, offsets)
-        yield _Spell(days, days, circular_median(offsets), measured_by, only_the_global)
+        yield _OffsetSpell(days, days, circular_median(offsets), measured_by, only_the_global)
 
 
 def _offset_days(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, str]]:
@@ -163,7 +163,7 @@ def _only_the_global(statistics: Statistics, offsets: pd.Series) -> bool:
 # Coarse samples: a day times the clock only to about ten minutes, so months are judged together
 
 
-def _coarse_spells(statistics: Statistics, timing: pd.DataFrame) -> Iterator[_Spell]:
+def _coarse_spells(statistics: Statistics, timing: pd.DataFrame) -> Iterator[_OffsetSpell]:
     """The twilight, which every day has, dates the changes. The clear days must confirm them.
 
     The twilight alone also moves with trees on the horizon, and the clear days alone with a tilt.
@@ -182,14 +182,16 @@ def _coarse_spells(statistics: Statistics, timing: pd.DataFrame) -> Iterator[_Sp
             )
             # A shift must not cover days in between that are off by another time.
             unbroken = groups(certain, DAY)
-            yield _Spell(
+            yield _OffsetSpell(
                 days, max(unbroken, key=len, default=certain), offset, measured_by, own_clock
             )
     for days, certain in _segments(timing["axis"][on_time], _TILT_STEP):
         axis, twilight = (_median_and_error(timing[name][days]) for name in ("axis", "twilight"))
         # The offset must pass the limit with confidence, since nothing else confirms a tilt.
         if abs(axis[0]) - axis[1] > CLOCK_MINUTES and abs(twilight[0]) < abs(axis[0]) / 2:
-            yield _Spell(days, certain, axis[0], _symmetric(timing["axis"][days].count()), True)
+            yield _OffsetSpell(
+                days, certain, axis[0], _symmetric(timing["axis"][days].count()), True
+            )
 
 
 def _far_off_spells(twilight: pd.Series) -> Iterator[pd.Index]:
