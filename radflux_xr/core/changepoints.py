@@ -166,9 +166,11 @@ def significant_steps(series: Regression, criteria: StepCriteria) -> list[Step]:
     return _with_intervals(series, breaks, criteria)
 
 
-def likeliest_step(series: Regression, criteria: StepCriteria) -> Step | None:
-    """The strongest significant step, or else the best single one. None if there is no room."""
-    if steps := significant_steps(series, criteria):
+def likeliest_step(
+    series: Regression, steps: Sequence[Step], criteria: StepCriteria
+) -> Step | None:
+    """The strongest of the significant `steps`, or else the best single step. None without room."""
+    if steps:
         return max(steps, key=lambda step: step.t_value)
     positions, reductions = _single_step_reductions(StepFit(series), criteria)
     return (

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from radflux_xr.core.arrays import Floats
-from radflux_xr.core.changepoints import Regression, StepCriteria, StepFit, significant_steps
+from radflux_xr.core.changepoints import Regression, Step, StepCriteria, StepFit, significant_steps
 
 _MOST_RIVALS = 5
 
@@ -72,14 +72,14 @@ LEVEL_DIP = Rival(_level_dips, penalty=10.0, later_penalty=10.0, only_positive=T
 
 def with_rivals(
     series: Regression, criteria: StepCriteria, rivals: Sequence[Rival], year: float
-) -> Regression:
-    """The regression with those rival terms that beat steps, by the penalised χ².
+) -> tuple[Regression, list[Step]]:
+    """The regression with those rival terms that beat steps by the penalised χ², and its steps.
 
     `year` is the length of one in the units of the series' time.
     """
-    years = series.time / year
+    years, steps = series.time / year, significant_steps(series, criteria)
     for _ in range(_MOST_RIVALS):
-        breaks = [step.index for step in significant_steps(series, criteria)]
+        breaks = [step.index for step in steps]
         # Only a trend is of interest for its own sake, where there is no step to explain away.
         offers = [
             offer
@@ -91,8 +91,9 @@ def with_rivals(
         if best is None or best.gain <= 0:
             break
         series = _with_column(series, best.column)
+        steps = significant_steps(series, criteria)
         rivals = [r._replace(penalty=r.later_penalty) if r is best.rival else r for r in rivals]
-    return series
+    return series, steps
 
 
 class _Offer(NamedTuple):

@@ -16,7 +16,6 @@ from radflux_xr.core.changepoints import (
     Step,
     StepCriteria,
     StepFit,
-    significant_steps,
     winsorized,
 )
 from radflux_xr.core.grid import day_numbers
@@ -169,8 +168,8 @@ class ClearLevel:
         """The steps that no turn or volcano explains. A record that is too short has none."""
         if not spans_the_seasons(self.dates):
             return []
-        series = with_rivals(self.series, SHARED_STEP, [TURN, VOLCANIC_DIP], year=YEAR)
-        return significant_steps(series, SHARED_STEP)
+        _, steps = with_rivals(self.series, SHARED_STEP, [TURN, VOLCANIC_DIP], year=YEAR)
+        return steps
 
     def anomaly(self) -> pd.Series:
         """The level's steps, trend and scatter, as a logarithm about its median."""

@@ -16,7 +16,6 @@ from radflux_xr.core.changepoints import (
     Regression,
     StepCriteria,
     StepFit,
-    significant_steps,
     winsorized,
 )
 from radflux_xr.core.rivals import LINEAR_TREND, with_rivals
@@ -193,8 +192,7 @@ def _findings(own: Floats, neighbours: Floats, settings: TrendSettings) -> list[
     weight = _seasonal_weights(difference)
     values = winsorized(difference[month], window=11)
     series = Regression(month, values, np.ones((month.size, 1)), weight[month], block=6)
-    series = with_rivals(series, _STEP, [LINEAR_TREND], year=_YEAR)
-    steps = significant_steps(series, _STEP)
+    series, steps = with_rivals(series, _STEP, [LINEAR_TREND], year=_YEAR)
     found = [
         Finding(False, month[s.index], month[s.earliest], month[s.latest], s.size, s.error)
         for s in steps

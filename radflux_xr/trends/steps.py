@@ -97,7 +97,8 @@ def _step(
     if record in ("cloud", "longwave"):  # These have no usual shape, so a turn gets no advantage.
         rivals = [TURN._replace(penalty=TURN.later_penalty)]
     series = Regression(month, anomaly[month], _trend_terms(month))
-    step = likeliest_step(with_rivals(series, criteria, rivals, year=12), criteria)
+    series, steps = with_rivals(series, criteria, rivals, year=12)
+    step = likeliest_step(series, steps, criteria)
     assert step is not None  # three margins leave room for one
     year, earliest, latest = (
         calendar.years[0] + month[[step.index, step.earliest, step.latest]] // 12
