@@ -315,3 +315,6 @@ def start_engine(workers: int | None, scheduler: str | None, tell: Tell) -> Iter
             client = stack.enter_context(Client(stack.enter_context(cluster)))
         tell(Message("dashboard", Level.NOTE, f"dashboard: {client.dashboard_link}"))
         yield Engine(workers, tell, client)
+        # Dask fails to close a cluster while it is restarting a worker that has died.
+        with suppress(TimeoutError):
+            client.wait_for_workers(workers or 1, timeout=60)
