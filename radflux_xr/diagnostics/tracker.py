@@ -12,6 +12,7 @@ from radflux_xr.trends.levels import LOW_SUN
 from radflux_xr.variables import MINUTES_PER_DAY
 
 TRACKER_MINUTES = 120
+_LEAST_SAMPLES = 4  # Thin, bright cloud can give one or two hourly means without a beam.
 _SAME_FAILURE = 4 * DAY  # Cloud can hide a failure for this long.
 
 BEAM = np.dtype(
@@ -69,7 +70,8 @@ def measure_beam(
 def find_tracker_faults(statistics: Statistics, usable: pd.Series) -> list[Message]:
     days = statistics.days
     sunless = days["sunless_minutes"]
-    failed = usable & (sunless >= TRACKER_MINUTES) & (sunless > days["bright_minutes"] / 2)
+    enough = np.fmax(TRACKER_MINUTES, _LEAST_SAMPLES * days["interval"])
+    failed = usable & (sunless >= enough) & (sunless > days["bright_minutes"] / 2)
     # Leave out days with an hour of impossible global: their bright sky may be false.
     failed &= ~(statistics.ranges["ghi"]["impossible"] > statistics.ranges["ghi"]["samples"] / 24)
     warnings = []

@@ -218,6 +218,8 @@ def _has_rows(array: xr.DataArray) -> bool:
 def with_period(warning: Message) -> str:
     """A warning as one line of a file, which says what it bears on."""
     scope = [", ".join(warning.variables)] if warning.variables else []
+    if {*warning.variables} >= {*INPUTS}:
+        scope = ["all inputs"]
     if warning.start and warning.end:
         scope.append(f"{warning.start} to {warning.end}")
     about = f"{warning.code} ({'; '.join(scope)})" if scope else warning.code

@@ -3,6 +3,7 @@
 The warnings of a run and `radflux_xr.plot.history` both start from these values.
 """
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -147,7 +148,10 @@ class ClearLevel:
 
     def __init__(self, days: pd.DataFrame, column: str = "clear_level") -> None:
         days = days[np.isfinite(days[column])]
-        self.dates = days.index
+        self.dates, self._criteria = days.index, SHARED_STEP
+        if days["diffuse_share"].isna().all():
+            # Nothing then explains a hazy season, so a new level must last through all seasons.
+            self._criteria = replace(SHARED_STEP, least_time=YEAR)
         day, level = day_numbers(self.dates).astype(float), days[column].to_numpy(float)
         self._years = (day - day.mean()) / YEAR
         weather = _weather_terms(days, day)
@@ -168,7 +172,7 @@ class ClearLevel:
         """The steps that no turn or volcano explains. A record that is too short has none."""
         if not spans_the_seasons(self.dates):
             return []
-        _, steps = with_rivals(self.series, SHARED_STEP, [TURN, VOLCANIC_DIP], year=YEAR)
+        _, steps = with_rivals(self.series, self._criteria, [TURN, VOLCANIC_DIP], year=YEAR)
         return steps
 
     def anomaly(self) -> pd.Series:

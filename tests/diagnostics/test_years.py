@@ -49,6 +49,13 @@ def test_a_turn_and_a_volcano_are_no_step(shape):
     assert find_shared_steps(days) == []
 
 
+def test_a_hazy_first_season_is_no_step_of_a_lone_global():
+    days = clear_days(years=10).assign(diffuse_share=np.nan)
+    assert find_shared_steps(stepped(days, "2000-07-01", 0.08)) == []
+    (step,) = find_shared_steps(stepped(days, "2005-03-01", 0.08))
+    assert step.variables == ("ghi",)
+
+
 def test_one_year_makes_no_claim():
     assert find_shared_steps(stepped(clear_days(years=1), "2000-07-01", 0.15)) == []
 
