@@ -16,7 +16,7 @@ from radflux_xr.shortwave.stages import Test
 from radflux_xr.timeseries import from_timeseries, is_timeseries
 from radflux_xr.variables import INPUTS, MAX_FINE_INTERVAL, VARIABLES, WORKING
 
-_READ = (*INPUTS, "interval", "conflicting_samples")
+_FROM_READERS = (*INPUTS, "interval", "conflicting_samples")
 _SETTINGS_ATTRS = ("settings", "site_settings", "site_methods")  # of an earlier analysis
 
 
@@ -117,7 +117,7 @@ def _run_by_method(checked: xr.Dataset, chosen: list[Settings]) -> xr.Dataset:
     results = {
         name: xr.Variable.concat([part.variables[name] for part in parts], "site", groups)
         for name in parts[0].data_vars
-        if name in VARIABLES and name not in _READ
+        if name in VARIABLES and name not in _FROM_READERS
     }
     sites = dict(zip(map(str, checked["site"].values), chosen, strict=True))
     return checked.assign(results).assign_attrs(
@@ -131,7 +131,7 @@ def _without_results(stations: xr.Dataset) -> xr.Dataset:
         raise RadfluxError(
             f"the Dataset holds none of {', '.join(INPUTS)}: from_dataset knows other names"
         )
-    return stations.drop_vars((VARIABLES | WORKING).keys() - {*_READ}, errors="ignore")
+    return stations.drop_vars((VARIABLES | WORKING).keys() - {*_FROM_READERS}, errors="ignore")
 
 
 def _measurements(stations: xr.Dataset) -> xr.Dataset:

@@ -172,7 +172,7 @@ class _Client:
                 content = self.server.download(file.path)
             except RadfluxError:
                 raise
-            except Exception as error:  # ftplib, ssl and aiohttp each raise their own kinds
+            except Exception as error:  # ftplib, ssl and aiohttp each raise their own exceptions
                 verdict, cause = _classified(error)
                 if verdict == "absent":
                     self._failures_in_a_row = 0

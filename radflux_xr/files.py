@@ -55,7 +55,7 @@ def locate(location: Location, storage_options: StorageOptions = None) -> tuple[
         if is_http(url):
             options["client_kwargs"] = http_timeout() | options.get("client_kwargs", {})
         fs, path = fsspec.core.url_to_fs(url, **options)
-    except Exception as error:  # each fsspec backend raises its own kinds
+    except Exception as error:  # fsspec's backends share no exception class
         raise RadfluxError(f"{redact(url)}: {explain(error)}") from None
     return fs, path
 
@@ -156,7 +156,7 @@ class Connection:
                 self._fs.ftp.stat("/")
         except (ftplib.error_perm, PermissionError, FileNotFoundError):  # a refusal is an answer
             return True
-        except Exception:  # ftplib and paramiko raise their own kinds
+        except Exception:  # ftplib and paramiko raise their own exceptions
             return False
         return True
 

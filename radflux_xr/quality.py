@@ -126,12 +126,12 @@ def diffuse_is_within_global(diffuse: float, global_: float, mu: float) -> bool:
 
 @lean_kernel
 def sky_matches_air(lwd: float, kelvin: float) -> bool:
-    return 0.4 * _emitted(kelvin) < lwd < _emitted(kelvin) + 25
+    return 0.4 * _black_body_flux(kelvin) < lwd < _black_body_flux(kelvin) + 25
 
 
 @lean_kernel
 def ground_matches_air(lwu: float, kelvin: float) -> bool:
-    return _emitted(kelvin - 15) < lwu < _emitted(kelvin + 25)
+    return _black_body_flux(kelvin - 15) < lwu < _black_body_flux(kelvin + 25)
 
 
 @lean_kernel
@@ -140,7 +140,7 @@ def sky_matches_ground(lwd: float, lwu: float) -> bool:
 
 
 @lean_kernel
-def _emitted(kelvin: float) -> float:
+def _black_body_flux(kelvin: float) -> float:
     return SIGMA * (kelvin * kelvin) * (kelvin * kelvin)
 
 
@@ -231,7 +231,7 @@ def _check(
 
 
 @lean_kernel
-def _usable(value: float, lowest: float, limits: Limits) -> float:
+def _if_possible(value: float, lowest: float, limits: Limits) -> float:
     return value if lowest < value <= limits.possible_max else np.nan
 
 
@@ -258,11 +258,11 @@ def _check_shortwave(
             dhi_flag = grade(dhi[d, m], diffuse_limits(flat))
             dni_flag = grade(dni[d, m], direct_normal_limits(beam, top[d]))
             gri_flag = grade(gri[d, m], reflected_limits(flat))
-            global_ = _usable(ghi[d, m], lowest, global_limits(flat))
-            diffuse = _usable(dhi[d, m], lowest, diffuse_limits(flat))
-            direct = _usable(dni[d, m], lowest, direct_normal_limits(beam, top[d]))
+            global_ = _if_possible(ghi[d, m], lowest, global_limits(flat))
+            diffuse = _if_possible(dhi[d, m], lowest, diffuse_limits(flat))
+            direct = _if_possible(dni[d, m], lowest, direct_normal_limits(beam, top[d]))
             direct *= max(float(beam_mu[d, m]), 0.0)
-            reflected = _usable(gri[d, m], lowest, reflected_limits(flat))
+            reflected = _if_possible(gri[d, m], lowest, reflected_limits(flat))
             summed = diffuse + direct
 
             if mu[d, m] > _COS_93:
@@ -287,9 +287,11 @@ def _check_shortwave(
             elif abs(global_ - summed) > rules.closure:
                 diffuse = direct = summed = np.nan
             elif np.isnan(diffuse):
-                diffuse = _usable(global_ - direct, lowest, diffuse_limits(flat))
+                diffuse = _if_possible(global_ - direct, lowest, diffuse_limits(flat))
             elif np.isnan(direct):
-                direct = _usable(global_ - diffuse, lowest, global_limits(flat)) if cosine else 0.0
+                direct = (
+                    _if_possible(global_ - diffuse, lowest, global_limits(flat)) if cosine else 0.0
+                )
             out.total[d, m] = global_ if np.isnan(summed) else summed
             out.global_[d, m], out.diffuse[d, m] = global_, diffuse
             out.direct[d, m], out.reflected[d, m] = direct, reflected

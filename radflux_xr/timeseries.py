@@ -125,7 +125,7 @@ def _several_series(ds: xr.Dataset, minute: NDArray[np.int64]) -> xr.Dataset:
             sizes = {"site": len(records), "day": day.size, "minute": array.sizes.get("minute", 1)}
             values = regridder.apply(array.variable.set_dims(others | sizes).data)
             variables[name] = ((*others, "site", "time"), values, array.attrs, _encoding(array))
-    # Each site's own period goes along, with the axis that it speaks for: see `own_days`.
+    # Keep each site's period, and record the time axis for which it holds: see `own_days`.
     made_for = {"time_axis": " ".join(map(str, np.array([axis[0], axis[-1]], "datetime64[m]")))}
     periods = {
         name: ("site", days.astype("M8[D]").astype("M8[ns]"), COORDINATES[name].attrs | made_for)

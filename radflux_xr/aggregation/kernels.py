@@ -56,11 +56,11 @@ def _coarse_length(row: Array, steps: Array, first: int, length: int) -> int:
     """The minutes until the interval ends, or until another sample or another value begins."""
     stop, value, others = min(first + length, MINUTES_PER_DAY), row[first], 0
     for m in range(first + 1, stop):  # a quick count first: most samples are not interrupted
-        others += _interrupts(at(row, m), at(steps, m), value)
+        others += _ends_sample(at(row, m), at(steps, m), value)
     for m in range(first + 1, stop if others else 0):
-        if _interrupts(at(row, m), at(steps, m), value):
+        if _ends_sample(at(row, m), at(steps, m), value):
             return m - first
-    # A variable with values between the samples' starts has its own after midnight too.
+    # A variable that is logged more often than the samples needs no value carried past midnight.
     for m in range(MINUTES_PER_DAY - 2, stop):
         if np.isfinite(row[m]) and not steps[m] >= 1:
             return stop - first
@@ -68,7 +68,7 @@ def _coarse_length(row: Array, steps: Array, first: int, length: int) -> int:
 
 
 @lean_kernel
-def _interrupts(value: float, interval: float, held: float) -> bool:
+def _ends_sample(value: float, interval: float, held: float) -> bool:
     return (interval >= 1) | (value < held) | (value > held)
 
 

@@ -164,7 +164,7 @@ def _on_grid(ds: xr.Dataset) -> xr.Dataset:
     for dim in DIMS:
         if dim not in ds.dims and (dim != "minute" or dim in ds.coords):
             ds = ds.expand_dims(dim)
-    # Records that differ along a user's dimension are averaged over the days of them all.
+    # If the record's ends vary along a user's own dimension, average over the span of them all.
     periods = [name for name in ("first_day", "last_day") if name in ds.coords]
     if any({*ds[name].dims} - {*DIMS} for name in periods):
         ds = ds.drop_vars(periods)

@@ -108,7 +108,7 @@ def shown_lengths(values: Array, interval: Array | None) -> Array | None:
     return sample_lengths(values, estimated_interval(values) if interval is None else interval)
 
 
-def _sums(parts: list[Arrays]) -> Arrays:
+def _summed_parts(parts: list[Arrays]) -> Arrays:
     return {key: np.sum([part[key] for part in parts], axis=0) for key in parts[0]}
 
 
@@ -133,7 +133,7 @@ def day_map(name: str, attrs: Attrs, days: range, row_minutes: int = 1) -> Reduc
     elif codes:
         categories = len(codes)
     of_chunk = partial(_pixel_sums, days, row_minutes, np.array(codes, np.int64))
-    return Reduction(f"map of {name}", (name,), of_chunk, partial(_image, days, categories))
+    return Reduction(f"map of {name}", (name,), of_chunk, partial(_joined_image, days, categories))
 
 
 def report_map(name: str, attrs: Attrs, days: range) -> Reduction:
@@ -161,7 +161,7 @@ def _pixel_sums(
     return first, sums
 
 
-def _image(days: range, categories: int, parts: list[tuple[int, Array]]) -> Arrays:
+def _joined_image(days: range, categories: int, parts: list[tuple[int, Array]]) -> Arrays:
     layers, _, rows = parts[0][1].shape
     columns = (len(days) - 1) // column_days(days) + 1
     sums = np.zeros((layers, columns + 1, rows), np.float32)  # the last sample may run over
@@ -254,7 +254,7 @@ def _minutes_at(index: Array, values: Array, interval: Array | None) -> Array:
 def input_minutes(name: str) -> Reduction:
     """An input's `measured` and `failed` minutes with the sun up and down, and its `days`."""
     variables = (name, f"qc_{name}", "cosine_zenith")
-    return Reduction(f"minutes of {name}", variables, _input_of_chunk, _sums)
+    return Reduction(f"minutes of {name}", variables, _input_of_chunk, _summed_parts)
 
 
 def _input_of_chunk(
@@ -293,11 +293,11 @@ def _minutes(chosen: Array, lengths: Array | None) -> int:
     return int(np.count_nonzero(chosen) if lengths is None else lengths[chosen].sum())
 
 
-CLOUD_TYPES = Reduction("cloud types", ("cloud_type",), _types_of_chunk, _sums)
+CLOUD_TYPES = Reduction("cloud types", ("cloud_type",), _types_of_chunk, _summed_parts)
 """The `minutes` of each cloud type."""
 DUCHON = Reduction(
     "duchon", ("cloud_type_sd", "cloud_type_ratio"), _duchon_of_chunk, _merged_duchon
 )
 """The `bins` of Duchon and O'Malley's diagram, in units of `ROOT_BIN` and `RATIO_BIN`."""
-SUNLIT = Reduction("sunlit", ("cosine_zenith",), _sunlit_of_chunk, _sums)
+SUNLIT = Reduction("sunlit", ("cosine_zenith",), _sunlit_of_chunk, _summed_parts)
 """The `minutes` with the sun up."""

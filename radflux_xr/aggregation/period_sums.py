@@ -137,7 +137,7 @@ def combine_chunks(
         shared.append(chunk.shared)
     if shared:
         cells = _merged(shared)
-        # A chunk's cells fill whole days, so some lie in periods that are another's alone.
+        # A chunk's cells fill whole days, so skip the empty ones: they would blank other chunks'.
         wanted = (cells.period >= periods.start) & (cells.period < periods.stop)
         wanted &= cells.covered.any(axis=(1, 2))
         rows[:, cells.period[wanted] - periods.start] = _period_sums(cells, rule, step)[:, wanted]

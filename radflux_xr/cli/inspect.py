@@ -30,7 +30,7 @@ _TO_ADD = {
     "longitude": "--lon DEGREES_EAST",
     "timezone": "--timezone ZONE",
 }
-_NAMES = "inputs, site, date, time, year, month, day, doy, hour, minute"
+_COLUMN_ROLES = "inputs, site, date, time, year, month, day, doy, hour, minute"
 _TO_CHANGE = {
     "run": f"""\
 To change a reading:
@@ -40,14 +40,14 @@ To change a reading:
   --column time=NAME        the time, or its parts like time=DATE+HOUR; site=NAME for many stations
   --timezone ZONE           UTC, UTC+01:00, Europe/Berlin, or solar for true solar time
   --label start|middle|end  what a time stamp marks of its interval
-  --names A,B,...           for a table without a heading: {_NAMES}
+  --names A,B,...           for a table without a heading: {_COLUMN_ROLES}
   --plot FILE.png           draw the sunniest day against the sun above the air""",
     "trends": f"""\
 To change a reading:
   --column ghi=NAME         the irradiance; likewise cloud_fraction, time and site
   --unit NAME               W/m2, or a sum such as J/cm2, MJ/m2 or kWh/m2; likewise --cloud-unit
   --label end               a date marks the end of the day before
-  --names A,B,...           for a table without a heading: {_NAMES}""",
+  --names A,B,...           for a table without a heading: {_COLUMN_ROLES}""",
 }
 
 
@@ -179,7 +179,7 @@ def _print_site(site: "SiteFacts") -> None:
     more = f" and {len(site.files) - 1} more" if len(site.files) > 1 else ""
     title = f"{site.site or '(no site code)'}: {site.files[0]}{more}, for radflux {site.command}"
     print(terminal.plain(title))
-    lines = {name: ", ".join(map(_marked, facts)) for name, facts in site.facts.items()}
+    lines = {name: ", ".join(map(_with_origin, facts)) for name, facts in site.facts.items()}
     first, _ = lines.pop("first", ""), lines.pop("last", "")
     zone = " UTC" if site.command == "run" and "timezone" not in site.lacking else ""
     if first:
@@ -216,7 +216,7 @@ def _print_site(site: "SiteFacts") -> None:
     print()
 
 
-def _marked(fact: "Fact | None") -> str:
+def _with_origin(fact: "Fact | None") -> str:
     if fact is None:
         return ""
     return "unknown" if fact.value is None else f"{fact.value} ({fact.origin})"
@@ -229,8 +229,8 @@ def _input_row(own: "InputFacts") -> Sequence[object]:
     meaning = row.long_name.removeprefix("measured ")
     return (
         own.input,
-        _marked(own.column),
-        _marked(own.unit),
+        _with_origin(own.column),
+        _with_origin(own.unit),
         own.count,
         *figures,
         row.units,
@@ -266,7 +266,7 @@ def _draw(sites: Sequence["SiteFacts"], path: Path) -> None:
             draw_year(ax, shown[years == year], *position)
             title = f"the sunniest year, {year}"
         else:
-            with collect():  # the reading has told it all
+            with collect():  # discards the messages, which the first reading has already shown
                 draw_day(ax, shown.compute(scheduler="synchronous"))
             title = f"the sunniest day, {str(shown['day'].values[0])[:10]}"
         ax.set_title(f"{site.site}: {title}" if site.site else title, parse_math=False)

@@ -12,7 +12,7 @@ from radflux_xr.messages import Message
 from radflux_xr.readers.corrections import Correction
 from radflux_xr.store.format import Folder, Json
 
-_HEAD = (
+_RECIPE_PREAMBLE = (
     "Remedies for the warnings of a run. Check each against the station's log, and then use: "
     "radflux run INPUTS --recipe FILE. Give the inputs, the options for tables, the coordinates "
     "and the settings of that run again, since they are not repeated here. Times are in UTC."
@@ -23,7 +23,7 @@ _NO_CHANGE = {"shift": "0h", "scale": 1, "offset": 0, "drop": False}
 def recipe_text(folder: Folder, states: Sequence[Json]) -> str:
     """`states` are those of `site_states`."""
     stores = {store.site: store for store in folder.stores()}
-    lines = comment(_HEAD)
+    lines = comment(_RECIPE_PREAMBLE)
     for state in states:
         site = state["site"]
         if "days" not in state:
@@ -91,11 +91,11 @@ def _unshifted(moment: dt.datetime, shifts: Sequence[Correction]) -> dt.datetime
     """The stamp in the files that these shifts move to `moment`, or itself if none is."""
     minute = round(moment.timestamp() / 60)
 
-    def moved_by(stamp: int) -> int:
+    def total_shift_at(stamp: int) -> int:
         return sum(fix.shift for fix in shifts if fix.period[0] <= stamp <= fix.period[1])
 
     # The total shift changes only where a correction begins or ends.
     edges = [edge for fix in shifts for edge in (fix.period[0], fix.period[1], fix.period[1] + 1)]
-    totals = sorted({0, *map(moved_by, edges)}, key=abs)
-    shift = next((total for total in totals if moved_by(minute - total) == total), 0)
+    totals = sorted({0, *map(total_shift_at, edges)}, key=abs)
+    shift = next((total for total in totals if total_shift_at(minute - total) == total), 0)
     return moment - dt.timedelta(minutes=shift)

@@ -11,7 +11,7 @@ from radflux_xr.core.summaries import messages_of, with_messages
 from radflux_xr.errors import RadfluxError
 from radflux_xr.messages import Level
 
-_FIGURES = {
+_SUMMARY_COLUMNS = {
     "from": ("first_day", "{}"),
     "to": ("last_day", "{}"),
     "days": ("days", "{}"),
@@ -69,11 +69,11 @@ def print_sites(sites: Iterable[tuple[str, str, Mapping[str, Any]]]) -> None:
     """A row for each site, from its code, state and summary."""
 
     def figures(summary: Mapping[str, Any]) -> Iterator[str]:
-        for key, pattern in _FIGURES.values():
+        for key, pattern in _SUMMARY_COLUMNS.values():
             yield "-" if summary.get(key) is None else pattern.format(summary[key])
 
     rows = ([site, state, *figures(summary)] for site, state, summary in sites)
-    terminal.print_table(["site", "state", *_FIGURES], rows)
+    terminal.print_table(["site", "state", *_SUMMARY_COLUMNS], rows)
 
 
 def print_findings(site: str, summary: Mapping[str, Any]) -> None:

@@ -107,7 +107,7 @@ def trends(
         settings=settings,
     ).compute(scheduler=dask.get)  # Most kernels hold the GIL, so threads would mostly wait.
     notes = [message for message in (*of_reading, *of_thresholds) if message not in failures]
-    # The warnings of a store's run say which variables and days they bear on.
+    # Add the variables and the period to each stored warning, so the user sees what it affects.
     of_inputs = [with_period(note) if note.variables else str(note) for note in notes]
     of_trends = trend_warnings(result)
     warnings = [*of_inputs, *(message.in_full() for message in of_trends)]

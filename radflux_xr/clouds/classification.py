@@ -114,7 +114,7 @@ def classify(ratio: Gridded, sd: Gridded, overshoots: Mask, rules: CloudTypeSett
     cirriform = (ratio >= rules.cirrus_min) & (ratio <= rules.cirrus_max) & (sd <= rules.cirrus_sd)
     clear = (ratio >= rules.clear_min) & (ratio <= rules.clear_max) & (sd < rules.clear_sd)
     types = missing_unless(~np.isnan(ratio), np.float32(CloudType.OTHER))
-    for kind, applies in (  # the last that applies stands
+    for kind, applies in (  # where several apply, the later overwrites the earlier
         (CloudType.STRATUS, stratiform),
         (CloudType.PRECIPITATION_OR_FOG, stratiform & (ratio < rules.stratus_min)),
         (CloudType.CIRRUS_AND_CUMULUS, broken),

@@ -39,7 +39,7 @@ def optical_depth(covered: xr.Dataset, settings: Settings | None = None) -> xr.D
     """
     settings = settings or DEFAULTS
     ds = covered if "air_kelvin" in covered else add_air(covered, settings)
-    ds = each_day(_depth, ds, halo=True, rules=settings.clouds)
+    ds = each_day(_optical_depth, ds, halo=True, rules=settings.clouds)
     warn_if_absent(ds, "cloudfraction_longwave", unless="the site measures no longwave")
     return ds
 
@@ -68,7 +68,7 @@ def is_ice(
     return brightness <= first_known(limit, first_known(0.965 * kelvin, rules.ice_temperature))
 
 
-def _depth(
+def _optical_depth(
     total: Gridded,
     diffuse: IfPresent[Gridded],
     direct: IfPresent[Gridded],
@@ -151,10 +151,10 @@ def radiating_temperature(covered: xr.Dataset, settings: Settings | None = None)
     >>> ds = rx.clouds.radiating_temperature(ds)
     """
     settings = settings or DEFAULTS
-    return each_day(_temperature, covered, rules=settings.clouds)
+    return each_day(_radiating_temperature, covered, rules=settings.clouds)
 
 
-def _temperature(
+def _radiating_temperature(
     cloud_effect_longwave: Gridded,
     emissivity: Gridded,
     cloudfraction_longwave: Gridded,

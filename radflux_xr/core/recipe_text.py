@@ -33,7 +33,9 @@ def site_lines(site: str, keys: Mapping[str, Any], corrections: Iterable[str]) -
 
 def correction_line(correction: Mapping[str, Any]) -> str:
     """One entry of the list `corrections`. Its ISO times become TOML's own."""
-    times = {key: _moment(correction[key]) for key in ("start", "end") if key in correction}
+    times = {
+        key: _date_or_datetime(correction[key]) for key in ("start", "end") if key in correction
+    }
     return f"{_inline({**correction, **times})},"
 
 
@@ -44,7 +46,7 @@ def comment(text: str) -> list[str]:
     return [f"# {line}" for line in lines]
 
 
-def _moment(text: str) -> dt.date:
+def _date_or_datetime(text: str) -> dt.date:
     return dt.datetime.fromisoformat(text) if "T" in text else dt.date.fromisoformat(text)
 
 

@@ -80,7 +80,7 @@ def with_rivals(
     years, steps = series.time / year, significant_steps(series, criteria)
     for _ in range(_MOST_RIVALS):
         breaks = [step.index for step in steps]
-        # Only a trend is of interest for its own sake, where there is no step to explain away.
+        # Without a step, try only the trend: the other shapes serve only to explain a false step.
         offers = [
             offer
             for rival in rivals

@@ -116,7 +116,7 @@ def trimmed_mean(values: Floats, below: tuple[float, float], above: tuple[float,
     low, high = -np.inf, np.inf
     for trim in range(2):
         mean, sd = mean_and_sd(values, low, high)
-        sd += 1e-12  # so that equal values survive
+        sd += 1e-12  # or identical values would all be rejected as outliers
         low, high = max(low, mean - below[trim] * sd), min(high, mean + above[trim] * sd)
     return mean_and_sd(values, low, high)[0]
 

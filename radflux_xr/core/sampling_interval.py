@@ -12,7 +12,7 @@ from radflux_xr.variables import MAX_FINE_INTERVAL
 Minutes = NDArray[np.int64]
 
 _STEADY_RUN = 30  # gaps of one length do not follow each other this often by chance
-_LEAST_SPACINGS = 5  # fewer values than this show gaps, and not an interval
+_LEAST_SPACINGS = 5  # too few spacings cannot tell a sampling interval from gaps
 
 
 def infer_intervals(start: Minutes) -> Minutes:

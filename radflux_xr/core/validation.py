@@ -43,17 +43,17 @@ def describe(model: type[BaseModel], error: ValidationError) -> str:
 def _suggestion(model: type[BaseModel], path: list[str]) -> str:
     for part in path[:-1]:
         if part in model.model_fields:
-            model = next(_models(model.model_fields[part].annotation), model)
+            model = next(_nested_models(model.model_fields[part].annotation), model)
     keys = {name: name for name in model.model_fields}
     for group, field in model.model_fields.items():  # the key may belong one table down
-        for inner in _models(field.annotation):
+        for inner in _nested_models(field.annotation):
             keys = {name: f"{group}.{name}" for name in inner.model_fields} | keys
     nearest = difflib.get_close_matches(path[-1], keys, n=1, cutoff=0.5)
     return f" (did you mean {keys[nearest[0]]!r}?)" if nearest else ""
 
 
-def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+def _nested_models(annotation: Any) -> Iterator[type[BaseModel]]:
     if not get_args(annotation) and isinstance(annotation, type):
         yield from [annotation] if issubclass(annotation, BaseModel) else []
     for argument in get_args(annotation):
-        yield from _models(argument)
+        yield from _nested_models(argument)

@@ -31,12 +31,14 @@ def running(values: Gridded, interval: Gridded, minutes: int, least_share: float
     They are missing where less than `least_share` of the window has a value.
     """
     mean, sd = np.empty_like(values), np.empty_like(values)
-    _running(values.ravel(), interval.ravel(), minutes, least_share, mean.ravel(), sd.ravel())
+    _running_moments(
+        values.ravel(), interval.ravel(), minutes, least_share, mean.ravel(), sd.ravel()
+    )
     return Moments(mean, sd)
 
 
 @kernel
-def _running(
+def _running_moments(
     values: Gridded, interval: Gridded, minutes: int, least_share: float, mean: Gridded, sd: Gridded
 ) -> None:
     # The sums start afresh each day and after each gap, so that their rounding is the same
@@ -78,12 +80,12 @@ def running_at(
 ) -> Moments:
     """As `running`, about a few samples only. `index` counts through the flattened arrays."""
     mean, sd = np.empty((2, index.size), np.float32)
-    _running_at(index, values.ravel(), interval.ravel(), minutes, least_share, mean, sd)
+    _running_moments_at(index, values.ravel(), interval.ravel(), minutes, least_share, mean, sd)
     return Moments(mean, sd)
 
 
 @lean_kernel
-def _running_at(
+def _running_moments_at(
     index: Days,
     values: Gridded,
     interval: Gridded,

@@ -122,7 +122,7 @@ def _offset_days(timing: pd.DataFrame) -> Iterator[tuple[pd.Index, pd.Series, st
                 needed = 2 if len(days) == len(timing) else 4
             if own.sum() >= max(needed, len(own) / 2):
                 taken = taken.union(days)
-                yield days, axis[own.index[own]], _symmetric(own.sum())
+                yield days, axis[own.index[own]], _symmetry_wording(own.sum())
         unexplained = unexplained.drop(near.index)
 
 
@@ -190,7 +190,7 @@ def _coarse_spells(statistics: Statistics, timing: pd.DataFrame) -> Iterator[_Of
         # The offset must pass the limit with confidence, since nothing else confirms a tilt.
         if abs(axis[0]) - axis[1] > CLOCK_MINUTES and abs(twilight[0]) < abs(axis[0]) / 2:
             yield _OffsetSpell(
-                days, certain, axis[0], _symmetric(timing["axis"][days].count()), True
+                days, certain, axis[0], _symmetry_wording(timing["axis"][days].count()), True
             )
 
 
@@ -255,7 +255,7 @@ def _clock_offset(timing: pd.DataFrame) -> tuple[float, str]:
     axis, axis_error = _median_and_error(timing["axis"])
     agree = abs(wrapped(twilight - axis)) < max(min(abs(axis), 30) / 2, 2 * twilight_error)
     if agree and min(abs(axis) - axis_error, abs(twilight)) > CLOCK_MINUTES:
-        return _zone_if_near(axis, axis_error), _symmetric(timing["axis"].count())
+        return _zone_if_near(axis, axis_error), _symmetry_wording(timing["axis"].count())
     centroid, _ = _median_and_error(timing["centroid"])
     agree = abs(wrapped(centroid - twilight)) < abs(twilight) / 2
     if agree and abs(twilight) - twilight_error > _BEYOND_TILT:
@@ -278,7 +278,7 @@ def _median_and_error(minutes: pd.Series) -> tuple[float, float]:
     return median, 1.25 * robust_sd / np.sqrt(len(minutes))
 
 
-def _symmetric(clear_days: int) -> str:
+def _symmetry_wording(clear_days: int) -> str:
     return f"{clear_days} clear days are symmetric about a time"
 
 

@@ -46,9 +46,9 @@ LEAST_DRIFT = 0.03
 _DRIFT_YEARS = 2.5  # In a shorter record, one odd winter could pass for so small a drift.
 _LEAST_DRIFTING = 90 * DAY  # A shorter disagreement that comes gradually is no drift.
 _FROST = 1.0  # °C by day, below which a dome or window can stay iced
-_CLOSES = 0.02  # Closures that differ by less agree.
+_CLOSES = 0.02  # Two closure ratios that differ by less than this count as equal.
 _STEADY = 0.03  # the most scatter of an error that one factor is to correct
-_SEGMENTS = StepCriteria(least_t_value=4.0, least_values=5, least_size=0.015)
+_CLOSURE_STEP_CRITERIA = StepCriteria(least_t_value=4.0, least_values=5, least_size=0.015)
 _LEAST_NOISE = 0.004
 _NEARBY = 30 * DAY
 _HOURLY_SCATTER, _SWITCH_PENALTY = 0.015, 20.0
@@ -147,7 +147,7 @@ class _Period:
 
     def abrupt_edges(self) -> list[pd.Timestamp]:
         """The days on which most of the disagreement comes or goes at once."""
-        edges, few = [], _SEGMENTS.least_values
+        edges, few = [], _CLOSURE_STEP_CRITERIA.least_values
         if self.before:
             outside, inside = self.before.closure[-few:], self.segments[0].closure[:few]
             edges.append((self.first, inside.median() - outside.median(), self.segments[0]))
@@ -183,7 +183,7 @@ def _overlap(one: Message, other: Message) -> bool:
 def _daily_closure(hours: pd.DataFrame) -> tuple[Regression | None, pd.Index]:
     """The series to search, whose first term is the level, and its days."""
     sums = hours[["ghi", "sum", "mu"]].assign(hours=1).groupby(hours["day"]).sum()
-    if len(sums) < _SEGMENTS.least_values:
+    if len(sums) < _CLOSURE_STEP_CRITERIA.least_values:
         return None, sums.index
     closure, air_mass = np.log(sums["ghi"] / sums["sum"]), sums["hours"] / sums["mu"]
     day = day_numbers(sums.index).astype(float)
@@ -200,7 +200,9 @@ def _daily_closure(hours: pd.DataFrame) -> tuple[Regression | None, pd.Index]:
 
 
 def _segments(series: Regression, dates: pd.Index) -> list[_Segment]:
-    fit = StepFit(series, [step.index for step in significant_steps(series, _SEGMENTS)])
+    fit = StepFit(
+        series, [step.index for step in significant_steps(series, _CLOSURE_STEP_CRITERIA)]
+    )
     closure = pd.Series(series.values - series.design_matrix[:, 1:] @ fit.coefficients[1:], dates)
     parts = (closure.iloc[start:stop] for start, stop in pairwise([0, *fit.breaks, len(dates)]))
     return [_Segment(part, float(part.median())) for part in parts]
@@ -298,8 +300,16 @@ def _spans(
     period: _Period, hours: pd.DataFrame, dates: pd.Index
 ) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
     """The first and last minutes of the fault, from the closure of single hours."""
-    first = period.before.closure.index[-_SEGMENTS.least_values] if period.before else dates[0]
-    last = period.after.closure.index[_SEGMENTS.least_values - 1] if period.after else dates[-1]
+    first = (
+        period.before.closure.index[-_CLOSURE_STEP_CRITERIA.least_values]
+        if period.before
+        else dates[0]
+    )
+    last = (
+        period.after.closure.index[_CLOSURE_STEP_CRITERIA.least_values - 1]
+        if period.after
+        else dates[-1]
+    )
     inside = hours["day"].between(period.first, period.last)
     near = hours["day"].between(first - _NEARBY, last + _NEARBY)
     sound = _median_closure(hours, near & _sound_side(period, hours))
@@ -374,7 +384,9 @@ def _drift(series: Regression, dates: pd.Index) -> Iterator[Message]:
     drifting = replace(
         series, design_matrix=design_matrix, ridge=np.append(series.ridge, 0), block=30
     )
-    fit = StepFit(drifting, [step.index for step in significant_steps(drifting, _SEGMENTS)])
+    fit = StepFit(
+        drifting, [step.index for step in significant_steps(drifting, _CLOSURE_STEP_CRITERIA)]
+    )
     trend, error = fit.coefficients[-1], fit.coefficient_errors[-1]
     # Steps that undo the trend, as at each calibration, leave no drift over the record.
     change = np.median([0, trend, trend + fit.sizes.sum()])

@@ -26,7 +26,7 @@ class Statistics:
     days: pd.DataFrame  # counts of minutes, the levels, the beam and the sun's distance
     timing: dict[str, pd.DataFrame]  # `timing.TIMING`, by sensor
     cycles: dict[str, pd.DataFrame]  # `phase.CYCLE`, by input
-    ranges: dict[str, pd.DataFrame]  # `ranges.RANGE`, by input
+    ranges: dict[str, pd.DataFrame]  # `ranges.DAILY_RANGE`, by input
     hours: pd.DataFrame  # `closure.HOUR`, with a row for each hour of high sun
     columns: dict[str, SourceColumn] = field(default_factory=dict)  # by input; only of tables
 

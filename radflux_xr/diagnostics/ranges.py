@@ -15,7 +15,7 @@ from radflux_xr.diagnostics.units import BRIGHT_DAY
 from radflux_xr.messages import Message, Remedy
 from radflux_xr.variables import MEASURED, MINUTES_PER_DAY, Quality, Unit
 
-_LEAST_SHARE = 1 / 24  # of a day's samples: the quality tests deal with fewer
+_LEAST_SHARE = 1 / 24  # of a day's samples; fewer bad ones are left to quality control
 _LEAST_UNIT_DAYS = 3  # Fewer do not show that a unit has changed.
 _NEVER_DARK = 50.0  # W m-2
 _BRIGHTEST = 2600.0  # W m-2, as if the sun were overhead
@@ -24,15 +24,15 @@ _VERY_FAINT = {"ghi": 17.0, "dhi": 17.0, "dni": 1.2}
 _LONG_DAYS = 10
 _LEAST_REPEATS = 7  # days
 _SUNLIT_MINUTES = 180  # With fewer minutes of high sun, a day's peak is not judged.
-_SUN = [
+_SOLAR_GEOMETRY_COLUMNS = [
     *("noon_cosine", "midnight_cosine", "cosine_sum", "distance"),
     *("sunrise", "sunset", "sunlit_minutes", "interval"),
 ]
-_BOUNDS = ["first_impossible", "last_impossible"]
+_IMPOSSIBLE_SPAN_COLUMNS = ["first_impossible", "last_impossible"]
 _UNIT_JUMP = 8.0  # °C from one sample to the next
 _HOTTEST_SCREEN, _HOTTEST_FAHRENHEIT = 62.0, 140.0  # No air is hotter, in °C and in °F.
 
-RANGE = np.dtype(
+DAILY_RANGE = np.dtype(
     [
         ("low", "f4"),
         ("high", "f4"),
@@ -54,7 +54,7 @@ _IMPOSSIBLE = float(Quality.FAILED_PHYSICALLY_POSSIBLE)
 def measure_range(
     values: Gridded, flags: Gridded, floor: float, ceiling: float, out: Record
 ) -> None:
-    """Fill the `RANGE` of each day that has a value."""
+    """Fill the `DAILY_RANGE` of each day that has a value."""
     for d in range(values.shape[0]):
         low, high, previous = np.inf, -np.inf, np.nan
         samples = total = impossible = jump = variation = 0.0
@@ -117,7 +117,7 @@ def find_impossible_values(statistics: Statistics, explained: Container[str]) ->
     for name in filter(_VERY_FAINT.__contains__, suspects):
         spells += _faint(name, records, statistics.hours)
     spells = [replace(spell, unit=_unit(spell, spells, records[spell.name])) for spell in spells]
-    # Without a unit that explains it, a faint beam is the weather's or the tracker's doing.
+    # Report a faint beam only if a wrong unit explains it: else it is weather or the tracker.
     spells = [spell for spell in spells if spell.unit or not (spell.faint and spell.name == "dni")]
     garbage = [spell for spell in spells if _is_garbage(spell, records[spell.name])]
     warnings = []
@@ -126,11 +126,11 @@ def find_impossible_values(statistics: Statistics, explained: Container[str]) ->
         if any(spell is other or _fails_with(spell, other) for other in garbage):
             warnings.append(_dropped(statistics, spell))
         elif (column := statistics.columns.get(spell.name)) and column.unit_is_stated:
-            warnings.append(_unexplained(spell, "The file states the unit"))
+            warnings.append(_unknown_unit_warning(spell, "The file states the unit"))
         elif spell.unit and _closes(spell, spells, statistics.hours):
-            warnings.append(_converted(statistics, spell, spell.unit, records[spell.name]))
+            warnings.append(_unit_warning(statistics, spell, spell.unit, records[spell.name]))
         else:
-            warnings.append(_unexplained(spell))
+            warnings.append(_unknown_unit_warning(spell))
     for name in suspects:
         if name in BRIGHT_DAY and all(spell.name != name for spell in spells):
             warnings += [
@@ -186,13 +186,13 @@ def _corrupt_on_the_same_days(
         elsewhere = corrupt.drop(dates)
         if not other.faint and corrupt[dates].mean() > 0.5 and elsewhere.mean() < 0.1:
             done = done.union(dates)
-            bounds = other.days.loc[dates, [*_BOUNDS, "impossible"]]
+            bounds = other.days.loc[dates, [*_IMPOSSIBLE_SPAN_COLUMNS, "impossible"]]
             yield _Spell(name, record.loc[dates].assign(**bounds))
 
 
 def _daily_ranges(statistics: Statistics, name: str) -> pd.DataFrame:
     """The days that have the input, with their `peak` where the sun is high enough for one."""
-    sun = statistics.days[_SUN]
+    sun = statistics.days[_SOLAR_GEOMETRY_COLUMNS]
     days = statistics.ranges[name].join(sun).dropna(subset="samples")
     peak = days["high"] if name == "dni" else days["high"] / days["noon_cosine"]
     # A sensor that reports only in the night has no peak.
@@ -219,7 +219,7 @@ def _beyond_limits(name: str, record: pd.DataFrame) -> Iterator[_Spell]:
         far_too_hot = (record["high"] > _HOTTEST_SCREEN) & (record["jump"] <= _UNIT_JUMP)
         mostly |= far_too_hot.groupby(stretches).transform("sum") >= _LEAST_UNIT_DAYS
         record = record.copy()
-        record.loc[mostly & ~(record["jump"] > jump), _BOUNDS] = 0, LAST_MINUTE
+        record.loc[mostly & ~(record["jump"] > jump), _IMPOSSIBLE_SPAN_COLUMNS] = 0, LAST_MINUTE
         wrong |= mostly
         if mostly.all() and stretches.nunique() == 1:
             yield _Spell(name, record)
@@ -328,7 +328,7 @@ def _closes(spell: _Spell, spells: list[_Spell], hours: pd.DataFrame) -> bool:
 
 def _daily_periods(spell: _Spell) -> Iterator[tuple[pd.Timestamp, pd.Timestamp]]:
     """The part of each day that shows the fault."""
-    first, last = ("sunrise", "sunset") if spell.faint else _BOUNDS
+    first, last = ("sunrise", "sunset") if spell.faint else _IMPOSSIBLE_SPAN_COLUMNS
     for day, row in spell.days.iterrows():
         yield at_minute(day, row[first]), at_minute(day, row[last])
 
@@ -362,13 +362,15 @@ def _dropped(statistics: Statistics, spell: _Spell) -> Message:
     return _warning(spell, "garbage", "no other unit explains these values", remedies, advice)
 
 
-def _converted(statistics: Statistics, spell: _Spell, unit: Unit, record: pd.DataFrame) -> Message:
+def _unit_warning(
+    statistics: Statistics, spell: _Spell, unit: Unit, record: pd.DataFrame
+) -> Message:
     if spell.faint:
         # A dull day at either end may be in our unit, and would then convert to nonsense.
         plausible = spell.dates[units.within_limits(spell.name, spell.days, unit)]
         lit = spell.dates[~(units.converted(spell.days, "peak", unit) < _NEVER_DARK)]
         if (shown := plausible.intersection(lit)).empty:
-            return _unexplained(spell)
+            return _unknown_unit_warning(spell)
         spell = replace(spell, days=spell.days[shown[0] : shown[-1]])
     periods = list(_daily_periods(spell))
     (start, _), (_, end) = periods[0], periods[-1]
@@ -385,7 +387,7 @@ def _converted(statistics: Statistics, spell: _Spell, unit: Unit, record: pd.Dat
     return _warning(spell, "units", f"the values may be in {unit.name}{summed}", remedies)
 
 
-def _unexplained(spell: _Spell, why: str = "No known unit fits") -> Message:
+def _unknown_unit_warning(spell: _Spell, why: str = "No known unit fits") -> Message:
     cause = "its unit or calibration may be wrong"
     if spell.faint:
         cause = "it may be a raw signal in mV that lacks its calibration, or the sensor is covered"

@@ -63,7 +63,7 @@ class EdgeHours:
         design = np.column_stack([hours["inside"], np.ones(len(hours)), air_mass])
         solution = np.linalg.lstsq(design, levels, rcond=None)[0]
         daily = (levels - design @ solution).groupby(hours["day"]).mean().to_numpy()
-        # A few days tell little of their own scatter, so the usual scatter counts as four more.
+        # Shrink the days' covariance toward the usual one, which weighs as much as four days.
         scatter = (daily.T @ daily + 4 * _DAILY_WEATHER) / (len(daily) + 2)
         covariance = 2 * scatter * (1 / counts).sum() + _SLOW_WEATHER
         return solution[0], covariance + _UNSEEN_SNOW * hours["may_be_snowy"].any()
@@ -97,15 +97,16 @@ class Cause:
         return float(np.exp(error))
 
 
-_GLOBAL = Cause(("ghi",), "the global sensor is the one that changes")
+_GLOBAL_FAULT = Cause(("ghi",), "the global sensor is the one that changes")
 _GLOBAL_IN_SUN = Cause(
     ("ghi",), "the global sensor is off only in sunshine", False, prior_penalty=6
 )
-# Two sensors seldom change alike. This rival keeps the global from being blamed on closure alone.
+# Two sensors seldom change alike. This hypothesis competes with a fault of the global, so that the
+# closure alone cannot blame that sensor.
 _BOTH = Cause(("dni", "dhi"), "the direct and diffuse sensors both change", prior_penalty=3)
-_BEAM = Cause(("dni",), "the direct sensor is the one that changes")
-_DIFFUSE = Cause(("dhi",), "the diffuse sensor is the one that changes")
-_SHADE = Cause(("dhi",), "the diffuse sensor is not fully shaded", scalable=False)
+_BEAM_FAULT = Cause(("dni",), "the direct sensor is the one that changes")
+_DIFFUSE_FAULT = Cause(("dhi",), "the diffuse sensor is the one that changes")
+_SHADE_FAULT = Cause(("dhi",), "the diffuse sensor is not fully shaded", scalable=False)
 
 
 def compared_hours(statistics: Statistics, usable: pd.Series) -> pd.DataFrame:
@@ -146,8 +147,8 @@ def likeliest_cause(edges: Sequence[EdgeHours], steady: bool) -> Cause | None:
     ]
     if total[best] > _WORST_FIT * len(chi_squares):
         return None
-    if {best, *rivals} == {_BEAM, _BOTH}:
-        return _BEAM  # The beam is off either way, and by nearly the same factor.
+    if {best, *rivals} == {_BEAM_FAULT, _BOTH}:
+        return _BEAM_FAULT  # The beam is off either way, and by nearly the same factor.
     if any(rival.variables != best.variables for rival in rivals):
         return None
     if rivals:
@@ -174,25 +175,27 @@ def _chi_squares(sides: EdgeHours, steady: bool) -> dict[Cause, float]:
             chi_squares[cause] += float(residual @ np.linalg.solve(covariance, residual))
         if not np.isnan(overcast):
             sd = np.hypot(overcast_error, 0.15 * predicted.overcast_closure)
-            if cause is _DIFFUSE:  # predicted from sunshine, of which the diffuse is a small part
+            if (
+                cause is _DIFFUSE_FAULT
+            ):  # predicted from sunshine, of which the diffuse is a small part
                 sd = np.hypot(sd, 0.004 / (1 - sides.beam_share))
             chi_squares[cause] += ((overcast - predicted.overcast_closure) / sd) ** 2
-    if _SHADE in chi_squares and steady:
-        chi_squares[_SHADE] += 4  # A misplaced shade gives an error that varies by day.
+    if _SHADE_FAULT in chi_squares and steady:
+        chi_squares[_SHADE_FAULT] += 4  # A misplaced shade gives an error that varies by day.
     return chi_squares
 
 
 def _predictions(change: float, beam_share: float) -> dict[Cause, Prediction]:
     """What each cause does, if it changes the closure in sunshine by so much."""
     predictions = {
-        _GLOBAL: Prediction(overcast_closure=change, global_level=change, beam_level=0),
+        _GLOBAL_FAULT: Prediction(overcast_closure=change, global_level=change, beam_level=0),
         _GLOBAL_IN_SUN: Prediction(overcast_closure=0, global_level=change, beam_level=0),
         _BOTH: Prediction(overcast_closure=change, global_level=0, beam_level=-change),
     }
     if (factor := 1 + np.expm1(change) / beam_share) > 0:
-        predictions[_BEAM] = Prediction(0, global_level=0, beam_level=-np.log(factor))
+        predictions[_BEAM_FAULT] = Prediction(0, global_level=0, beam_level=-np.log(factor))
     if beam_share < 1 and (factor := 1 + np.expm1(change) / (1 - beam_share)) > 0:
-        predictions[_DIFFUSE] = Prediction(np.log(factor), global_level=0, beam_level=0)
+        predictions[_DIFFUSE_FAULT] = Prediction(np.log(factor), global_level=0, beam_level=0)
     if change < 0:
-        predictions[_SHADE] = Prediction(overcast_closure=0, global_level=0, beam_level=0)
+        predictions[_SHADE_FAULT] = Prediction(overcast_closure=0, global_level=0, beam_level=0)
     return predictions

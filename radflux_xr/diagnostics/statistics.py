@@ -16,7 +16,7 @@ from radflux_xr.diagnostics.conventions import BEAM_RATIO, measure_beam_ratio
 from radflux_xr.diagnostics.findings import SourceColumn, Statistics
 from radflux_xr.diagnostics.haze import hazy_minutes
 from radflux_xr.diagnostics.phase import CYCLE, measure_cycle
-from radflux_xr.diagnostics.ranges import RANGE, measure_range
+from radflux_xr.diagnostics.ranges import DAILY_RANGE, measure_range
 from radflux_xr.diagnostics.timing import TIMING, measure_timing, solar_noon
 from radflux_xr.diagnostics.tracker import BEAM, measure_beam
 from radflux_xr.execution.kernels import each_day
@@ -45,7 +45,7 @@ _COUNTS = (
     "water_readings",  # of precipitable_water
 )
 _TIMED, _CYCLING = ("global", "dhi", "dni"), ("temp_air", "relative_humidity")
-_RANGED = [name for name, row in MEASURED.items() if not row.optional]
+_RANGE_CHECKED_INPUTS = [name for name, row in MEASURED.items() if not row.optional]
 LAYOUT = np.dtype(
     [
         ("counts", [(name, "f4") for name in _COUNTS]),
@@ -54,12 +54,12 @@ LAYOUT = np.dtype(
         ("beam_ratio", BEAM_RATIO),
         ("timing", [(name, TIMING) for name in _TIMED]),
         ("cycles", [(name, CYCLE) for name in _CYCLING]),
-        ("ranges", [(name, RANGE) for name in _RANGED]),
+        ("ranges", [(name, DAILY_RANGE) for name in _RANGE_CHECKED_INPUTS]),
         ("hours", HOUR, (24,)),
     ]
 )
 """The names of the numbers in a day's `statistics`."""
-_PACKED = Variable("what the summary needs to know of a day", parts=LAYOUT.itemsize // 4)
+_DAILY_STATISTICS = Variable("what the summary needs to know of a day", parts=LAYOUT.itemsize // 4)
 _LEAST_SWING = 0.2  # Where μ varies less over a day, as near a pole, noon cannot be timed.
 
 
@@ -85,7 +85,7 @@ def statistics_of(
         days=days.assign(distance=values["earth_sun_distance"].astype(float)),
         timing={name: table(record["timing"][name]) for name in _TIMED},
         cycles={name: table(record["cycles"][name]) for name in _CYCLING},
-        ranges={name: table(record["ranges"][name]) for name in _RANGED},
+        ranges={name: table(record["ranges"][name]) for name in _RANGE_CHECKED_INPUTS},
         hours=table(record["hours"], starts).dropna(),
         columns={name: SourceColumn(**column) for name, column in (columns or {}).items()},
     )
@@ -151,8 +151,8 @@ def _statistics(
     mu: Gridded,
     interval: Gridded,
     distance: Gridded,
-) -> Annotated[Gridded, "statistics", _PACKED]:
-    packed = np.full((len(mu), _PACKED.parts), np.nan, np.float32)
+) -> Annotated[Gridded, "statistics", _DAILY_STATISTICS]:
+    packed = np.full((len(mu), _DAILY_STATISTICS.parts), np.nan, np.float32)
     found = _named(packed)
     _measure_sun(mu, out=found["counts"])
     _count_minutes(

@@ -101,7 +101,7 @@ def summarise(
         *_long_gap(sunlit, settings),
     ]
     if any(fault.code in _MISREADINGS and {*fault.variables} & {"ghi", "dni"} for fault in faults):
-        # The misreading is what spoils the detection, and neither haze nor a cloudy season.
+        # A misread column explains the poor detection, so drop the notes that blame haze or cloud.
         messages = [message for message in messages if message.code not in ("haze", "gap")]
     return with_messages(period | figures, messages, site)
 
@@ -114,7 +114,8 @@ def _longest_run(flags: pd.Series) -> pd.Index:
 def _long_gap(sunlit: pd.DataFrame, settings: Settings) -> Iterator[Message]:
     """Days without a measurement do not count: no cloud effect rests on their clear sky."""
     sunlit = sunlit[sunlit["shortwave_minutes"] > 0]
-    if settings.method != "continuous":  # Coarse samples have a warning of their own then.
+    # Under other methods, coarse samples get a warning of their own.
+    if settings.method != "continuous":
         sunlit = sunlit[~(sunlit["interval"] > MAX_FINE_INTERVAL)]
     carried = sunlit["fit_source"].isin([FitSource.INTERPOLATED, FitSource.HELD])
     carried |= (sunlit["fit_source"] == FitSource.POOLED) & (
@@ -138,7 +139,7 @@ def _long_gap(sunlit: pd.DataFrame, settings: Settings) -> Iterator[Message]:
         yield warning("gap", evidence, gap[0], gap[-1], variables, remedies=remedies, advice=advice)
 
 
-def _has(days: pd.DataFrame, column: str) -> bool:
+def _has_values(days: pd.DataFrame, column: str) -> bool:
     return not np.isnan(days[column].to_numpy()).all()
 
 
@@ -148,7 +149,7 @@ def _not_computed(code: str, subject: str, cause: str, variables: Iterable[str])
 
 def _shortwave_not_computed(days: pd.DataFrame, settings: Settings) -> Iterator[Message]:
     """At most one message: the first cause that keeps the shortwave results from being whole."""
-    totals, fitted = days.sum(), _has(days, "total_a")
+    totals, fitted = days.sum(), _has_values(days, "total_a")
     subject = "clear-sky shortwave, cloud effect, shortwave sky cover and optical depth"
     variables: tuple[str, ...] = (*_CLEAR_SHORTWAVE, *_CLEAR_COMPONENTS)
     if not (days["noon_cosine"] > 0).any():
@@ -157,7 +158,7 @@ def _shortwave_not_computed(days: pd.DataFrame, settings: Settings) -> Iterator[
     elif not totals["shortwave_minutes"]:
         code, cause = "no_shortwave", "no shortwave measurements"
         subject, variables = f"cloud types, {subject}", (*variables, "cloud_type")
-    elif fitted and _has(days, "diffuse_ratio_a"):
+    elif fitted and _has_values(days, "diffuse_ratio_a"):
         return
     elif fitted and settings.method == "continuous":
         code, cause = "no_components", "no clear sample has a diffuse or direct measurement"
@@ -191,15 +192,17 @@ def _shortwave_not_computed(days: pd.DataFrame, settings: Settings) -> Iterator[
 def _others_not_computed(days: pd.DataFrame) -> Iterator[Message]:
     """What lacks of the upwelling and the longwave results, and why."""
     subject, variables = "clear-sky upwelling shortwave", ["clearsky_upwelling_shortwave"]
-    if not _has(days, "gri_max"):
+    if not _has_values(days, "gri_max"):
         yield _not_computed("no_gri", subject, "no upwelling shortwave measurements", variables)
-    elif (days["noon_cosine"] > 0).any() and not _has(days, "noon_albedo"):
+    elif (days["noon_cosine"] > 0).any() and not _has_values(days, "noon_albedo"):
         cause = "no noon is bright enough to give an albedo"
         yield _not_computed("no_albedo", subject, cause, variables)
 
     subject = "clear-sky longwave, longwave cloud effect and cover, and cloud temperature"
-    lacking = [name for name in ("temp_air", "relative_humidity") if not _has(days, f"{name}_max")]
-    if not _has(days, "lwd_max"):
+    lacking = [
+        name for name in ("temp_air", "relative_humidity") if not _has_values(days, f"{name}_max")
+    ]
+    if not _has_values(days, "lwd_max"):
         subject, cause = (
             f"brightness temperature, {subject}",
             "no downwelling longwave measurements",
@@ -211,7 +214,7 @@ def _others_not_computed(days: pd.DataFrame) -> Iterator[Message]:
             cause = f"no {' or '.join(lacking)}"
         yield _not_computed("no_longwave_fit", subject, cause, _CLEAR_LONGWAVE)
 
-    if not _has(days, "lwu_max"):
+    if not _has_values(days, "lwu_max"):
         subject, cause = "clear-sky upwelling longwave", "no upwelling longwave measurements"
         yield _not_computed("no_lwu", subject, cause, ["clearsky_upwelling_longwave"])
 
@@ -220,19 +223,22 @@ def _aerosol_not_computed(
     days: pd.DataFrame, values: Mapping[str, NDArray[Any]], settings: Settings
 ) -> Iterator[Message]:
     """The first cause, if the stage was run and no sample has a depth."""
-    if "aerosol_beam_sensitivity" not in values or _has(days, "aerosol_beam_sensitivity"):
+    if "aerosol_beam_sensitivity" not in values or _has_values(days, "aerosol_beam_sensitivity"):
         return
-    rules, has_components = settings.aerosol, _has(days, "ghi_max") and _has(days, "dhi_max")
-    has_humidity = _has(days, "temp_air_max") and _has(days, "relative_humidity_max")
+    rules, has_components = (
+        settings.aerosol,
+        _has_values(days, "ghi_max") and _has_values(days, "dhi_max"),
+    )
+    has_humidity = _has_values(days, "temp_air_max") and _has_values(days, "relative_humidity_max")
     if not (days["noon_cosine"] > rules.least_mu).any():
         code, cause = "low_sun", f"cosine_zenith stays below {rules.least_mu:g}"
-    elif not _has(days, "dni_max") and not (rules.derived_beam and has_components):
+    elif not _has_values(days, "dni_max") and not (rules.derived_beam and has_components):
         code, cause = "no_beam", "no direct normal measurements"
         if has_components:
             cause += "; aerosol.derived_beam takes global minus diffuse, which is less accurate"
     elif not has_humidity and not days["water_readings"].sum():
         code, cause = "no_water", "no precipitable_water, and no temperature and humidity"
-    elif not _has(days, "pressure_max") and np.isnan(values.get("elevation", np.nan)):
+    elif not _has_values(days, "pressure_max") and np.isnan(values.get("elevation", np.nan)):
         code, cause = "no_pressure", "no pressure measurements, and the site's elevation is unknown"
     else:
         code = "no_aerosol_sample"
@@ -263,7 +269,7 @@ def _needing_minutes(days: pd.DataFrame, settings: Settings) -> Iterator[Message
     if not coarse.all():
         subject += f" on {len(dates)} days {during(dates[0], dates[-1])}"
     yield _not_computed("coarse_samples", subject, cause, _NEEDING_MINUTES)
-    if settings.method != "continuous" and _has(days, "total_a"):
+    if settings.method != "continuous" and _has_values(days, "total_a"):
         evidence = (
             f"{during(dates[0], dates[-1])}, the clear sky of {len(dates)} days is carried over "
             f"from other days: {_method_needs_minutes(settings)}"
@@ -284,13 +290,13 @@ def _notes(days: pd.DataFrame, settings: Settings) -> Iterator[Message]:
     typed = (days["shortwave_minutes"] * days["sunlit_minutes"] > 0) & (
         days["interval"] <= MAX_FINE_INTERVAL
     )
-    if typed.any() and not _has(days, "total_a"):
+    if typed.any() and not _has_values(days, "total_a"):
         yield _note(
             "modelled_cloud_type",
             "cloud types come from the model, whose clear sky is too dim for high, snowy or very "
             "clean sites: cloudless minutes are typed 'other' there",
         )
-    if _has(days, "noon_albedo") and (lacking := days["noon_albedo"].isna().sum()):
+    if _has_values(days, "noon_albedo") and (lacking := days["noon_albedo"].isna().sum()):
         text = f"{lacking} days far from any upwelling shortwave measurement have no albedo"
         yield _note("albedo_gap", text)
     hazy, clear = days["hazy_minutes"].sum(), days["clear_minutes"].sum()
@@ -302,7 +308,7 @@ def _notes(days: pd.DataFrame, settings: Settings) -> Iterator[Message]:
             'missed by trends; method="continuous" follows it, or raise detection.diffuse_limit',
         )
     by_humidity = settings.interpolation == "humidity" and settings.method != "continuous"
-    if by_humidity and _has(days, "total_a"):
+    if by_humidity and _has_values(days, "total_a"):
         yield from _interpolation_notes(days, settings)
     if days["clearsky_longwave_minutes"].sum():
         yield from _longwave_notes(days, settings)

@@ -51,7 +51,7 @@ def within_limits(name: str, days: pd.DataFrame, unit: Unit) -> pd.Series:
 def fitting_units(name: str, days: pd.DataFrame) -> list[Unit]:
     """The units in which these days look like weather, the commonest first.
 
-    `days` has the input's `RANGE`, its `peak`, and the day's sun and `interval`.
+    `days` has the input's `DAILY_RANGE`, its `peak`, and the day's sun and `interval`.
     """
     if is_noise_or_stuck(days):
         return []

@@ -26,7 +26,8 @@ Blocks = tuple[Array, ...]
 Graph = dict[Any, Any]
 
 _NO_FUSION = "radflux-no-fusion"
-_SELECTIONS = ("getitem", "transpose", "broadcast_to")  # Dask's names for them
+# Prefixes of Dask's tasks that only select or rearrange values.
+_SELECTIONS = ("getitem", "transpose", "broadcast_to")
 
 
 class _ContentLayer(MaterializedLayer):
@@ -158,7 +159,7 @@ class _KernelLayer:
             return None
         day = slice(1) if which == "first" else slice(-1, None)
         key = (f"{which}-day-{self.name}", site, chunk)
-        return self.add(key, partial(_edge, day), *self.blocks(site, chunk))
+        return self.add(key, partial(_halo_day, day), *self.blocks(site, chunk))
 
     def results(self, origins: Mapping[tuple[int, int], tuple[Any, slice]]) -> tuple[da.Array, ...]:
         parents = [array for array in self.arrays if isinstance(array, da.Array)]
@@ -208,7 +209,7 @@ def _split_results(
         for site, chunk in np.ndindex(sites, len(chunks)):
             key = (f"{name}-{k}", site, chunk, *(0,) * len(shape))
             if origin := origins.get((site, chunk)):
-                picks[key] = _unfused(key, _pick, TaskRef(origin[0]), k, origin[1])
+                picks[key] = _unfused(key, _select_result, TaskRef(origin[0]), k, origin[1])
             else:
                 picks[key] = Task(key, partial(blank, (1, chunks[chunk], *shape)))
         layers[f"{name}-{k}"], needs[f"{name}-{k}"] = _ContentLayer(picks), {name, _NO_FUSION}
@@ -238,13 +239,13 @@ def _token(call: "Call", inside: Array, chunks: tuple[int, ...], arrays: Sequenc
     for array in (inside, *arrays):
         if isinstance(array, da.Array):
             digest.update(array.name.encode())
-        else:  # a broadcast axis repeats itself, so its first entry tells all
+        else:  # hash only the first entry of a broadcast axis, since the others repeat it
             unrepeated = array[tuple(slice(None if step else 1) for step in array.strides)]
             digest.update(repr((array.shape, unrepeated.shape)).encode() + unrepeated.tobytes())
     return digest.hexdigest()[:32]
 
 
-def _edge(day: slice, *blocks: Array) -> Blocks:
+def _halo_day(day: slice, *blocks: Array) -> Blocks:
     return tuple(block[:, day].copy() for block in blocks)
 
 
@@ -264,5 +265,5 @@ def _run_joined(call: "Call", inside: Array, *parts: list[Array]) -> Blocks:
     return call(inside, *(np.concatenate(blocks, axis=1) for blocks in parts))
 
 
-def _pick(results: Blocks, position: int, days: slice) -> Array:
+def _select_result(results: Blocks, position: int, days: slice) -> Array:
     return results[position][:, days]

@@ -26,7 +26,7 @@ from radflux_xr.execution.allocator import release_freed_memory
 Consumer = tuple[Callable[[list[Any]], None], Sequence[Any]]
 """A function, and the keys of the blocks that it takes as one list."""
 
-_HELD_SHARE = 0.7  # of the room; the rest is for the gaps between the arrays
+_HELD_SHARE = 0.7  # of a buffer's memory holds arrays; the rest allows for fragmentation
 _CHECK_SECONDS = 0.02  # Most tasks take less time than a look at the memory in use.
 _SMALL_BYTES = 2**15  # A chunk's daily values are not worth a file each.
 
@@ -86,7 +86,7 @@ class SiteGraph:
             # Leaving the pool waits for its tasks, so that none writes after another has failed.
             with ThreadPoolExecutor(threads) as pool:
                 dask.threaded.get(graph, list(ends), pool=pool, **options)
-        # What follows, such as the arrays of means, is too large to reuse the chunks' gaps.
+        # Return freed memory now: the arrays of means are too large to reuse the chunks' blocks.
         release_freed_memory()
 
 

@@ -23,7 +23,7 @@ from radflux_xr.files import replacing
 from radflux_xr.variables import COORDINATES
 
 SUFFIXES = (".csv",)
-_LEADING = ("site", "time", "time_end", *POSITION)
+_LEADING_COLUMNS = ("site", "time", "time_end", *POSITION)
 _CREATOR = "radflux-xr"
 
 
@@ -35,7 +35,7 @@ def is_export(file: Path) -> bool:
     except OSError:
         return False
     return (
-        head.startswith(",".join(_LEADING).encode())
+        head.startswith(",".join(_LEADING_COLUMNS).encode())
         or f'"dc:creator": "{_CREATOR} '.encode() in head
     )
 

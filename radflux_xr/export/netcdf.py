@@ -23,8 +23,8 @@ from radflux_xr.export.table import (
 from radflux_xr.variables import COORDINATES, FLAG_FILL
 
 SUFFIXES = (".nc", ".nc4", ".cdf")
-_MARK = "radflux_export"
-_CODES = ("flag_values", "flag_masks")
+_OWN_EXPORT_ATTR = "radflux_export"
+_FLAG_CODE_ATTRS = ("flag_values", "flag_masks")
 _PACKING: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
 _TIME = {
     "standard_name": "time",
@@ -39,7 +39,7 @@ _TIME = {
 def is_export(file: Path) -> bool:
     try:
         with netCDF4.Dataset(file) as nc:
-            return _MARK in nc.ncattrs()
+            return _OWN_EXPORT_ATTR in nc.ncattrs()
     except OSError:
         return False
 
@@ -49,7 +49,7 @@ def write(file: Path, group: Sequence[SiteTable], *, many: bool) -> None:
     rows = Rows.union([table.rows for table in group])
     try:
         with netCDF4.Dataset(file, "w") as nc:
-            nc.setncatts(_about(group))
+            nc.setncatts(_global_attributes(group))
             _write_time(nc, rows)
             station = _write_sites(nc, group, many)
             for name, attrs in all_variables(group).items():
@@ -73,7 +73,7 @@ def _write_values(
             nc[name][(*station, stretch)] = filled
 
 
-def _about(group: Sequence[SiteTable]) -> dict[str, Any]:
+def _global_attributes(group: Sequence[SiteTable]) -> dict[str, Any]:
     every = group[0].rows.every
     attrs = {
         "Conventions": "CF-1.8",
@@ -82,7 +82,7 @@ def _about(group: Sequence[SiteTable]) -> dict[str, Any]:
         "source": "surface radiometers, analysed with radflux-xr",
         "history": f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ} radflux-xr {__version__} export",
         "references": "Long and Ackerman (2000), J. Geophys. Res. 105(D12), 15609-15626",
-        _MARK: every,
+        _OWN_EXPORT_ATTR: every,
     }
     if every == "minute":
         attrs["comment"] = "A measurement is the mean over `interval` minutes from its time."
@@ -150,7 +150,7 @@ def _write_sites(nc: netCDF4.Dataset, group: Sequence[SiteTable], many: bool) ->
 def _define(
     nc: netCDF4.Dataset, name: str, attrs: dict[str, Any], station: tuple[str, ...]
 ) -> None:
-    codes = {key: np.array(attrs[key], np.int8) for key in _CODES if key in attrs}
+    codes = {key: np.array(attrs[key], np.int8) for key in _FLAG_CODE_ATTRS if key in attrs}
     chunk = min(len(nc.dimensions["time"]), BLOCK_ROWS)
     variable = nc.createVariable(
         name,
@@ -160,5 +160,6 @@ def _define(
         chunksizes=(*(1 for _ in station), chunk),
         **_PACKING,
     )
-    variable.set_var_chunk_cache(size=3 * 4 * chunk)  # the default would hoard megabytes for each
+    # The default cache takes megabytes for each variable.
+    variable.set_var_chunk_cache(size=3 * 4 * chunk)
     variable.setncatts(attrs | codes | {"coordinates": " ".join(("site", *POSITION))})

@@ -90,7 +90,7 @@ def export(
     gets a file for each. Each warning of a site's run that bears on what is written is emitted.
     """
     writer, variables = _FORMATS[file_format], _patterns(variables, stores)
-    files = _files(list(stores), out, writer.SUFFIXES, every)
+    files = _sites_by_file(list(stores), out, writer.SUFFIXES, every)
     for file in files:
         _check_target(file, overwrite)
         if writer is export_csv:
@@ -130,7 +130,7 @@ def _write(
         return
 
 
-def _files(
+def _sites_by_file(
     sites: list[str], out: Path, suffixes: tuple[str, ...], every: str
 ) -> dict[Path, list[str]]:
     if not os.path.isdir(out):

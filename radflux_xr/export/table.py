@@ -39,7 +39,9 @@ class UnreadableStore(InputError):
 def reading(store: str) -> Iterator[None]:
     try:
         yield
-    except Exception as error:  # Zarr, its codecs and each fsspec backend raise their own kinds
+    except (
+        Exception
+    ) as error:  # Zarr, its codecs and each fsspec backend raise their own exceptions
         cause = error.cause if isinstance(error, InputError) else explain(error)
         raise UnreadableStore(redact(store), cause) from None
 
@@ -156,7 +158,7 @@ class SiteTable:
                 minutes = _as_array(periods[start : min(start + BLOCK_ROWS, stop)]) - origin
                 days = minutes // MINUTES_PER_DAY
                 yield {name: v.take(minutes if v.ndim > 1 else days) for name, v in loaded.items()}
-            del loaded  # before the next is read
+            del loaded  # free this chunk before the next is read
 
 
 def _first_minute(site: xr.Dataset) -> int:
@@ -178,7 +180,7 @@ def _sample_rows(site: xr.Dataset) -> Rows:
     readings = [name for name in site.data_vars if name in INPUTS or name not in VARIABLES]
     readings = [name for name in readings if "minute" in site[name].dims]
     starts, lengths = [], []
-    was_coarse = None  # whether the latest sample was; None until a chunk has one
+    was_coarse = None  # whether the latest sample was coarse; None before the first sample
     for chunk in chunks:
         interval = chunk["interval"].values.ravel()
         samples = np.flatnonzero(interval >= 1)

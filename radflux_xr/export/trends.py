@@ -29,7 +29,8 @@ def write_outputs(result: xr.Dataset, tables: Mapping[str, pd.DataFrame], out: P
                 result.drop_encoding().compute().dump_to_store(store, encoding=packed)
         except RuntimeError as error:  # how netCDF4 reports a full disk
             raise OutputError(f"{out / 'trends.nc'}: cannot be written: {error}") from None
-    with replacing(out / "warnings.txt") as partial:  # for whoever takes only the tables
+    # The warnings get a file too, for users who read the tables and not the page.
+    with replacing(out / "warnings.txt") as partial:
         lines = str(result.attrs.get("warnings", "")).splitlines()
         partial.write_text("".join(f"{line}\n" for line in lines), "utf-8", errors="replace")
     for name, table in tables.items():

@@ -256,7 +256,7 @@ def _deferring_ctrl_c() -> Iterator[None]:
     ):
         yield
         return
-    resource_tracker.ensure_running()  # starting it would lift the mask
+    resource_tracker.ensure_running()  # Start it first, since starting it unblocks SIGINT.
     held: list[int] = []
     handler = signal.signal(signal.SIGINT, lambda number, frame: held.append(number))
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})

@@ -96,7 +96,7 @@ class ColumnPreview(NamedTuple):
 @dataclass
 class Inspection:
     sites: list[SiteFacts]
-    messages: list[Message]  # about no site: bad files, strays
+    messages: list[Message]  # those that belong to no site, as of bad or skipped files
     unread: dict[str, list[ColumnPreview] | str]  # by file: its columns, or else its first lines
 
 
@@ -128,7 +128,7 @@ def inspect(recipe: Recipe, for_days: dict[str, Any]) -> Inspection:
 
 def _sort_out(source: Source, options: TableOptions) -> list[tuple[Source, bool]]:
     """A file, and whether it is a daily or monthly table."""
-    with suppress(InputError):  # its scan will say the same
+    with suppress(InputError):  # the file's scan reports the same error later
         return [(source, recognise(source) == "table" and holds_days(source, options))]
     return [(source, False)]
 
@@ -239,7 +239,7 @@ def _check_against_the_sun(
     if "timezone" in station.lacking:  # the stamps were taken as UTC
         return
     year = replace(station, start=day - _HALF_YEAR, end=day + _HALF_YEAR).within_period()
-    with collect():  # the reading has told it all
+    with collect():  # discards the messages, which the scan has already given
         measurements = grid_stations([year]).compute(scheduler="synchronous")
     misread = find_misread_conventions(statistics_of_inputs(measurements, station.column_options))
     site.messages += misread

@@ -18,7 +18,7 @@ from radflux_xr.settings import FitMode, Interpolation, Method, Settings
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_CHOICES = ("method", "fit_mode", "interpolation")
+_TOP_LEVEL_SETTINGS = ("method", "fit_mode", "interpolation")
 # A flag for one of a pair also overrules the other in a recipe.
 _ALTERNATIVES = ({"workers", "scheduler"}, {"thresholds", "calibration"})
 
@@ -71,7 +71,7 @@ class Recipe(TableOptions):
 
     def settings_for(self, site: str | None) -> Settings:
         """A site's own settings over the recipe's."""
-        chosen = {key: getattr(self, key) for key in _CHOICES if getattr(self, key)}
+        chosen = {key: getattr(self, key) for key in _TOP_LEVEL_SETTINGS if getattr(self, key)}
         own = self.sites[site].settings if site in self.sites else {}
         return Settings(**_merged(self.settings | chosen, own))
 

@@ -35,7 +35,7 @@ from radflux_xr.trends.solar_days import daytime_vapour
 from radflux_xr.variables import VARIABLES
 
 _SPILL_PREFIX = "radflux-spool-"
-_FILES_PER_THREAD = 8  # that are parsed before their pieces go to the buffer
+_FILES_PER_THREAD = 8  # files in a batch; a batch is parsed before any of it can spill
 
 
 def analyse_station(
@@ -112,7 +112,7 @@ def _workspace(allocation: Allocation, days: int) -> Iterator[tuple[SpillBuffer,
     parent = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
     with writing_to(f"the temporary folder {parent}"):
         os.makedirs(parent, exist_ok=True)
-        for name in os.listdir(parent):  # what killed runs have left behind
+        for name in os.listdir(parent):  # remove the spill folders of runs that were killed
             if name.startswith(_SPILL_PREFIX) and has_ended(name.removeprefix(_SPILL_PREFIX)):
                 shutil.rmtree(os.path.join(parent, name), ignore_errors=True)
         folder = tempfile.mkdtemp(prefix=f"{_SPILL_PREFIX}{process_name()}-", dir=parent)
@@ -187,7 +187,7 @@ def _write(
     }
     values = daily | auxiliaries | {name: stored[name] for name in ("site", "day", "longitude")}
     if "statistics" not in auxiliaries:
-        values.pop("statistics", None)  # a user's own
+        values.pop("statistics", None)  # a user's variable of that name is not our diagnostics
     settings = Settings(**json.loads(plan.attrs.get("settings", "{}")))
     summary = summarise(values, settings, messages, columns)
 

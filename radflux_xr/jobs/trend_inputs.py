@@ -74,7 +74,7 @@ def _stores(location: str, storage_options: StorageOptions) -> list[str]:
             paths = fs.ls(path, detail=False) if fs.isdir(path) else []
         else:
             paths = fs.glob(path) if glob.has_magic(path) and not fs.exists(path) else [path]
-    except Exception:  # each fsspec backend raises its own kinds; the daily reader reports it
+    except Exception:  # each fsspec backend raises its own exceptions; the daily reader reports it
         return []
     names = sorted(name.rstrip("/") for name in paths)
     stores = [n for n in names if n.endswith(".zarr") and not n.rpartition("/")[2].startswith(".")]

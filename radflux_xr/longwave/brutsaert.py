@@ -22,7 +22,7 @@ WINDOW_SHARE = 0.5
 
 def add_terms(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Add `brightness_temperature`, and what the fits need of each minute."""
-    return each_day(_terms, add_air(checked, settings), halo=True, settings=settings)
+    return each_day(_brutsaert_terms, add_air(checked, settings), halo=True, settings=settings)
 
 
 def black_body(kelvin: Gridded) -> Gridded:
@@ -54,7 +54,7 @@ class Terms(NamedTuple):
     longwave_interval: Gridded
 
 
-def _terms(
+def _brutsaert_terms(
     longwave: Gridded,
     kelvin: Gridded,
     vapour_pressure: Gridded,

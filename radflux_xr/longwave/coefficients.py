@@ -17,8 +17,8 @@ from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.solar import add_sun
 from radflux_xr.variables import MINUTES_PER_DAY
 
-_PARTS = ("morning", "daylight", "evening")
-_MORNING, _DAYLIGHT, _EVENING = range(len(_PARTS))
+_PARTS_OF_DAY = ("morning", "daylight", "evening")
+_MORNING, _DAYLIGHT, _EVENING = range(len(_PARTS_OF_DAY))
 
 
 def fit(detected: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
@@ -82,7 +82,7 @@ def _first_round(
     rules: LongwaveSettings,
 ) -> Annotated[Record, "k_fit"]:
     steady = is_longwave_clear(longwave_sd, sky_deficit, longwave_sd_limit, longwave_deficit_limit)
-    no_estimate = np.full((len(mu), len(_PARTS)), np.nan, np.float32)
+    no_estimate = np.full((len(mu), len(_PARTS_OF_DAY)), np.nan, np.float32)
     return _fit(
         k_implied, detected == 1, steady & (mu < 0), mu, longwave_interval, no_estimate, rules
     )
@@ -110,7 +110,7 @@ def _second_round(
 
 def _by_part(**coefficients: Gridded) -> Gridded:
     """As (day, part of the day), which in flat order is the order of time."""
-    return np.stack([coefficients[part] for part in _PARTS], axis=1)
+    return np.stack([coefficients[part] for part in _PARTS_OF_DAY], axis=1)
 
 
 def _fit(
@@ -126,7 +126,7 @@ def _fit(
     found = _fit_days(
         implied, shortwave_clear, longwave_clear, mu, interval, estimate, rules.record
     )
-    for part, name in enumerate(_PARTS):
+    for part, name in enumerate(_PARTS_OF_DAY):
         fits[name] = found[:, part]
     return fits
 

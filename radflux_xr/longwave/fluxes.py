@@ -16,7 +16,7 @@ from radflux_xr.settings import DEFAULTS, LongwaveSettings, Settings
 from radflux_xr.solar import minute_cosines
 from radflux_xr.variables import MINUTES_PER_DAY, ClearskyStatus
 
-_LAST = MINUTES_PER_DAY - 1
+_LAST_MINUTE = MINUTES_PER_DAY - 1
 
 
 def clear_sky(fitted: xr.Dataset, settings: Settings | None = None) -> xr.Dataset:
@@ -98,13 +98,13 @@ def _blend(
             else:
                 knots = [(0.0, start), (float(sunrise), morning[d])]
                 knots.append((min(sunrise + rules.sunrise_minutes, middle), daylight[d]))
-            if sunset + rules.dusk_minutes >= _LAST:
+            if sunset + rules.dusk_minutes >= _LAST_MINUTE:
                 knots.append((middle, daylight[d]))
                 end = (daylight[d] + nearby[d].next_daylight) / 2
             else:
                 knots.append((max(sunset - rules.sunset_minutes, middle), daylight[d]))
                 knots.append((sunset + rules.dusk_minutes, evening[d]))
-        knots.append((float(_LAST), end))
+        knots.append((float(_LAST_MINUTE), end))
         for i in range(len(knots) - 1):
             (left, low), (right, high) = knots[i], knots[i + 1]
             slope = (high - low) / max(right - left, 1.0)
@@ -141,7 +141,7 @@ def _clear_sky(
     sd = running(down, longwave_interval, rules.flag_window, WINDOW_SHARE).sd
     steady = is_longwave_clear(sd, sky_deficit, longwave_sd_limit, longwave_deficit_limit)
     status = missing_unless(longwave_interval >= 1, np.float32(ClearskyStatus.CLOUDY))
-    for flag, applies in (  # the last that applies stands
+    for flag, applies in (  # where several apply, the later overwrites the earlier
         (ClearskyStatus.CLEARSKY_LONGWAVE_ABOVE_MEASURED, clear > down),
         (ClearskyStatus.ONLY_UPWELLING_LONGWAVE_CLEAR, steady & (down > rules.clear_index * clear)),
         (ClearskyStatus.LONGWAVE_CLEAR, steady & (down <= rules.clear_index * clear)),

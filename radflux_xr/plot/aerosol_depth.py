@@ -72,7 +72,7 @@ def draw_aerosol(
     )
     ax.axhline(0, color="black", linewidth=0.6)
     first, last = day_range(ds)[0], day_range(ds)[-1]
-    if layer.earlier:  # keep their days in view
+    if layer.earlier:  # keep the days of the layers drawn before in view
         left, right = np.subtract(ax.get_xlim(), style.date_numbers(0))
         first, last = min(first, round(left)), max(last, round(right) - 1)
     style.date_axis(ax, first, last)

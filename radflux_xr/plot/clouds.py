@@ -105,7 +105,7 @@ def draw_cloud_effect(
     # Fewer than six months get room on either side, so that their bars keep a usual width.
     spare = 15 * max(6 - month.size, 0)
     first, last = start[0] - spare, end[-1] - 1 + spare
-    if layer.earlier:  # keep their months in view
+    if layer.earlier:  # keep the months of the layers drawn before in view
         left, right = np.subtract(ax.get_xlim(), style.date_numbers(0))
         first, last = min(first, round(left)), max(last, round(right) - 1)
     style.date_axis(ax, first, last)

@@ -20,7 +20,7 @@ _PANELS = {
     "diffuse_ratio_a": "Diffuse ratio a\n(fraction)",
     "diffuse_ratio_b": "Diffuse ratio b\n(exponent)",
 }
-_SOURCES = {
+_FIT_SOURCE_STYLES = {
     FitSource.INTERPOLATED: (style.ORANGE, "."),
     FitSource.POOLED: (style.GREEN, "^"),
     FitSource.HELD: (style.PURPLE, "x"),
@@ -81,7 +81,7 @@ def coefficients(
                 gid=name,
             )
             continue
-        for source, (colour, marker) in _SOURCES.items():
+        for source, (colour, marker) in _FIT_SOURCE_STYLES.items():
             if (days := ds["fit_source"].values == source).any():
                 (marks,) = panel.plot(noon[days], values[days], marker, ms=size)
                 marks.set(color=colour if color is None else color, label=source.name.capitalize())

@@ -26,7 +26,7 @@ class Mark(NamedTuple):
     label: str  # of its row
     first: int  # days since 1970
     last: int
-    is_shortwave: bool  # it then bears on the two panels too
+    is_shortwave: bool  # a shortwave warning is also marked in the two panels
 
 
 def history(results: xr.Dataset, *, ax: Axes | None = None) -> Axes:

@@ -31,7 +31,11 @@ MOST_NAMED = 60
 _LONGEST_NAME = 14
 _MOST_LABELS = 25  # of the sites on a map
 _MARGIN = 1.1  # inches for the names of the rows
-_CAUSES = {"cloud": "Cloud", "water_vapour": "Water vapour", "rest": "Rest (aerosol\nor drift)"}
+_CAUSE_LABELS = {
+    "cloud": "Cloud",
+    "water_vapour": "Water vapour",
+    "rest": "Rest (aerosol\nor drift)",
+}
 
 
 def causes(
@@ -74,7 +78,7 @@ def causes(
     points = _rows(layer, ds, np.arange(ds.sizes["cause"]))
     total = ds["all_sky_trend"].item()
     ax.plot(total, ds.sizes["cause"] + layer.shift, "D", color=layer.colour, ms=4)
-    rows = [*(_CAUSES[cause] for cause in ds["cause"].values), "Sum"]
+    rows = [*(_CAUSE_LABELS[cause] for cause in ds["cause"].values), "Sum"]
     ax.set_yticks(range(len(rows)), rows)
     ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel=f"Trend ({style.SLOPE})")
     lacking = "\nthe rest includes water vapour" if ds["trend"].isnull().any() else ""

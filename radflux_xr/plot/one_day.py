@@ -50,7 +50,7 @@ _CONTINUOUS_TESTS = {
     FailedTest.INCOMPLETE_WINDOW: "no window",
 }
 _FLUXES = (*_SHORTWAVE, *_LONGWAVE)
-_READ = (
+_PLOTTED_VARIABLES = (
     *_FLUXES,
     *(f"clearsky_{name}" for name in _FLUXES),
     *_COVER,
@@ -103,18 +103,18 @@ def day(
     require(results, "day", "minute")
     if not any(name in results for name in _FLUXES):
         raise RadfluxError("the Dataset has no downwelling_shortwave: pass the results of analyze")
-    ds = results[[name for name in _READ if name in results]]
+    ds = results[[name for name in _PLOTTED_VARIABLES if name in results]]
     wanted = _date(site_days(ds).indexes["day"], date)
     ds = _computed_day(ds, wanted)
     today = _Day(ds, color)
     night = today.has("cosine_zenith") and not (today["cosine_zenith"] > 0).any()
     sunny = today.has(*_SHORTWAVE) and not (night and today.has(*_LONGWAVE))
     choices: list[tuple[Callable[[Axes, _Day], None], float, bool]] = [
-        (_shortwave, 2.9, sunny),
-        (_tests, 0.9, today.has("clearsky_tests")),
-        (_longwave, 1.1 if sunny else 2.6, today.has(*_LONGWAVE)),
-        (_cover, 0.9, today.has(*_COVER)),
-        (_types, 0.3, today.has("cloud_type")),
+        (_draw_shortwave, 2.9, sunny),
+        (_draw_tests, 0.9, today.has("clearsky_tests")),
+        (_draw_longwave, 1.1 if sunny else 2.6, today.has(*_LONGWAVE)),
+        (_draw_cover, 0.9, today.has(*_COVER)),
+        (_draw_types, 0.3, today.has("cloud_type")),
     ]
     shown = [(draw, height) for draw, height, present in choices if present]
     stamp = f"{wanted:%Y-%m-%d}"
@@ -131,7 +131,10 @@ def day(
         hours += f", UTC{'−' if offset < 0 else '+'}{abs(offset) // 60}:{abs(offset) % 60:02d}"
     axes[-1].set(xlim=(0, 24), xticks=range(0, 25, 3), xlabel=hours)
     style.title(
-        axes[0], ds, f"{stamp}{', the sun stays down' if night else _source(today)}", label=label
+        axes[0],
+        ds,
+        f"{stamp}{', the sun stays down' if night else _fit_source_text(today)}",
+        label=label,
     )
     return axes[0]
 
@@ -238,7 +241,7 @@ class _Day:
         return [(start / 60, (end - start) / 60) for start, end in edges]
 
 
-def _source(today: _Day) -> str:
+def _fit_source_text(today: _Day) -> str:
     if not today.has("fit_source"):
         return ""
     source = FitSource(int(today["fit_source"]))
@@ -263,7 +266,7 @@ def _fluxes(ax: Axes, today: _Day, fluxes: dict[str, tuple[str, str]], band: str
     return entries
 
 
-def _shortwave(ax: Axes, today: _Day) -> None:
+def _draw_shortwave(ax: Axes, today: _Day) -> None:
     entries = _fluxes(ax, today, _SHORTWAVE, "Shortwave")
     if spans := today.spans("clearsky_detected", lambda flag: flag == 1):
         whole_height = ax.get_xaxis_transform()
@@ -274,11 +277,11 @@ def _shortwave(ax: Axes, today: _Day) -> None:
     style.draw_legend(ax, handles=entries)
 
 
-def _longwave(ax: Axes, today: _Day) -> None:
+def _draw_longwave(ax: Axes, today: _Day) -> None:
     style.draw_legend(ax, handles=_fluxes(ax, today, _LONGWAVE, "Longwave"))
 
 
-def _tests(ax: Axes, today: _Day) -> None:
+def _draw_tests(ax: Axes, today: _Day) -> None:
     tested = today.spans("clearsky_tests", lambda bits: bits >= 0)
     method = json.loads(today.ds.attrs.get("settings", "{}")).get("method")
     names = _CONTINUOUS_TESTS if method == "continuous" else _TESTS
@@ -294,14 +297,14 @@ def _tests(ax: Axes, today: _Day) -> None:
     style.draw_legend(ax, handles=style.swatches(["Failed", "Not failed"], ["0.25", "0.92"]))
 
 
-def _cover(ax: Axes, today: _Day) -> None:
+def _draw_cover(ax: Axes, today: _Day) -> None:
     for (name, (label, colour)), width in zip(_COVER.items(), (2, 1), strict=True):
         today.line(ax, name, color=colour, label=label, linewidth=width)
     ax.set(ylim=(-0.08, 1.08), yticks=(0, 0.5, 1), ylabel="Sky cover\n(fraction)")
     style.draw_legend(ax)
 
 
-def _types(ax: Axes, today: _Day) -> None:
+def _draw_types(ax: Axes, today: _Day) -> None:
     for kind, colour in zip(CloudType, style.CLOUD_COLOURS, strict=True):
         if spans := today.spans("cloud_type", lambda flag, code=int(kind): flag == code):  # type: ignore[misc]
             label = style.words(kind.name).capitalize()

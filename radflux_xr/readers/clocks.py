@@ -50,7 +50,7 @@ def to_utc(
         return clock - np.timedelta64(offset, "m")
     import pandas as pd
 
-    rules = _named(zone)
+    rules = _named_zone(zone)
     if rules is None:
         cause = f"{zone!r} is no time zone: give --timezone like UTC+01:00, Europe/Zurich or solar"
         raise error(cause, None)
@@ -94,7 +94,7 @@ def to_utc(
     return early
 
 
-def _named(zone: str) -> zoneinfo.ZoneInfo | None:
+def _named_zone(zone: str) -> zoneinfo.ZoneInfo | None:
     try:
         return zoneinfo.ZoneInfo(zone)
     except (KeyError, ValueError, OSError):

@@ -221,7 +221,7 @@ def _from_web(fs: Any, url: str) -> bytes:
 
 
 def _from_file_system(fs: Any, path: str) -> bytes:
-    # Nothing says that another file system, such as a tar archive's, is safe for threads.
+    # Lock other file systems, such as a tar archive's, since they may not be safe for threads.
     with nullcontext() if isinstance(fs, Connection) else _one_at_a_time:
         if (fs.size(path) or 0) > MAX_BYTES:
             raise TooLargeError

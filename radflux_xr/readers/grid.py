@@ -38,7 +38,7 @@ def load(file: StationFile, corrections: tuple[Correction, ...], *arrays: NDArra
     with collect() as messages, about_file(file.source.basename):
         samples = file.read(*arrays)
     for message in messages:
-        if message not in file.messages:  # a table's scan has told it all already
+        if message not in file.messages:  # skip the messages that the file's scan has given
             emit(message)
     start, end = samples.period
     if not arrays:  # the header of a lazy source has only the period of its time axis
@@ -101,7 +101,8 @@ def _lazy_arrays(
         spans = [station.span(file.header) for file in station.files]
         offset, (first, last) = int(solar_offset(station.position[1])), station.days
         record = first * MINUTES_PER_DAY - offset, (last + 1) * MINUTES_PER_DAY - offset
-        is_lazy = bool(station.files[0].arrays)  # its own days show only once it is read
+        # The period of a lazy source's values is unknown until it is read.
+        is_lazy = bool(station.files[0].arrays)
         for j, days in enumerate(day_slices(chunks)):
             low, high = (
                 (first_day + d) * MINUTES_PER_DAY - offset for d in (days.start, days.stop)

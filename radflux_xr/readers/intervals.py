@@ -23,7 +23,7 @@ MAX_FILE_YEARS = 100
 
 _MINUTE = 60_000  # times are milliseconds here
 _YEAR = 366 * MINUTES_PER_DAY * _MINUTE
-_JITTER = 10_000
+_STAMP_JITTER_MS = 10_000
 _STRAY_ROWS = 60
 
 MakeError = Callable[[str, int | None], InputError]
@@ -53,7 +53,7 @@ class Slots:
         if self.rows_per_minute is not None:
             values = {**values, **{name: values[name] * self.rows_per_minute for name in sums}}
         rows = self._by_minute(values)
-        if self.intermittent:  # the spacing of its values then tells nothing
+        if self.intermittent:  # the spacing of such samples does not show their interval
             means = {
                 name: (values[name] / (60 * self.interval)).astype(np.float32) for name in sums
             }
@@ -106,15 +106,15 @@ def find_slots(
     spacing = np.diff(unique)
     _check_period(unique, spacing, lambda cause, k: error(cause, int(np.argmax(position == k))))
     step = int(np.quantile(spacing, 0.25, method="lower")) if spacing.size else _MINUTE
-    if step > _MINUTE and abs(step - round(step / _MINUTE) * _MINUTE) > _JITTER:
+    if step > _MINUTE and abs(step - round(step / _MINUTE) * _MINUTE) > _STAMP_JITTER_MS:
         raise error(
             f"its step is {step / 1000:g} seconds, which is no whole number of minutes", None
         )
 
     # Fast samples belong to the minute that holds them, and others to the nearest.
-    close = np.concatenate([[False], spacing < _MINUTE - 2 * _JITTER, [False]])
+    close = np.concatenate([[False], spacing < _MINUTE - 2 * _STAMP_JITTER_MS, [False]])
     fast = close[:-1] & close[1:]
-    fast = (np.convolve(fast, [1, 1, 1])[1:-1] > 0) | (step < _MINUTE - _JITTER)
+    fast = (np.convolve(fast, [1, 1, 1])[1:-1] > 0) | (step < _MINUTE - _STAMP_JITTER_MS)
     within = (unique - (label == "end")) // _MINUTE
     if label == "middle":
         width = infer_intervals((unique - unique[0] + _MINUTE // 2) // _MINUTE)
@@ -123,7 +123,7 @@ def find_slots(
         edge = unique - _MINUTE * (label == "end")
     minute = np.where(fast, within, (edge + _MINUTE // 2 - 1) // _MINUTE)
     off = np.abs(edge - minute * _MINUTE)[~fast]
-    if off.size and (typical := np.median(off)) > _JITTER:
+    if off.size and (typical := np.median(off)) > _STAMP_JITTER_MS:
         cause = f"its intervals start {typical / 1000:.0f} seconds off the minute and are moved"
         note("off_the_minute", f"{cause} there; check that the stamps mark their {label} (--label)")
     if label == "end":

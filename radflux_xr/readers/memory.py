@@ -110,7 +110,7 @@ def from_dataframe(
         return _held(_FRAME, options, header, samples, messages)
 
     site_options = validated(SiteOptions, {"corrections": corrections})
-    return _gridded([_station(scan, options, site_options)], chunk_days)
+    return _on_grid([_checked_station(scan, options, site_options)], chunk_days)
 
 
 def from_dataset(
@@ -187,7 +187,8 @@ def from_dataset(
         header = replace(header, format="Dataset")
         return _held(cf.name_of(own), options, header, samples, [*of_plan, *messages])
 
-    planned(options)  # what is wrong with all stations is said before what one of them lacks
+    # Raise the errors that concern the whole Dataset before those of a single station.
+    planned(options)
     selections = _by_code(whole, time, [{dim: k} for k in range(count)] if dim else [{}], site)
     given = {"latitude": latitude, "longitude": longitude, "elevation": elevation}
     per_site = {name: _per_site(values, name, list(selections)) for name, values in given.items()}
@@ -202,8 +203,8 @@ def from_dataset(
         told = [name for name, own in per_site.items() if code in own]
         fields |= {"site": code, "given": tuple(told if site is None else ["site", *told])}
         own = named.isel(selection)
-        stations.append(_station(partial(scan, own, fields), options, site_options))
-    return _gridded(stations, chunk_days)
+        stations.append(_checked_station(partial(scan, own, fields), options, site_options))
+    return _on_grid(stations, chunk_days)
 
 
 def _check_position(ds: xr.Dataset, latitude: float, longitude: float) -> None:
@@ -215,7 +216,7 @@ def _check_position(ds: xr.Dataset, latitude: float, longitude: float) -> None:
         raise cf.error(ds, f"{latitude}, {longitude} is no latitude and longitude")
 
 
-def _station(
+def _checked_station(
     scan: Callable[[TableOptions], StationFile], options: TableOptions, site_options: SiteOptions
 ) -> Station:
     file = scan(options)
@@ -225,7 +226,7 @@ def _station(
     return with_settled_label(station, lambda _, relabelled: scan(relabelled))
 
 
-def _gridded(stations: Sequence[Station], chunk_days: int) -> xr.Dataset:
+def _on_grid(stations: Sequence[Station], chunk_days: int) -> xr.Dataset:
     if chunk_days < 1:
         raise RadfluxError("chunk_days is at least 1")
     # The stations of a Dataset share their names and their stamps, and so most of their notes.
@@ -242,11 +243,11 @@ def _held(
     interval = np.broadcast_to(samples.interval, samples.start.shape)
     for array in (samples.start, interval, *samples.values.values()):
         digest.update(array.tobytes())
-    read = partial(_same, samples)
+    read = partial(_identity, samples)
     return StationFile(InMemory(name), options, header, digest.hexdigest(), read, tuple(messages))
 
 
-def _same(samples: Samples) -> Samples:
+def _identity(samples: Samples) -> Samples:
     return samples
 
 
@@ -310,7 +311,8 @@ def _read_lazy(
     with np.errstate(all="ignore"):
         header, samples = plan.read(ds, fields)
     require_units(cf.name_of(ds), header)
-    if header.coarse and plan.label.origin is Origin.GUESSED:  # it is too late to move the days
+    # The day axis is fixed by now, so the sun can only check the guessed label.
+    if header.coarse and plan.label.origin is Origin.GUESSED:
         position, name = (header.latitude, header.longitude), cf.name_of(ds)
         shown = label_by_sun(
             [corrected_global(samples, corrections)], plan.label.value, position, name

@@ -220,7 +220,8 @@ def _yielding_to_finer(part: Piece, parts: Sequence[Piece], first: int) -> Piece
     midnight = start + MINUTES_PER_DAY - (start - first) % MINUTES_PER_DAY
     end = np.minimum(start + interval.astype(np.int64), midnight)
     values = {name: column.copy() for name, column in part.values.items()}
-    for name in values:  # `interval` too, which yields wherever a rival has a shorter row
+    # Including `interval`, which is dropped wherever another file has a shorter sample.
+    for name in values:
         group = _SHORTWAVE if name in _SHORTWAVE else (name,)
         for other in rivals:
             for own in other.values.keys() & group:
@@ -232,7 +233,7 @@ def _yielding_to_finer(part: Piece, parts: Sequence[Piece], first: int) -> Piece
                     # Solar time lets neighbouring hours overlap, and those are equally long.
                     finer = inside & (other.values["interval"][nearest] < interval)
                     values[name][rows[finer]] = np.nan
-    # A radiometer that no rival has keeps its interval.
+    # Restore the interval of each sample whose radiometer value no finer file has replaced.
     kept = np.any([~np.isnan(values[name]) for name in RADIOMETERS if name in values], axis=0)
     np.copyto(values["interval"], part.values["interval"], where=kept)
     return replace(part, values=values)

@@ -58,7 +58,8 @@ def _settled(column: Column, shown: Counter[Unit | None]) -> Column:
     fahrenheit = next((own for own in shown if own and own.name == "degF"), None)
     if fahrenheit and shown[fahrenheit] >= _LEAST_FAHRENHEIT * shown.total():
         unit = fahrenheit
-    # Other units do not overlap, so a file whose values show one keeps it.
+    # Only the ranges of °C and °F overlap. For any other unit, a file whose own values fit it keeps
+    # it, whatever the other files show.
     overlapping = fahrenheit and {own.name for own in (unit, column.unit) if own} <= {
         "degC",
         "degF",
@@ -88,7 +89,7 @@ def with_settled_label(station: Station, scan_again: ScanAgain) -> Station:
         shown = None
         if coarse:
             corrections = station.options.all_corrections  # or a shift would count twice
-            with collect():  # their scans have told all this
+            with collect():  # discards the messages, which the scans have already given
                 parts = [corrected_global(files[k].read(), corrections) for k in coarse]
             shown = label_by_sun(parts, assumed, station.position, files[coarse[0]].source.name)
         for k in group:

@@ -151,7 +151,8 @@ class Source:
         """Changes with the content: by gzip's checksum, a stated one, or else every byte."""
         with self._explained():
             start, trailer = self._ends
-            if trailer and isinstance(self.fs, LocalFileSystem):  # where looking is cheap
+            # Reading a local file's end is cheap.
+            if trailer and isinstance(self.fs, LocalFileSystem):
                 trailer = b"" if _GZIP_HEADER.search(self.fs.cat_file(self.path), 1) else trailer
             mark = trailer or self.checksum.encode() or self._digest()
         return hashlib.sha256(b"%d %b %b" % (self.size, mark, start)).hexdigest()
@@ -235,7 +236,7 @@ class Source:
             raise self.error("is truncated: the compressed data end early") from None
         except (zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
             raise self.error(f"is truncated or damaged: {error}") from None
-        except Exception as error:  # each fsspec backend raises its own kinds
+        except Exception as error:  # fsspec's backends share no exception class
             raise self.error(f"cannot be read: {explain(error)}") from None
 
 
@@ -289,7 +290,7 @@ def find_sources(
         fs, path = locate(location, storage_options)
         try:
             found = list_files(fs, path)
-        except Exception as error:  # each fsspec backend raises its own kinds
+        except Exception as error:  # fsspec's backends share no exception class
             report_bad(InputError(redact(location), f"cannot be listed: {explain(error)}"))
             continue
         if not found:

@@ -226,7 +226,8 @@ class Station:
 
     def _unused_column_notes(self) -> Iterator[Message]:
         """The columns that tables leave unused, if the method lacks an input that they may hold."""
-        if not all(file.header.columns for file in self.files):  # a network supplies the inputs
+        # A network's format has fixed fields, so nothing is unused.
+        if not all(file.header.columns for file in self.files):
             return
         inputs = {name for file in self.files for name in file.header.columns}
         missing = [name for name in ("ghi", "dhi", "dni") if name not in inputs]

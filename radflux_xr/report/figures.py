@@ -66,9 +66,8 @@ def save(draw: Callable[..., Any], size: tuple[float, float], path: Path, captio
 @dataclass
 class Section:
     images: list[Image] = field(default_factory=list)
-    absent: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # the figures that each cause prevents
+    # For each cause, the figures that it prevents.
+    absent: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def explanations(self) -> list[str]:

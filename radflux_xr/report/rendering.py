@@ -21,7 +21,7 @@ from radflux_xr.trends import wording
 
 _EDGE, _GAP = 0.05, 0.17  # inches around the figure's content, and between two panels
 _TICK_OVERHANG = 0.16  # inches for half of the last tick label along x, whichever that will be
-_FOLDERS = re.compile(
+_FOLDER_OF_PATH = re.compile(
     r"""(?<![^\s'"(\[=])                         # at the start of a word,
     (?:[\w+]+://|[A-Za-z]:[\\/]|\\\\|(?:~|\.\.)?/(?=\S))  # the start of a URL or path,
     (?:(?:(?![:;]\ |\ ['"]?[~.]*/|\ \w+://).)*[\\/])?  # and all up to the clause's last separator
@@ -146,7 +146,7 @@ def _union(boxes: Sequence[Any]) -> Bbox:
 
 def without_paths(message: object) -> str:
     """A message whose paths and URLs are cut to the names of their files."""
-    return _FOLDERS.sub("", redact(message))
+    return _FOLDER_OF_PATH.sub("", redact(message))
 
 
 def file_name(site: str) -> str:

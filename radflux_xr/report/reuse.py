@@ -35,9 +35,10 @@ def origin_of(site: Site) -> str | None:
             path.removeprefix(store.path): {k: v for k, v in info.items() if k not in _NOT_CONTENT}
             for path, info in store.fs.find(store.path, detail=True).items()
         }
-    except Exception:  # each fsspec backend raises its own kinds; `examine` reports them
+    except Exception:  # each fsspec backend raises its own exceptions; `examine` reports them
         return None
-    rc = matplotlib.rcParams  # a user's matplotlibrc; asking for the backend would choose one
+    # A user's matplotlibrc changes the figures. Skip `backend`, since reading it starts one.
+    rc = matplotlib.rcParams
     looks = {name: rc[name] for name in rc if not name.startswith("backend")}
     parts = [__version__, matplotlib.__version__, looks, site.summary, listing]
     return _digest(json.dumps(parts, sort_keys=True, default=str).encode())

@@ -138,7 +138,7 @@ def examine(site: Site, folder: Path) -> Site:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page has the name in full
         results, stored = open_overview(site.location)
         overview = survey.Overview(single_site(results), stored)
-        _describe(site, overview)
+        _add_site_details(site, overview)
         items = _figures(site, overview, months=_add_means(site, overview.results))
         for number, item in enumerate(items):
             section = site.sections.setdefault(item.section, figures.Section())
@@ -151,7 +151,7 @@ def examine(site: Site, folder: Path) -> Site:
     return site
 
 
-def _describe(site: Site, overview: survey.Overview) -> None:
+def _add_site_details(site: Site, overview: survey.Overview) -> None:
     ds = overview.results
     site.place = {key: float(ds[key]) for key in (*_POSITION, "elevation")}
     site.version = ds.attrs["radflux_version"]

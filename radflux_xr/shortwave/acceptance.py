@@ -62,7 +62,7 @@ def accept_initial(fit: Record, rules: FitSettings) -> None:
         fit.ratio_b <= rules.initial_ratio_b_max
     )
     fit.ratio_b[fit.ratio_b < rules.initial_ratio_b_kept] = np.nan
-    _blank(fit, (*TOTALS, *RATIO), ~accepted)
+    _reject_coefficients(fit, (*TOTALS, *RATIO), ~accepted)
 
 
 def accept(fit: Record, covers_noon: Mask, covers_low_sun: Mask, rules: FitSettings) -> None:
@@ -72,11 +72,11 @@ def accept(fit: Record, covers_noon: Mask, covers_low_sun: Mask, rules: FitSetti
     bad_exponent = ~covers_low_sun | ratio_is_too_steep(fit, rules)
     flat = ratio_is_too_flat(fit, rules) & (~bad_exponent | rules.flat_ratio_first)
     bad_ratio = flat | (fit.ratio_a > rules.ratio_a_limit)
-    _blank(fit, TOTALS, bad_total)
+    _reject_coefficients(fit, TOTALS, bad_total)
     fit.ratio_b[bad_exponent] = np.nan
-    _blank(fit, RATIO, bad_ratio)
+    _reject_coefficients(fit, RATIO, bad_ratio)
     if rules.joint_rejection:
-        _blank(fit, RATIO, bad_total & bad_exponent)
+        _reject_coefficients(fit, RATIO, bad_total & bad_exponent)
 
 
 def _replace_implausible_sum(fit: Record, rules: FitSettings) -> None:
@@ -85,6 +85,6 @@ def _replace_implausible_sum(fit: Record, rules: FitSettings) -> None:
     fit.total_a[poor], fit.total_b[poor] = fit.global_a[poor], fit.global_b[poor]
 
 
-def _blank(fit: Record, names: tuple[str, ...], days: Mask) -> None:
+def _reject_coefficients(fit: Record, names: tuple[str, ...], days: Mask) -> None:
     for name in names:
         fit[name][days] = np.nan

@@ -119,7 +119,7 @@ def _aerosol(
     beam = _beam(index, dni, qc_dni, direct, mu, interval, rules)
     index, beam = index[beam > rules.least_beam], beam[beam > rules.least_beam]
     day = index // MINUTES_PER_DAY
-    column = Column(
+    column = AirColumn(
         transmittance=beam / top_irradiance(distance)[day],
         pressure=_pressure(index, pressure, qc_pressure, elevation),
         water=_water(index, precipitable_water, qc_precipitable_water, kelvin, humidity, rules),
@@ -140,7 +140,7 @@ def _aerosol(
 # What is known of each clear sample. `index` counts through the flattened (day, minute) arrays.
 
 
-class Column(NamedTuple):
+class AirColumn(NamedTuple):
     transmittance: Gridded  # of the beam
     pressure: Gridded  # Pa
     water: Gridded  # cm
@@ -199,7 +199,7 @@ def _water(
 
 
 def _broadband_depth(
-    index: Days, column: Column, mu: Gridded, interval: Gridded
+    index: Days, column: AirColumn, mu: Gridded, interval: Gridded
 ) -> tuple[Gridded, Gridded]:
     """The aerosol's broadband depth in each sample, and the air mass that it was seen through."""
     mass = air_mass(mu.take(index))
@@ -207,7 +207,7 @@ def _broadband_depth(
     depth = np.log(clean / column.transmittance) / mass
     if (coarse := is_coarse(interval.take(index))).any():
         masses = _minute_masses(index[coarse], mu, interval)
-        of_coarse = Column(*(values[coarse] for values in column))
+        of_coarse = AirColumn(*(values[coarse] for values in column))
         depth[coarse], mass[coarse] = _depth_of_mean(of_coarse, masses, first_guess=depth[coarse])
     return depth, mass
 
@@ -223,7 +223,7 @@ def _minute_masses(starts: Days, mu: Gridded, interval: Gridded) -> Gridded:
 
 
 def _depth_of_mean(
-    column: Column, masses: Gridded, first_guess: Gridded
+    column: AirColumn, masses: Gridded, first_guess: Gridded
 ) -> tuple[Gridded, Gridded]:
     """The depth at which the beam's mean over a coarse sample's minutes is the measured one.
 

@@ -17,8 +17,8 @@ from radflux_xr.variables import MINUTES_PER_DAY, FailedTest
 Pass = Literal["initial", "middle", "repeat", "final"]
 """A repeat is a middle pass that follows another, and redoes only what can have changed."""
 
-_MAGNITUDE = np.float32(FailedTest.TOTAL_MAGNITUDE)
-_USER = np.float32(FailedTest.USER_TEST)
+_FAILED_MAGNITUDE = np.float32(FailedTest.TOTAL_MAGNITUDE)
+_FAILED_USER_TEST = np.float32(FailedTest.USER_TEST)
 
 
 def detect(checked: xr.Dataset, settings: Settings, step: Pass) -> xr.Dataset:
@@ -165,7 +165,7 @@ def _reapply_test_1(
     settings: Settings,
 ) -> EarlyPass:
     """Test 1 on the samples that have failed no other. It is all that a repeat has to do."""
-    index = np.flatnonzero(failed_tests <= _MAGNITUDE)
+    index = np.flatnonzero(failed_tests <= _FAILED_MAGNITUDE)
     tolerance = settings.detection.middle_tolerance
     failure = _test_1(index, global_, mu, distance, global_a, global_b, tolerance, settings).failure
     changed = np.bincount(index // MINUTES_PER_DAY, failure != failed_tests.take(index), len(mu))
@@ -208,7 +208,7 @@ def _final_pass(
     near_clear = np.zeros_like(mu)
     if rules.near_clear and settings.fit_mode != "pooled":
         departure = np.abs(magnitude.normalised / global_a[index // MINUTES_PER_DAY] - 1)
-        close = index[(departure < rules.near_total) & (failed > 0) & (failed < _USER)]
+        close = index[(departure < rules.near_total) & (failed > 0) & (failed < _FAILED_USER_TEST)]
         near_clear.put(_with_a_near_clear_ratio(close, found, sky, ratio_a, ratio_b, rules), 1)
     return FinalPass(
         failed_tests=found.failures,
@@ -243,7 +243,7 @@ def _apply_tests_2_to_4(
         limits=limits_of(step, rules),
         failures=failures.ravel(),
     )
-    failures[sky.may_be_clear == 0] += _USER
+    failures[sky.may_be_clear == 0] += _FAILED_USER_TEST
     return DetectorOutputs(failures, ratio, normalised)
 
 
@@ -270,7 +270,9 @@ def _test_1(
         first_low, first_high = first_guess(mu, b, distance[day], settings)
         low, high = first_known(low, first_low), first_known(high, first_high)
     normalised = four_tests.normalised_total(global_.take(index), mu, b)
-    return Magnitude(normalised, ~four_tests.total_is_in_range(normalised, low, high) * _MAGNITUDE)
+    return Magnitude(
+        normalised, ~four_tests.total_is_in_range(normalised, low, high) * _FAILED_MAGNITUDE
+    )
 
 
 def first_guess(

@@ -15,9 +15,9 @@ from radflux_xr.core.windows import half_window
 from radflux_xr.solar import power
 from radflux_xr.variables import MINUTES_PER_DAY, FailedTest
 
-_DIFFUSE = int(FailedTest.DIFFUSE_MAGNITUDE)
-_CHANGE = int(FailedTest.TOTAL_CHANGE)
-_VARIABILITY = int(FailedTest.DIFFUSE_RATIO_VARIABILITY)
+_FAILED_DIFFUSE = int(FailedTest.DIFFUSE_MAGNITUDE)
+_FAILED_CHANGE = int(FailedTest.TOTAL_CHANGE)
+_FAILED_VARIABILITY = int(FailedTest.DIFFUSE_RATIO_VARIABILITY)
 _INCOMPLETE = int(FailedTest.INCOMPLETE_WINDOW)
 
 
@@ -172,7 +172,7 @@ def apply_tests_2_to_4(
             most_variance = most_ratio_variance(step, limits)
 
         cosine = float(mu[t])
-        failed = 0 if diffuse_is_low(diffuse[t], cosine, limits) else _DIFFUSE
+        failed = 0 if diffuse_is_low(diffuse[t], cosine, limits) else _FAILED_DIFFUSE
         if not half * step <= t < mu.size - half * step:
             failures[t] = failed | _INCOMPLETE
             continue
@@ -183,12 +183,12 @@ def apply_tests_2_to_4(
         top_change = abs(top_after - top_before) * per_span
         mu_noon = noon[t // MINUTES_PER_DAY]
         if not change_is_smooth(change, top_change, cosine, mu_noon, step, limits):
-            failed |= _CHANGE
+            failed |= _FAILED_CHANGE
 
         if limits.every_test or not failed:
             variance = window_variance(normalised, t, half, step)
             if np.isnan(variance):  # a gap, which test 3 cannot judge either
-                failed = failed & _DIFFUSE | _INCOMPLETE
+                failed = failed & _FAILED_DIFFUSE | _INCOMPLETE
             elif not ratio_is_steady(variance, most_variance):
-                failed |= _VARIABILITY
+                failed |= _FAILED_VARIABILITY
         failures[t] = failed

@@ -24,12 +24,15 @@ PIECE_DAYS = 32
 
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 _CHECKSUM_BYTES = 4
-_ABSENT = 2**64 - 1
+_ABSENT_PIECE = 2**64 - 1
 _COMPRESSOR, _LEVEL = "lz4", 3
 _NUMBERS = {"bool", "float16", "float32", "float64"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
-_CLOCKS = ("day", "time")  # these are whole minutes, and never missing
+_TIME_COORDINATES = (
+    "day",
+    "time",
+)  # coordinates that are stored as whole minutes, and are never missing
 _NANOSECONDS = {"minutes": 60_000_000_000, "nanoseconds": 1}
 
 
@@ -53,7 +56,9 @@ class Encoding:
         if name in VARIABLES and VARIABLES[name].flags and dtype in _NUMBERS:
             dtype, attrs = "int8", attrs | {"_FillValue": FLAG_FILL}
         elif kind == "M":
-            dtype, unit = ("int32", "minutes") if name in _CLOCKS else ("int64", "nanoseconds")
+            dtype, unit = (
+                ("int32", "minutes") if name in _TIME_COORDINATES else ("int64", "nanoseconds")
+            )
             attrs |= {"units": f"{unit} since 1970-01-01", "calendar": "proleptic_gregorian"}
         elif variable.dtype.kind in "OUT" and not sizes:
             dtype = "string"
@@ -106,7 +111,7 @@ class Encoding:
                 if not isinstance(text, str) or re.search(r"[\ud800-\udfff]", text):
                     raise RadfluxError(f"{text!r} is neither a number nor text")
         elif self.time_unit or "_FillValue" in self.attrs:
-            self._stored(values)
+            self._as_on_disk(values)
 
     def encode(self, values: NDArray[Any]) -> bytes | None:
         """The file for a whole small variable or for one shard, or None if all is missing."""
@@ -114,15 +119,15 @@ class Encoding:
             self.check(values)
             return bytes(VLenUTF8().encode(np.array([str(values.item())], object)))
         if not self.sharded:
-            return _compress(self._stored(values.reshape(self.shape)))
+            return _compress(self._as_on_disk(values.reshape(self.shape)))
         values = values.reshape(-1, self.shape[1])
-        index = np.full((CHUNK_DAYS // PIECE_DAYS, 2), _ABSENT, "<u8")
+        index = np.full((CHUNK_DAYS // PIECE_DAYS, 2), _ABSENT_PIECE, "<u8")
         pieces, offset = [], index.nbytes + _CHECKSUM_BYTES
         for i, start in enumerate(range(0, len(values), PIECE_DAYS)):
             piece = values[start : start + PIECE_DAYS]
             if piece.dtype.kind == "f" and is_all_missing(piece):
                 continue
-            piece = self._stored(piece)
+            piece = self._as_on_disk(piece)
             if len(piece) < PIECE_DAYS:
                 padding = np.full((PIECE_DAYS - len(piece), self.shape[1]), self._fill, piece.dtype)
                 piece = np.concatenate([piece, padding])
@@ -131,7 +136,7 @@ class Encoding:
             offset += len(pieces[-1])
         return b"".join([bytes(CRC32C(location="end").encode(index)), *pieces]) if pieces else None
 
-    def _stored(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _as_on_disk(self, values: NDArray[Any]) -> NDArray[Any]:
         if self.time_unit:
             values = _nanoseconds(values) // _NANOSECONDS[self.time_unit]
         elif "_FillValue" in self.attrs:
@@ -178,10 +183,10 @@ def decode(values: NDArray[Any], attrs: dict[str, Any]) -> NDArray[Any]:
 def jsonable(attrs: Any) -> dict[str, Any]:
     """Attributes as strict JSON. What it cannot hold becomes text."""
     try:
-        return json.loads(json.dumps(attrs, default=_plain), parse_constant=str)
+        return json.loads(json.dumps(attrs, default=_json_default), parse_constant=str)
     except (TypeError, ValueError, RecursionError) as error:
         raise RadfluxError(f"the attributes cannot be written as JSON: {error}") from None
 
 
-def _plain(value: Any) -> Any:
+def _json_default(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

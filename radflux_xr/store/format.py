@@ -42,7 +42,7 @@ FORMAT_VERSION = 1
 _ROOT = "zarr.json"
 _BATCH_BYTES = 2**22  # an object store takes the files of a batch side by side
 _CHUNK = re.compile(r"[^/]+/(?:c(?:\.\d+)*|\d+(?:\.\d+)*)")
-_OURS = re.compile(
+_OWN_FILE_NAME = re.compile(
     rf"(?:[^/]+/)?zarr\.json(?:\.part)?|{_CHUNK.pattern}|day/(?:c\.)?means-\w+\.npz\.blosc"
 )
 
@@ -83,7 +83,8 @@ class Store:
                 return None
             if (version := root["attributes"]["format_version"]) != FORMAT_VERSION:
                 raise InputError(self.name, f"has format version {version}: upgrade radflux-xr")
-            # A user's own Zarr may have inherited our attributes, but not our way with chunks.
+            # A copy that a user saved has our attributes too, so also check our naming of the
+            # chunks.
             naming = self.arrays(root)["day"]["chunk_key_encoding"]
             return root if naming["configuration"]["separator"] == "." else None
         except (KeyError, TypeError):
@@ -111,7 +112,8 @@ class Store:
     def damage(self, root: Json) -> str | None:
         """What shows that a published store has since lost or changed files."""
         found = missing_chunks(root, self.chunk_sizes(root))
-        return found if found and self.root() == root else None  # it may just have been replaced
+        # Ignore damage if a run has replaced the store meanwhile.
+        return found if found and self.root() == root else None
 
     def is_unfinished(self) -> bool:
         """Whether a run is writing here, or was killed while it did."""
@@ -210,7 +212,9 @@ class Store:
         root, keys = self.root(), self._keys()
         arrays = self.arrays(root) if root else {}
         names = {key.partition("/")[0] for key in keys if "/" in key}
-        stale = [key for key in keys if _OURS.fullmatch(key) and not _is_current(key, arrays)]
+        stale = [
+            key for key in keys if _OWN_FILE_NAME.fullmatch(key) and not _is_current(key, arrays)
+        ]
         # The arrays' own metadata serve readers that ignore the root's copy. They move to the
         # new chunks before the old ones go.
         if stale:
@@ -351,7 +355,7 @@ class Folder:
             entries = self.fs.ls(self.path, detail=False)
         except FileNotFoundError:
             raise RadfluxError(f"{self.name}: no such folder") from None
-        except Exception as error:  # each fsspec backend raises its own kinds
+        except Exception as error:  # fsspec's backends share no exception class
             raise RadfluxError(f"{self.name}: cannot be listed: {explain(error)}") from None
         names = {posixpath.basename(entry.rstrip("/")) for entry in entries}
         if _ROOT in names or any(name.startswith(PREFIX) for name in names):
@@ -383,7 +387,7 @@ class Folder:
                     self.fs.rm_file(probe)
             else:
                 self._try_operations()
-        except Exception as error:  # each fsspec backend raises its own kinds
+        except Exception as error:  # fsspec's backends share no exception class
             cause = "it is a file" if isinstance(error, FileExistsError) else explain(error)
             if isinstance(error, NotImplementedError):
                 cause = "its file system cannot replace, date or remove files"

@@ -31,7 +31,7 @@ QUIET_SECONDS = 2.0
 PATIENCE_SECONDS = 900.0
 """A writer gives up after waiting this long for others."""
 
-_CONTENT = b"A radflux run is writing here.\n"
+_LEASE_TEXT = b"A radflux run is writing here.\n"
 _MOST_FAILED_CLAIMS = 10
 
 
@@ -128,7 +128,7 @@ class Lease:
         try:
             if has_folders(self.fs):
                 self.fs.makedirs(self.folder, exist_ok=True)
-            self.fs.pipe_file(self.path, _CONTENT)
+            self.fs.pipe_file(self.path, _LEASE_TEXT)
         except OSError:  # another writer may have made or removed the folder at this moment
             self._failed_claims += 1
             if self._failed_claims >= _MOST_FAILED_CLAIMS:
@@ -161,4 +161,4 @@ class Lease:
         while not self._ended.wait(RENEW_SECONDS):
             with suppress(Exception):  # the writer's own next check will report it
                 self.check()
-                self.fs.pipe_file(self.path, _CONTENT)
+                self.fs.pipe_file(self.path, _LEASE_TEXT)

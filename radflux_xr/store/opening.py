@@ -259,7 +259,7 @@ class StoredSite:
             metadata = json.loads(json.dumps(self.arrays[name]))  # a copy, since zarr changes it
             array = zarr.Array.from_dict(StorePath(files, name), metadata)
             values = np.asarray(array[()]) if days is None else _rows(array, days)
-        except Exception as error:  # each codec and each fsspec backend raises its own kinds
+        except Exception as error:  # each codec and each fsspec backend raises its own exceptions
             self._refuse_replaced()
             raise InputError(self.store.name, f"{name} cannot be read: {explain(error)}") from None
         # Zarr reads a chunk that has gone as missing values, and raises no error.
@@ -291,7 +291,7 @@ def _write_stamp(store: Store, arrays: dict[str, Json]) -> str:
             written = store.fs.modified(path)
     except FileNotFoundError:
         raise InputError(store.name, "is damaged, or was replaced since it was opened") from None
-    except Exception as error:  # each fsspec backend raises its own kinds
+    except Exception as error:  # fsspec's backends share no exception class
         raise InputError(store.name, f"cannot be read: {explain(error)}") from None
     return f"{dates} {written}"
 

@@ -11,14 +11,14 @@ from typing import Any
 
 Json = dict[str, Any]
 
-_KEYS = {"input_fingerprint", "station_name", "files", "citations", "corrections"}
+_RECORD_KEYS = {"input_fingerprint", "station_name", "files", "citations", "corrections"}
 
 
 def records(attrs: Mapping[Any, Any]) -> dict[str, Json]:
     """Each site's record. A user's own attribute of that name holds none."""
     try:
         found = json.loads(attrs.get("provenance", "{}"))
-        return found if all(record.keys() >= _KEYS for record in found.values()) else {}
+        return found if all(record.keys() >= _RECORD_KEYS for record in found.values()) else {}
     except (TypeError, ValueError, AttributeError):
         return {}
 

@@ -38,7 +38,7 @@ from radflux_xr.store.encoding import Encoding, jsonable
 from radflux_xr.store.format import Draft
 from radflux_xr.variables import MINUTES_PER_DAY, WORKING
 
-_SOURCES = (
+_REFERENCES = (
     "Long and Ackerman (2000), doi:10.1029/2000JD900077; Riihimaki, Gaustad and Long (2019), "
     "DOE/SC-ARM-TR-228; Duchon and O'Malley (1999), Estimating cloud type from pyranometer "
     "observations"
@@ -118,7 +118,7 @@ def _attributes(ds: xr.Dataset, site: str) -> dict[str, Any]:
         **jsonable(provenance.narrowed(ds.attrs, site, {*fingerprints})),
         "Conventions": "CF-1.11",
         "title": f"Radiative flux analysis for {site}",
-        "references": _SOURCES,
+        "references": _REFERENCES,
         "radflux_version": __version__,
     }
     attrs.pop("site_methods", None)

@@ -8,7 +8,7 @@ from radflux_xr.trends import correa, network
 from radflux_xr.trends.causes import causes
 from radflux_xr.trends.climatology import annual_cycle
 from radflux_xr.trends.daily import prepared
-from radflux_xr.trends.estimates import CLEAR_SKY, FROM_MONTHLY
+from radflux_xr.trends.estimates import CLEAR_SKY
 from radflux_xr.trends.fits import fit, fit_seasons, running
 from radflux_xr.trends.months import MONTHS
 from radflux_xr.trends.neighbours import LEAST_NEIGHBOURS, against_neighbours
@@ -17,7 +17,7 @@ from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.steps import find_steps
 from radflux_xr.trends.turning import turning_points
 from radflux_xr.trends.variables import described
-from radflux_xr.variables import CLOUD, GLOBAL
+from radflux_xr.variables import CLOUD, FROM_MONTHLY_MEANS, GLOBAL
 
 NETWORK = "network_"
 
@@ -79,8 +79,8 @@ def analyze(
         parts.append(thresholds)
     if "clearsky_withheld" in daily:
         parts.append(period["clearsky_withheld"].sum("day").to_dataset(name="withheld_days"))
-    if FROM_MONTHLY in daily:
-        share = (daily[FROM_MONTHLY] == 1).sum("day") / daily[GLOBAL].count("day").clip(1)
+    if FROM_MONTHLY_MEANS in daily:
+        share = (daily[FROM_MONTHLY_MEANS] == 1).sum("day") / daily[GLOBAL].count("day").clip(1)
         parts.append(share.to_dataset(name="monthly_share"))
     if daily.sizes["site"] > 1:
         mean = network.network_mean(series)

@@ -54,10 +54,10 @@ def annual_cycle(series: xr.Dataset) -> xr.Dataset:
     """The same from the result of `anomalies`, as ``climatology_<name>``."""
     monthly = series["monthly_mean"].where(series["method"].isin(METHODS))
     outputs = {f"climatology_{name}": ["month"] for name in COLUMNS}
-    return each_series(_cycle, {"monthly": (monthly, ["year", "month"])}, outputs)
+    return each_series(_annual_cycle, {"monthly": (monthly, ["year", "month"])}, outputs)
 
 
-def _cycle(monthly: Floats) -> Results:
+def _annual_cycle(monthly: Floats) -> Results:
     normal, years = mean(monthly, 0), count(monthly, 0).astype(float)
     variance = ratio(np.nansum((monthly - normal) ** 2, 0), years - 1)
     return {

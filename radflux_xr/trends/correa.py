@@ -18,11 +18,11 @@ from radflux_xr.trends.settings import (
 )
 from radflux_xr.variables import CLOUD
 
-_SUMMARY = (
+_THRESHOLD_OUTPUTS = (
     *("threshold", "threshold_ci_low", "threshold_ci_high"),
     *("threshold_range_8_years", "threshold_range_15_years"),
 )
-SAVED = (*_SUMMARY, "overlap_years", "threshold_years", "mean_cloud_fraction")
+SAVED = (*_THRESHOLD_OUTPUTS, "overlap_years", "threshold_years", "mean_cloud_fraction")
 """What is kept of a calibration, to be applied again."""
 
 _SET_SIZES = (8, 15)  # years, as in Figure 4
@@ -87,7 +87,7 @@ def _calibrate(
     draws = {years: _draws(years, settings) for years in {own.size for own in by_month}}
     summary = [_summary(own, *draws[own.size], settings) for own in by_month]
     return {
-        **{name: np.array([month[name] for month in summary]) for name in _SUMMARY},
+        **{name: np.array([month[name] for month in summary]) for name in _THRESHOLD_OUTPUTS},
         "overlap_years": overlaps.sum(0),
         "threshold_years": count(individual, 0),
         "individual_threshold": individual,
@@ -111,7 +111,7 @@ def _summary(
     individual: Floats, resampled: Indices, shuffled: Indices, settings: TrendSettings
 ) -> Results:
     """Threshold, bootstrap bounds and Figure 4's ranges, from a month's overlapping years."""
-    summary = dict.fromkeys(_SUMMARY, np.nan)
+    summary = dict.fromkeys(_THRESHOLD_OUTPUTS, np.nan)
     if individual.size < settings.min_overlap_years or not count(individual):
         return summary
     level = settings.threshold_percentile / 100
@@ -169,7 +169,7 @@ def clear_days(
     threshold = thresholds["threshold"] if isinstance(thresholds, xr.Dataset) else thresholds
     threshold = for_sites(threshold, daily).reindex(month=MONTHS)
     return each_series(
-        _clear,
+        _clear_days,
         {"transmittance": (daily["transmittance"], ["day"]), "threshold": (threshold, ["month"])},
         {"clear_day": ["day"]},
         dtype=np.float32,
@@ -177,7 +177,7 @@ def clear_days(
     )["clear_day"]
 
 
-def _clear(transmittance: Floats, threshold: Floats, month: Floats) -> Results:
+def _clear_days(transmittance: Floats, threshold: Floats, month: Floats) -> Results:
     excess = transmittance - threshold[month.astype(int)]
     return {"clear_day": np.where(np.isnan(excess), np.nan, excess > 0)}
 
@@ -228,10 +228,12 @@ def _contingency(clear: Floats, cloud: Floats, oktas: int) -> Results:
 def bias_correction(cover: xr.DataArray, settings: TrendSettings) -> xr.Dataset:
     """Section 4.2's factor and its uncertainty for sites of this mean cover, which may be NaN."""
     outputs = {"bias_factor": (), "bias_factor_uncertainty": ()}
-    return each_series(_factor, {"cover": (cover, ())}, outputs, choice=settings.bias_correction)
+    return each_series(
+        _bias_factor, {"cover": (cover, ())}, outputs, choice=settings.bias_correction
+    )
 
 
-def _factor(cover: float, choice: str) -> Results:
+def _bias_factor(cover: float, choice: str) -> Results:
     if choice == "auto":
         choice = (
             "sunny" if cover <= SUNNY_COVER else "cloudy" if cover >= CLOUDY_COVER else "average"

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 from radflux_xr.core.grid import dates, day_numbers
 from radflux_xr.errors import RadfluxError
 from radflux_xr.solar import daily_toa
-from radflux_xr.trends.estimates import AEROSOL, CLEAR_SKY, FROM_MONTHLY, SERIES
+from radflux_xr.trends.estimates import AEROSOL, CLEAR_SKY, SERIES
 from radflux_xr.trends.kernels import Results, each_series
 from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.solar_days import FIT_QUALITY, solar_day_means
 from radflux_xr.trends.variables import described, whole
-from radflux_xr.variables import CLOUD, GLOBAL, VARIABLES, FitSource
+from radflux_xr.variables import CLOUD, FROM_MONTHLY_MEANS, GLOBAL, VARIABLES, FitSource
 
 _LONGWAVE, _SKY_COVER = "downwelling_longwave", "cloudfraction_shortwave"
 _SHORTWAVE = (GLOBAL, "direct_downwelling_shortwave", "diffuse_downwelling_shortwave")
@@ -121,8 +121,8 @@ def prepared(daily: xr.Dataset, settings: TrendSettings) -> xr.Dataset:
     if GLOBAL in daily and "transmittance" not in daily:
         toa = daily["toa_irradiance"]
         transmittance = daily[GLOBAL] / toa.where(toa >= settings.min_toa)
-        if FROM_MONTHLY in daily:  # A month's mean tells nothing of its clear days.
-            transmittance = transmittance.where(daily[FROM_MONTHLY] != 1)
+        if FROM_MONTHLY_MEANS in daily:  # A month's mean tells nothing of its clear days.
+            transmittance = transmittance.where(daily[FROM_MONTHLY_MEANS] != 1)
         daily = daily.assign(transmittance=transmittance)
     return daily
 

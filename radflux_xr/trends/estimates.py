@@ -19,9 +19,6 @@ AEROSOL, BEAM_SENSITIVITY = "aerosol_optical_depth", "aerosol_beam_sensitivity"
 FLUX, FRACTION, OPTICAL_DEPTH = "W m-2", "fraction", "optical depth"
 """The units of the series, as tables and figures name them."""
 
-FROM_MONTHLY = "from_monthly_means"
-"""The daily variable that is 1 on days which only repeat their month's mean."""
-
 
 class Averaging(Enum):
     """How days make a month."""

@@ -17,8 +17,8 @@ from radflux_xr.trends.months import Floats
 from radflux_xr.trends.ranks import theil_sen
 from radflux_xr.trends.settings import CONFIDENCE, DECADE, DEFAULTS, TrendSettings
 
-_EXTENT = ("years", "start", "end")
-_FITTED = (
+_PERIOD_OUTPUTS = ("years", "start", "end")
+_TREND_OUTPUTS = (
     *("trend", "ci_low", "ci_high", "p_value", "autocorrelation"),
     *("ci_low_with_calibration", "ci_high_with_calibration"),
     *("mean_year", "mean_anomaly", "mean_anomaly_low", "mean_anomaly_high"),
@@ -46,10 +46,12 @@ def fit(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULTS) -
     >>> trends.fit(trends.anomalies(daily))["trend"]
     """
     inputs, year = annual_inputs(series)
-    names = [name for name in _EXTENT + _FITTED if not name.endswith("_with_calibration")]
+    names = [
+        name for name in _PERIOD_OUTPUTS + _TREND_OUTPUTS if not name.endswith("_with_calibration")
+    ]
     drift = xr.DataArray(np.nan)
     if isinstance(series, xr.Dataset) and "mean_flux" in series:
-        names = [*_EXTENT, *_FITTED]
+        names = [*_PERIOD_OUTPUTS, *_TREND_OUTPUTS]
         drift = abs(series["mean_flux"]) * settings.stability_percent / 100
     outputs = dict.fromkeys(names, ())
     inputs["drift"] = (drift, [])
@@ -97,7 +99,7 @@ def running(series: xr.Dataset | xr.DataArray, settings: TrendSettings = DEFAULT
     labels = {"start_year": year, "end_year": year}
     outputs = {f"running_{name}": list(labels) for name in ("trend", "ci_low", "ci_high")}
     return each_series(
-        _running, inputs, outputs, labels, np.float32, year=year, least=settings.min_years
+        _running_trends, inputs, outputs, labels, np.float32, year=year, least=settings.min_years
     )
 
 
@@ -124,7 +126,7 @@ def _fit(annual: Floats, scale_error: float, drift: float, year: Years, least: i
     start, end = (year[0], year[-1]) if year.size else (np.nan, np.nan)
     extent = {"years": year.size, "start": start, "end": end}
     if year.size < least:
-        return extent | dict.fromkeys(_FITTED, np.nan)
+        return extent | dict.fromkeys(_TREND_OUTPUTS, np.nan)
     return {
         **extent,
         **_least_squares(year, value, scale_error, drift),
@@ -168,7 +170,7 @@ def _theil_sen(year: Years, value: Floats, scale_error: float) -> Results:
     }
 
 
-def _running(annual: Floats, scale_error: float, year: Years, least: int) -> Results:
+def _running_trends(annual: Floats, scale_error: float, year: Years, least: int) -> Results:
     present = np.flatnonzero(np.isfinite(annual))
     value, windows = DECADE * annual[present].astype(np.float64), np.ix_(present, present)
     trend, half = np.full((2, year.size, year.size), np.nan)

@@ -26,7 +26,8 @@ def each_series(
     Each input and output comes with its core dimensions, and `coords` labels the new ones.
     """
     names = {"input_names": tuple(inputs), "output_names": tuple(outputs)}
-    # xarray would align and copy the coordinates for each result, at more than most kernels cost.
+    # Collect the coordinates once. xarray would align and copy them for each result, which takes
+    # longer than most kernels.
     labels = _shared_coordinates([array for array, _ in inputs.values()])
     consumed = {dim for _, dims in inputs.values() for dim in dims} - {*chain(*outputs.values())}
     labels = {name: v for name, v in labels.items() if not consumed & {*v.dims}}

@@ -15,7 +15,7 @@ from radflux_xr.trends.neighbours import less_neighbours, relative_anomalies
 from radflux_xr.trends.settings import DECADE, TrendSettings
 from radflux_xr.trends.summary import minute_methods, neighbour_findings, neighbours_of, settings_of
 
-_COMPONENTS = ("direct_all_sky/measured", "diffuse_all_sky/measured")
+_DIRECT_AND_DIFFUSE = ("direct_all_sky/measured", "diffuse_all_sky/measured")
 _LOCAL_CHANGE = "A local change of aerosol or of the surroundings looks the same"
 _WINDOW = 60  # months on either side of a step, over which neighbours must share it
 
@@ -60,7 +60,7 @@ def _step_warning(result: xr.Dataset, row: Any) -> Message:
         )
     has_components = any(
         _monthly(result, estimate).sel(site=row.site).notnull().any()
-        for estimate in _COMPONENTS
+        for estimate in _DIRECT_AND_DIFFUSE
         if estimate in result["estimate"]
     )
     correction: dict[str, Any] = {

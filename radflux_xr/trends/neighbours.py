@@ -31,14 +31,14 @@ MOST_FINDINGS = 12
 _EARTH_RADIUS_KM = 6371.0
 _YEAR = MONTHS.size
 _LEAST_OVERLAP = 5 * _YEAR  # months, for two stations to be compared
-_STEP = StepCriteria(least_t_value=4.5, least_values=18, least_size=0.015)
+_STEP_CRITERIA = StepCriteria(least_t_value=4.5, least_values=18, least_size=0.015)
 _LEAST_DRIFT = 0.01  # in a decade; real skies within a region differ by about half of this
 _NEAR_STRONGEST = (
     0.7  # of a neighbour's t-value. A fault gives its neighbours at most half its own.
 )
 _LEAST_AGREEMENT = 0.4  # of a finding's size, which a neighbour's own difference must show
 _MOST_ROUNDS = 8
-_Z = 1.96
+_Z_95 = 1.96
 
 
 class Finding(NamedTuple):
@@ -117,7 +117,7 @@ def _compare(
             fit[site] = fault + mean(difference[site] - fault)
             for k, found in enumerate(findings[site][:MOST_FINDINGS]):
                 dates = first_year + np.array([found.month, found.earliest, found.latest]) / _YEAR
-                sizes = np.expm1(found.size + _Z * found.error * np.array([0, -1, 1]))
+                sizes = np.expm1(found.size + _Z_95 * found.error * np.array([0, -1, 1]))
                 table[:, site, k] = found.is_drift, *dates, *sizes
     return {
         "neighbour_difference": np.expm1(difference).reshape(clear.shape),
@@ -192,18 +192,18 @@ def _findings(own: Floats, neighbours: Floats, settings: TrendSettings) -> list[
     weight = _seasonal_weights(difference)
     values = winsorized(difference[month], window=11)
     series = Regression(month, values, np.ones((month.size, 1)), weight[month], block=6)
-    series, steps = with_rivals(series, _STEP, [LINEAR_TREND], year=_YEAR)
+    series, steps = with_rivals(series, _STEP_CRITERIA, [LINEAR_TREND], year=_YEAR)
     found = [
         Finding(False, month[s.index], month[s.earliest], month[s.latest], s.size, s.error)
         for s in steps
     ]
-    too_weak: list[Finding] = []  # to report, but part of the model
+    too_weak: list[Finding] = []  # findings too weak to report, which stay in the model
     if series.design_matrix.shape[1] > 1:
         fit = StepFit(series, [step.index for step in steps])
         size, error = DECADE * fit.coefficients[1], DECADE * fit.coefficient_errors[1]
         drift = Finding(True, month[0], month[0], month[-1], size, error)
         is_long = np.ptp(month) >= settings.min_years * _YEAR - 1
-        is_strong = abs(size) >= max(_LEAST_DRIFT, _STEP.least_t_value * error)
+        is_strong = abs(size) >= max(_LEAST_DRIFT, _STEP_CRITERIA.least_t_value * error)
         (found if is_long and is_strong else too_weak).append(drift)
     terms = np.column_stack([np.ones(own.size), *(f.term(own.size) for f in found + too_weak)])
     return [f for k, f in enumerate(found, 1) if _confirmed(own - neighbours, terms, weight, k, f)]

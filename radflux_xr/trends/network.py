@@ -115,12 +115,14 @@ def compare(series: xr.Dataset, settings: TrendSettings = DEFAULTS) -> xr.Datase
         "reference_trend": fit(reference.where(compared.notnull()), settings)["trend"],
     }
     outputs = {f"comparison_{name}": () for name in _COMPARISON}
-    line = each_series(_compare, {name: (v, ["site"]) for name, v in trends.items()}, outputs)
+    line = each_series(
+        _compare_trends, {name: (v, ["site"]) for name, v in trends.items()}, outputs
+    )
     coords = {"compared": labels, "reference": ("compared", [method for method, _ in pairs])}
     return described(line.assign(trends).assign_coords(coords))
 
 
-def _compare(compared_trend: Floats, reference_trend: Floats) -> Results:
+def _compare_trends(compared_trend: Floats, reference_trend: Floats) -> Results:
     both = np.isfinite(compared_trend + reference_trend)
     method, reference = compared_trend[both], reference_trend[both]
     results = dict.fromkeys(_COMPARISON, np.nan)

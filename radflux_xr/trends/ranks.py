@@ -24,7 +24,7 @@ class TheilSenLine(NamedTuple):
 
 def theil_sen(year: Years, value: Floats, level: float) -> TheilSenLine:
     """The median slope per year with Sen's (1968) bounds, and Mann-Kendall's two-sided p-value."""
-    earlier, later = _pairs(year.size)
+    earlier, later = _index_pairs(year.size)
     slopes = np.sort((value[later] - value[earlier]) / (year[later] - year[earlier]))
     ties = np.unique(value, return_counts=True)[1]
     score_sd = np.sqrt(_score_variance(year.size) - _score_variance(ties).sum())
@@ -43,7 +43,7 @@ def theil_sen(year: Years, value: Floats, level: float) -> TheilSenLine:
 
 
 @cache
-def _pairs(size: int) -> tuple[Years, ...]:
+def _index_pairs(size: int) -> tuple[Years, ...]:
     return np.triu_indices(size, 1)
 
 

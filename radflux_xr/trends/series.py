@@ -119,7 +119,7 @@ def anomalies(
             parts[CORREA] = each_series(
                 _correa_series, inputs | clear, _OUTPUTS, labels, np.float64, **options
             )
-            bias = _bias(thresholds, parts[CORREA], settings)
+            bias = _bias_correction(thresholds, parts[CORREA], settings)
             parts[CORRECTED] = _corrected(parts[CORREA], bias["bias_factor"])
             extras.append(bias)
         outputs = _OUTPUTS | {"seasonal_maximum_transmittance": ["year"]}
@@ -129,7 +129,7 @@ def anomalies(
     if marker(CONTINUOUS) in daily:
         uses = (daily[marker(CONTINUOUS)] == 1).any("day").astype(np.float64)
         extras.append(uses.to_dataset(name="uses_continuous"))
-    merged = xr.merge([_stacked(parts), *extras], compat="override", join="exact")
+    merged = xr.merge([_stacked_estimates(parts), *extras], compat="override", join="exact")
     return described(merged.transpose("site", "estimate", ..., missing_dims="ignore"))
 
 
@@ -148,7 +148,7 @@ def _daily_estimates(daily: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
             yield from ((f"{name}/{m}", values.where(daily[marker(m)] == 1)) for m in marked)
 
 
-def _stacked(parts: dict[str, xr.Dataset]) -> xr.Dataset:
+def _stacked_estimates(parts: dict[str, xr.Dataset]) -> xr.Dataset:
     names = sorted(parts, key=lambda name: list(SERIES).index(name.split("/")[0]))
     stacked = xr.concat(
         [parts[name] for name in names], "estimate", coords="minimal", compat="override"
@@ -167,7 +167,7 @@ def _declination(daily: xr.Dataset) -> Floats:
     return np.interp(day, nodes, declination)
 
 
-def _bias(
+def _bias_correction(
     thresholds: xr.Dataset | xr.DataArray, series: xr.Dataset, settings: TrendSettings
 ) -> xr.Dataset:
     cover = xr.full_like(series["longitude"], np.nan, float)

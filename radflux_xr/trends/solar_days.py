@@ -25,7 +25,7 @@ from radflux_xr.trends.estimates import (
 from radflux_xr.variables import CLOUD, COORDINATES, GLOBAL, MINUTES_PER_DAY
 
 _DETECTED = "clearsky_detected"
-AVERAGED = [
+SOLAR_DAY_VARIABLES = [
     *(s.variable for s in SERIES.values() if not s.variable.startswith("cloud_effect")),
     _DETECTED,
     CLOUD,  # the plain mean of the day's observations
@@ -49,7 +49,7 @@ def solar_day_means(
     results = results.drop_vars("time", errors="ignore")
     if means is None:
         means = aggregate_by_solar_day(
-            results[[n for n in (*AVERAGED, "interval") if n in results]]
+            results[[n for n in (*SOLAR_DAY_VARIABLES, "interval") if n in results]]
         )
     means = _along_days(means)
     per_day = {name: results[name] for name in (*FIT_QUALITY, BEAM_SENSITIVITY) if name in results}

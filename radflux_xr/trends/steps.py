@@ -12,7 +12,7 @@ from radflux_xr.trends.settings import DEFAULTS, TrendSettings
 from radflux_xr.trends.variables import described
 from radflux_xr.variables import CLOUD, GLOBAL
 
-_RECORDS = {
+_SEARCHED_VARIABLES = {
     "irradiance": GLOBAL,
     "brightest_days": "transmittance",
     "longwave": "downwelling_longwave",
@@ -55,12 +55,12 @@ def find_steps(
     >>> find_steps(daily)["step_year"].sel(record="brightest_days")
     """
     daily = prepared(daily, settings)
-    records = [record for record, name in _RECORDS.items() if name in daily]
+    records = [record for record, name in _SEARCHED_VARIABLES.items() if name in daily]
     found = [
         each_series(
             _step,
             {
-                "values": (daily[_RECORDS[record]], ["day"]),
+                "values": (daily[_SEARCHED_VARIABLES[record]], ["day"]),
                 "toa": (daily["toa_irradiance"], ["day"]),
             },
             dict.fromkeys(_OUTPUTS, ()),

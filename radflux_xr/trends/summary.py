@@ -18,10 +18,10 @@ _TREND_COLUMNS = (
     *("theil_sen", "theil_sen_low", "theil_sen_high", "mann_kendall_p"),
 )
 _AFTER_REASON = ("p_value", "ci_low_with_calibration", "ci_high_with_calibration")
-_DAYS = ("true_positive", "false_positive", "true_negative", "false_negative")
+_CONTINGENCY_COUNTS = ("true_positive", "false_positive", "true_negative", "false_negative")
 _COUNTS = (
     *("start", "end", "years", "year", "year_low", "year_high"),
-    *("overlap_years", "threshold_years", "sites", "same_sign", *_DAYS),
+    *("overlap_years", "threshold_years", "sites", "same_sign", *_CONTINGENCY_COUNTS),
 )
 _UNITS = {name: f"{series.unit} per decade" for name, series in SERIES.items()}
 
@@ -46,7 +46,7 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     result = by_site(result[small]).compute()
     trends = _trends(result, ["site", "estimate"])
     shares = ("accuracy_on_positives", "true_positive_share")
-    contingency = _frame(result, ["site"], _DAYS + shares)
+    contingency = _frame(result, ["site"], _CONTINGENCY_COUNTS + shares)
     cycle = _frame(result, ["site", "estimate", "month"], climatology.COLUMNS, "climatology_")
     has_cycle = cycle.groupby(["site", "series", "method"])["years"].transform("max") > 0
     return {
@@ -56,7 +56,9 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
         "causes": _causes(result),
         "climatology": cycle[has_cycle].reset_index(drop=True),
         "thresholds": _frame(result, ["site", "month"], SAVED),
-        "contingency": contingency[contingency[list(_DAYS)].any(axis=1)].reset_index(drop=True),
+        "contingency": contingency[contingency[list(_CONTINGENCY_COUNTS)].any(axis=1)].reset_index(
+            drop=True
+        ),
         "network": _trends(result, ["estimate"], NETWORK),
         "comparison": _comparison(result),
         "neighbours": neighbour_findings(result),
@@ -167,7 +169,8 @@ def _frame(
     keys = [key for dim in dims for key in (("series", "method") if dim == "estimate" else (dim,))]
     names = {prefix + column: column for column in columns if prefix + column in result}
     cells = {}
-    if names:  # to_dataframe would do the same with every coordinate, and an index to undo
+    # Build the columns directly: `to_dataframe` would add every coordinate, and an index.
+    if names:
         sizes = {dim: result.sizes[dim] for dim in dims}
         for name, column in ({key: key for key in keys} | names).items():
             cells[column] = result.variables[name].set_dims(sizes).values.ravel()

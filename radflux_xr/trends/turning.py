@@ -25,7 +25,7 @@ COLUMNS = (
     "p_value",
 )
 _OUTPUTS = [f"turning_{name}" for name in (*COLUMNS, "anomaly")]
-_TAIL = (1 - CONFIDENCE) / 2
+_TAIL_PROBABILITY = (1 - CONFIDENCE) / 2
 _NEGLIGIBLE_WEIGHT = 1e-6
 
 
@@ -89,7 +89,9 @@ def _turning(annual: Floats, scale_error: float, year: Years, settings: TrendSet
         return results
 
     best = np.argmin(ordinary.residual)
-    earliest, latest = knot[np.searchsorted(weight.sum(axis=0).cumsum(), [_TAIL, 1 - _TAIL])]
+    earliest, latest = knot[
+        np.searchsorted(weight.sum(axis=0).cumsum(), [_TAIL_PROBABILITY, 1 - _TAIL_PROBABILITY])
+    ]
     before, after = ordinary.before.estimate.flat[best], ordinary.after.estimate.flat[best]
     results["turning_year"] = knot[best]
     results["turning_year_low"] = min(earliest, knot[best])
@@ -101,8 +103,8 @@ def _turning(annual: Floats, scale_error: float, year: Years, settings: TrendSet
         scale = np.sqrt(fits.residual / freedom * slopes.leverage)[likely]
         offset = slopes.estimate[likely] - slope
         errors = Errors(weight=weight[likely], offset=offset, scale=scale, freedom=freedom)
-        below = np.hypot(min(_quantile(errors, _TAIL), 0), scale_error * slope)
-        above = np.hypot(max(_quantile(errors, 1 - _TAIL), 0), scale_error * slope)
+        below = np.hypot(min(_quantile(errors, _TAIL_PROBABILITY), 0), scale_error * slope)
+        above = np.hypot(max(_quantile(errors, 1 - _TAIL_PROBABILITY), 0), scale_error * slope)
         results[f"turning_trend_{side}"] = DECADE * slope
         results[f"turning_trend_{side}_low"] = DECADE * (slope - below)
         results[f"turning_trend_{side}_high"] = DECADE * (slope + above)

@@ -13,7 +13,7 @@ from radflux_xr.trends.neighbour_warnings import neighbour_warnings, sharing_a_s
 from radflux_xr.trends.summary import by_site, minute_methods, monthly_sites, settings_of
 
 _MOST_NAMED = 8
-_RECORDS = {
+_RECORD_WORDS = {
     "irradiance": "the irradiance",
     "brightest_days": "the irradiance of the brightest days",
     "longwave": "the longwave irradiance",
@@ -62,13 +62,13 @@ def _steps(result: xr.Dataset) -> Iterator[Message]:
         advice = f"Check the station's history: {advice}."
         if sharing := sharing_a_step(result, str(site), str(record)):
             advice = (
-                f"Its neighbours ({_listed(sharing)}) share it, so it is no fault of this station "
-                "alone: the sky has changed, or the instruments of the whole network."
+                f"Its neighbours ({_abridged_list(sharing)}) share it, so it is no fault of this "
+                "station alone: the sky has changed, or the instruments of the whole network."
             )
         yield Message(
             "step",
             Level.WARNING,
-            f"{_RECORDS[record]} has a step of {size} near {month}{span}",
+            f"{_RECORD_WORDS[record]} has a step of {size} near {month}{span}",
             site=str(site),
             start=f"{month}-01",
             size=float(step.step_size),
@@ -137,12 +137,13 @@ def omissions(trends: pd.DataFrame, least_years: int, uncalibrated: Mapping[str,
     )
     short = (trends["years"] < least_years) & ~no_threshold
     all_short = trends.groupby("site")["years"].transform("max") < least_years
-    # Where other series have a trend, one without any year was not measured, and is not short.
+    # Do not call a series too short if it has no years at all while others have a trend: it was not
+    # measured.
     years = trends[short & (all_short | (trends["years"] > 0))].groupby("site")["years"].max()
     sentences = []
     if len(years):
         counts = [
-            f"{f'{count} or fewer' if count else 'none'} at {_listed(list(alike.index))}"
+            f"{f'{count} or fewer' if count else 'none'} at {_abridged_list(list(alike.index))}"
             for count, alike in years.groupby(years)
         ]
         sentences.append(
@@ -151,14 +152,14 @@ def omissions(trends: pd.DataFrame, least_years: int, uncalibrated: Mapping[str,
         )
     if len(some := trends[short & ~all_short & (trends["years"] > 0)]):
         names = (some["series"] + "/" + some["method"]).unique()
-        sentences[-1] += f" Where a site has other trends, this leaves out {_listed(names)}."
+        sentences[-1] += f" Where a site has other trends, this leaves out {_abridged_list(names)}."
     sites = trends["site"][no_threshold & ~all_short].drop_duplicates()
     for reason, alike in sites.groupby(sites.map(uncalibrated)):
-        sentences.append(f"No trend by Correa's method at {_listed(list(alike))}: {reason}.")
+        sentences.append(f"No trend by Correa's method at {_abridged_list(list(alike))}: {reason}.")
     return sentences
 
 
-def _listed(items: Sequence[str]) -> str:
+def _abridged_list(items: Sequence[str]) -> str:
     more = len(items) - _MOST_NAMED
     named = ", ".join(items[:_MOST_NAMED])
     return f"{named} and {more} more" if more > 0 else named

@@ -110,7 +110,8 @@ def _plausible(
     sunlit = np.count_nonzero(toa > _SUNLIT)
     if sunlit < _ENOUGH_DAYS / 4:
         return True
-    enough = sunlit >= _ENOUGH_DAYS and not monthly  # or else they may all have been dull
+    # A few days may all be overcast, and so cannot show the unit.
+    enough = sunlit >= _ENOUGH_DAYS and not monthly
     return (_BRIGHT[0] if enough else _BRIGHT[0] / 3) <= _bright(flux, toa) <= _BRIGHT[1]
 
 

@@ -22,7 +22,8 @@ from radflux_xr.readers.units import unit_within
 from radflux_xr.variables import CLOUD
 
 _VARIABLES = ("cfc_day", "cfc", "cloud_fraction", "cloud_cover", "tcc", "clt")  # daytime first
-_OF_THE_INPUTS: dict[str, Any] = {"names": (), "sheet": None, "label": None}  # and not of these
+# Options that describe the irradiance files, and are reset for the cloud files.
+_OF_THE_INPUTS: dict[str, Any] = {"names": (), "sheet": None, "label": None}
 _LONE_CELL = 1.0  # degrees across, taken for a grid of one row or column
 
 

@@ -36,7 +36,7 @@ from radflux_xr.readers.units import known_unit, unit_within
 from radflux_xr.variables import CLOUD, MEASURED
 
 # A daily table has one irradiance, so words that are too vague for other tables serve here.
-_NAMES = {
+_COLUMN_ALIASES = {
     "ghi": "ghi downwelling_shortwave global global_radiation global_irradiance globalstrahlung "
     "global_horizontal_irradiance irradiance irradiation radiation solar_radiation ssr swd rsds",
     CLOUD: f"{CLOUD} {MEASURED[CLOUD].aliases} {MEASURED[CLOUD].vague_aliases}",
@@ -100,7 +100,9 @@ def holds_days(source: Source, options: TableOptions) -> bool:
 
 def _is_known(name: str, options: TableOptions) -> bool:
     chosen = key(name) in map(key, options.columns.values())
-    return bool(chosen or time_part(name) or _month(name) or any(_spells(name, q) for q in _NAMES))
+    return bool(
+        chosen or time_part(name) or _month(name) or any(_spells(name, q) for q in _COLUMN_ALIASES)
+    )
 
 
 def _rows(
@@ -254,7 +256,7 @@ def _spells(heading: str, quantity: str) -> bool:
     unit_of = known_unit if quantity == "ghi" else unit_within
     return any(
         bare == name or (bare.startswith(name) and unit_of(quantity, bare.removeprefix(name)))
-        for name in map(key, _NAMES[quantity].split())
+        for name in map(key, _COLUMN_ALIASES[quantity].split())
     )
 
 

@@ -13,7 +13,7 @@ from radflux_xr.readers.sources import Source
 from radflux_xr.variables import MINUTES_PER_DAY
 
 _OK, _SHORT, _NO_TIME, _NO_SECOND_LINE, _BAD_TIME, _BAD_NUMBER = range(6)
-_CAUSES = {
+_ERROR_TEXTS = {
     _SHORT: "the line is cut short: the file may be truncated",
     _NO_TIME: "the lines do not pair up: a line with the day and minute is missing before this one",
     _NO_SECOND_LINE: "the lines do not pair up: the second line of this row is missing, "
@@ -28,7 +28,7 @@ _LEAST_WIDTH = 54  # two radiometers; what follows them may be left blank
 # A number is read by looking bytes up in tables, because branches on them cannot be predicted.
 _BLANK, _STARS, _SIGN, _WHOLE, _BARE_POINT, _POINT, _DECIMALS, _JUNK = range(8)
 _DIGITS = b"0123456789"
-_NEXT = np.full((8, 256), _JUNK, np.int64)
+_NEXT_STATE = np.full((8, 256), _JUNK, np.int64)
 for _state, _moves in {
     _BLANK: {b" ": _BLANK, b"+-": _SIGN, _DIGITS: _WHOLE, b".": _BARE_POINT, b"*": _STARS},
     _SIGN: {_DIGITS: _WHOLE, b".": _BARE_POINT},
@@ -39,15 +39,15 @@ for _state, _moves in {
     _STARS: {b"*": _STARS},
 }.items():
     for _bytes, _then in _moves.items():
-        _NEXT[_state, list(_bytes)] = _then
-_SHIFT = np.array([10 if byte in _DIGITS else 1 for byte in range(256)])
+        _NEXT_STATE[_state, list(_bytes)] = _then
+_DECIMAL_SHIFT = np.array([10 if byte in _DIGITS else 1 for byte in range(256)])
 _DIGIT = np.array([max(_DIGITS.find(byte), 0) for byte in range(256)])
 _POWERS = 10.0 ** np.arange(8)
 # Most fields are whole numbers, which are quicker to read two bytes at a time.
 _NO_PAIR = -128
-_PAIRS = np.full((64, 64), _NO_PAIR, np.int8)
+_BYTE_PAIR_VALUES = np.full((64, 64), _NO_PAIR, np.int8)
 for _value in range(-9, 100):
-    _PAIRS[tuple(b"%2d" % _value)] = _PAIRS[tuple(b"%02d" % _value)] = _value
+    _BYTE_PAIR_VALUES[tuple(b"%2d" % _value)] = _BYTE_PAIR_VALUES[tuple(b"%02d" % _value)] = _value
 
 
 def parse_record(
@@ -67,7 +67,7 @@ def parse_record(
     values = np.empty((len(fields), capacity), np.float32)
     rows, status, line = _parse(text, fields, lines_per_row, days, minute, values)
     if status != _OK:
-        raise source.error(_CAUSES[status], data.count(b"\n", 0, begin) + line + 1)
+        raise source.error(_ERROR_TEXTS[status], data.count(b"\n", 0, begin) + line + 1)
     return minute[:rows], dict(zip(layout, values[:, :rows], strict=True))
 
 
@@ -142,7 +142,7 @@ def _compiled_line_end(text: Any, begin: Any) -> Any:
 def _pair(text: NDArray[np.uint8], left: int) -> int:
     """The whole number in two bytes, or `_NO_PAIR`."""
     one, other = at(text, left), at(text, left + 1)
-    return _PAIRS[one, other] if (one | other) < len(_PAIRS) else _NO_PAIR
+    return _BYTE_PAIR_VALUES[one, other] if (one | other) < len(_BYTE_PAIR_VALUES) else _NO_PAIR
 
 
 @lean_kernel
@@ -162,8 +162,8 @@ def _number(text: NDArray[np.uint8], right: int, width: int) -> float:
     state = whole = decimals = negative = 0
     for i in range(width):
         byte = at(text, right - width + i)
-        state = _NEXT[np.uint64(state), byte]
-        whole = whole * _SHIFT[byte] + _DIGIT[byte]
+        state = _NEXT_STATE[np.uint64(state), byte]
+        whole = whole * _DECIMAL_SHIFT[byte] + _DIGIT[byte]
         decimals += state == _DECIMALS
         negative |= byte == _MINUS
     if state == _WHOLE:

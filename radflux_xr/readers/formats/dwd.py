@@ -28,12 +28,12 @@ COLUMNS = {
 }
 
 _HEADING = re.compile(rb"(?:\xef\xbb\xbf)?STATIONS_ID; *MESS_DATUM;[^\n]*(MESS_DATUM_WOZ|GS_10)")
-_DESCRIPTION = re.compile(r"Metadaten_\w+\.(txt|html)")
+_METADATA_FILE = re.compile(r"Metadaten_\w+\.(txt|html)")
 _FIRST_IN_UTC = np.datetime64("2000-01-01T00:00").astype(np.int64)
 
 
 def recognises(source: Source) -> bool:
-    return bool(_HEADING.match(source.head()) or _DESCRIPTION.fullmatch(source.basename))
+    return bool(_HEADING.match(source.head()) or _METADATA_FILE.fullmatch(source.basename))
 
 
 def scan(source: Source, options: TableOptions) -> Header | list[Source]:
@@ -46,7 +46,7 @@ def scan(source: Source, options: TableOptions) -> Header | list[Source]:
         raise source.error(f"holds several stations, such as {numbers[0]} and {numbers[1]}")
     site = f"dwd{numbers[0]}"
     name, position = _geography(source, int(numbers[0]))
-    if position:  # or else it is like any table, which takes the user's code
+    if position:  # A file that states its position keeps its own station, whatever --site says.
         options = options_for(site, options, alone=True)
     return _samples(table, options).header(
         **station_fields(options.site or site, options, position),

@@ -50,7 +50,8 @@ def scan(source: Source, options: TableOptions) -> Header | list[Source]:
     number = f"{numbers[source.station or 0]:.0f}"
     name, position = listed_stations(source).get(number, ("", {}))
     site = f"knmi{number}"
-    if position or numbers.size > 1:  # or else it is like any table, which takes the user's code
+    # A file with a position or several stations keeps its own codes, whatever --site says.
+    if position or numbers.size > 1:
         options = options_for(site, options, alone=numbers.size == 1)
     columns = _columns(table, options)
     return _samples(source, table, columns).header(

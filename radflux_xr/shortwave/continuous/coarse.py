@@ -28,7 +28,7 @@ _LEAST_TESTABLE_SHARE = 0.6  # of a spell's window; more night or gap than that 
 _LOW_SUN_ALLOWANCE = 0.03  # lowers `excess_min` for each unit of slant, for a sensor's cosine error
 # Ridge penalties on the envelope's slope, curvature and clock error, per hour of steady samples.
 _RIDGE = np.diag([0.3, 0.3, 3e-5])
-_TERMS = len(_RIDGE)
+_ENVELOPE_TERMS = len(_RIDGE)
 
 
 class CoarseSamples(NamedTuple):
@@ -193,8 +193,8 @@ def fit_diurnal_cycle(day: Days, sums: Record, rules: CoarseSettings) -> tuple[F
     """
     means = sums.means.astype(float)
     if np.isnan(means).all():
-        return np.zeros((day.size, _TERMS)), means[:, -1]
-    products = np.zeros((day[-1] - day[0] + 1, _TERMS, _TERMS + 1))
+        return np.zeros((day.size, _ENVELOPE_TERMS)), means[:, -1]
+    products = np.zeros((day[-1] - day[0] + 1, _ENVELOPE_TERMS, _ENVELOPE_TERMS + 1))
     products[day - day[0]] = np.stack([sums.by_slant, sums.by_square, sums.by_clock], axis=1)
     reach = int(4 * rules.cycle_days)
     weights = np.exp(-np.abs(np.arange(-reach, reach + 1)) / rules.cycle_days)

@@ -31,7 +31,7 @@ _HOUR, _SEASON = 0.03, 0.07
 
 def estimate(reduced: xr.Dataset, settings: Settings) -> xr.Dataset:
     """Add the curves of both depths, the daily coefficients, `fit_source` and the uncertainty."""
-    return whole_record(_estimate, reduced, settings=settings)
+    return whole_record(_estimate_clear_sky, reduced, settings=settings)
 
 
 class Estimated(NamedTuple):
@@ -80,7 +80,7 @@ class DepthModel(NamedTuple):
     anomaly: state_space.Anomaly
 
 
-def _estimate(
+def _estimate_clear_sky(
     day: Days, half_hours: Record, distance: Gridded, noon: Gridded, *, settings: Settings
 ) -> Estimated:
     time = (day[:, None] + (np.arange(SLOTS) + 0.5) / SLOTS).ravel()
@@ -124,7 +124,9 @@ def _model_dimming(day: Days, half_hours: Record, slots: HalfHours) -> DepthMode
         return None
     fitted = state_space.fit_with_episodes(observed)
     anomaly = state_space.estimate(fitted, slots.time, slots.slant)
-    curve = _curve(_terms(slots), fitted.coefficients, anomaly.level + expected, anomaly.slope)
+    curve = _depth_curve(
+        _terms(slots), fitted.coefficients, anomaly.level + expected, anomaly.slope
+    )
     return DepthModel(curve, fitted, anomaly)
 
 
@@ -138,7 +140,7 @@ def _model_scattering(half_hours: Record, slots: HalfHours, dimming: DepthModel)
     episode = np.interp(observed.time, dimming.fitted.observed.time, dimming.fitted.episode)
     fitted = state_space.fit(observed, episode)
     anomaly = state_space.estimate(fitted, slots.time, slots.slant)
-    return _curve(_terms(slots, haze), fitted.coefficients, anomaly.level, anomaly.slope)
+    return _depth_curve(_terms(slots, haze), fitted.coefficients, anomaly.level, anomaly.slope)
 
 
 def _dimming_of_the_sum(day: Days, half_hours: Record, mass: Floats) -> Floats:
@@ -193,7 +195,9 @@ def _observations(
     )
 
 
-def _curve(terms: Iterable[Term], coefficients: Floats, level: Floats, slope: Floats) -> Curve:
+def _depth_curve(
+    terms: Iterable[Term], coefficients: Floats, level: Floats, slope: Floats
+) -> Curve:
     by_power = [level.copy(), slope.copy(), np.zeros(level.size), np.zeros(level.size)]
     for term, coefficient in zip(terms, coefficients, strict=True):
         by_power[term.power] += coefficient * term.factor
@@ -237,7 +241,7 @@ def daily_laws(
 
     log_ratio = np.log1p(-optics.direct_share(scattering, mass))
     ratio_b = _slope(log_mu, log_ratio, height, rules.ratio_b)
-    ratio_a = np.exp(_mean(log_ratio - ratio_b[:, None] * log_mu, height))
+    ratio_a = np.exp(_weighted_daily_mean(log_ratio - ratio_b[:, None] * log_mu, height))
 
     log_share, extra_b = global_over_total(day, half_hours)
     return Coefficients(
@@ -257,7 +261,7 @@ def global_over_total(day: Days, half_hours: Record) -> tuple[Floats, Floats]:
     weight = np.where(known, half_hours.minutes * half_hours.mu, 0).astype(float)
     log_share = np.where(known, half_hours.log_global_share, 0)
     b = _slope(log_mu, log_share, weight, usual=0.0, ridge=0.2)
-    log_a = _mean(log_share - b[:, None] * log_mu, weight)
+    log_a = _weighted_daily_mean(log_share - b[:, None] * log_mu, weight)
     day_weight = weight.sum(axis=1)
 
     def nearby(values: Floats) -> Floats:
@@ -269,11 +273,13 @@ def global_over_total(day: Days, half_hours: Record) -> tuple[Floats, Floats]:
     return nearby(log_a), nearby(b)
 
 
-def _mean(values: Floats, weight: Floats) -> Floats:
+def _weighted_daily_mean(values: Floats, weight: Floats) -> Floats:
     return (weight * values).sum(axis=1) / weight.sum(axis=1)
 
 
 def _slope(x: Floats, y: Floats, weight: Floats, usual: float, ridge: float = _RIDGE) -> Floats:
     """Each day's weighted least-squares slope, shrunk to the `usual` one if x hardly varies."""
-    x = x - _mean(x, weight)[:, None]
-    return (_mean(x * y, weight) + ridge**2 * usual) / (_mean(x * x, weight) + ridge**2)
+    x = x - _weighted_daily_mean(x, weight)[:, None]
+    return (_weighted_daily_mean(x * y, weight) + ridge**2 * usual) / (
+        _weighted_daily_mean(x * x, weight) + ridge**2
+    )

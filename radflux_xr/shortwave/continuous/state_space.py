@@ -33,8 +33,8 @@ COMPONENTS = {
     "episode": Component(timescale=1.0, sd=0.025),  # times `DepthRegression.episode`
 }
 _TIMESCALE, _SD = np.array(list(COMPONENTS.values())).T
-_COLUMN = {name: column for column, name in enumerate(COMPONENTS)}
-_SHORT_LIVED = [_COLUMN[name] for name in ("hours", "day", "week", "episode")]
+_COMPONENT_COLUMN = {name: column for column, name in enumerate(COMPONENTS)}
+_SHORT_LIVED = [_COMPONENT_COLUMN[name] for name in ("hours", "day", "week", "episode")]
 
 _NOISE = 0.008  # the sd of a wholly clear half hour under a high sun
 _FEW_MINUTES = 10.0  # a half hour with so many clear minutes has twice that variance
@@ -124,7 +124,7 @@ def estimate(
     episode = np.interp(time, observed.time[used], np.sqrt(fitted.episode[used])) ** 2
     model = _model(time, slant, strict_share, episode, noise)
     states, variance = kalman.smooth(model, values)
-    slope = states[:, _COLUMN["slope"]]
+    slope = states[:, _COMPONENT_COLUMN["slope"]]
     return Anomaly(
         level=np.einsum("tp,tp->t", states, model.loading) - slope * slant,
         slope=slope,
@@ -136,9 +136,9 @@ def _model(
     time: Floats, slant: Floats, strict_share: Floats, episode: Floats, noise: Floats
 ) -> kalman.StateSpaceModel:
     loading = np.ones((slant.size, len(COMPONENTS)))
-    loading[:, _COLUMN["hours"]] = 1 + _NOT_STRICT_LOADING * (1 - strict_share)
-    loading[:, _COLUMN["slope"]] = slant
-    loading[:, _COLUMN["episode"]] = episode
+    loading[:, _COMPONENT_COLUMN["hours"]] = 1 + _NOT_STRICT_LOADING * (1 - strict_share)
+    loading[:, _COMPONENT_COLUMN["slope"]] = slant
+    loading[:, _COMPONENT_COLUMN["episode"]] = episode
     return kalman.StateSpaceModel(kalman.decay_between(time, _TIMESCALE), loading, _SD**2, noise)
 
 
@@ -194,8 +194,8 @@ def daily_error(
     squares = _cross_validation_errors(day, fitted, weight) ** 2
     known = ~np.isnan(squares)
     overall = (np.nansum(squares) + _PRIOR_DAYS * _PRIOR_SCALE**2) / (known.sum() + _PRIOR_DAYS)
-    local = _nearby(day, np.nan_to_num(squares)) + _SITE_WEIGHT * overall
-    local /= _nearby(day, known) + _SITE_WEIGHT
+    local = _exponential_window_sum(day, np.nan_to_num(squares)) + _SITE_WEIGHT * overall
+    local /= _exponential_window_sum(day, known) + _SITE_WEIGHT
     return np.hypot(expected * np.sqrt(local), settings.continuous.least_uncertainty)
 
 
@@ -220,7 +220,7 @@ def _cross_validation_errors(day: Days, fitted: DepthRegression, weight: Floats)
     return np.bincount(row, share * error, day.size) / np.bincount(row, share * expected, day.size)
 
 
-def _nearby(day: Days, values: Floats) -> Floats:
+def _exponential_window_sum(day: Days, values: Floats) -> Floats:
     reach = int(3 * _LOCAL_DAYS)
     dense = np.zeros(day[-1] - day[0] + 2 * reach + 1)
     dense[day - day[0] + reach] = values

@@ -17,9 +17,9 @@ from radflux_xr.store.means import files
 from radflux_xr.store.means.files import MeansFile
 from radflux_xr.store.writing import Watcher, WritePlan
 from radflux_xr.trends.estimates import VAPOUR
-from radflux_xr.trends.solar_days import AVERAGED
+from radflux_xr.trends.solar_days import SOLAR_DAY_VARIABLES
 
-_STEPS = {MeansFile.DAY: "day", MeansFile.MONTH: "month", MeansFile.SOLAR_DAY: "day"}
+_PERIOD_OF_FILE = {MeansFile.DAY: "day", MeansFile.MONTH: "month", MeansFile.SOLAR_DAY: "day"}
 
 
 class StoredMeans:
@@ -77,10 +77,12 @@ class StoredMeans:
         """
         for name in (name for name, rule in self._rules.items() if rule.daily):
             self._sum_chunk(name, slice(0, None), daily[name])
-        for file in _STEPS:
+        for file in _PERIOD_OF_FILE:
             solar = file is MeansFile.SOLAR_DAY
             if names := [
-                name for name in (AVERAGED if solar else self._rules) if name in self._rules
+                name
+                for name in (SOLAR_DAY_VARIABLES if solar else self._rules)
+                if name in self._rules
             ]:
                 header, sums = self._combined(file, names)
                 arrays = {"sums": sums}
@@ -111,7 +113,7 @@ class StoredMeans:
         lengths = sample_lengths(values, interval)
         summed = partial(sum_chunk, self._day[days], values, lengths, rule=self._rules[name])
         sums = self._sums[name][days.start] = summed(axis=self._utc, steps=["day", "month"])
-        if name in AVERAGED:
+        if name in SOLAR_DAY_VARIABLES:
             sums[MeansFile.SOLAR_DAY] = summed(axis=self._solar, steps=["day"])["day"]
 
     def _combined(self, file: MeansFile, names: list[str]) -> tuple[dict[str, Any], Array]:
@@ -127,7 +129,9 @@ class StoredMeans:
             if (owner := name if chunks else rule) not in places:
                 first = sum(map(len, blocks))
                 blocks.append(
-                    combine_chunks(chunks, rule=rule, axis=axis, step=_STEPS[file], periods=periods)
+                    combine_chunks(
+                        chunks, rule=rule, axis=axis, step=_PERIOD_OF_FILE[file], periods=periods
+                    )
                 )
                 places[owner] = first, first + len(blocks[-1])
             rows[name] = places[owner]

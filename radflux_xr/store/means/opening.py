@@ -86,7 +86,7 @@ def open_means(
 
 def open_solar_days(store: Location, storage_options: StorageOptions = None) -> xr.Dataset:
     """`solar_day_means` of one store, with the store's attributes. Lazy where it reads."""
-    # The trends are slow to import, and `open_means` needs none of them.
+    # Imported here, since `trends` is slow to import and `open_means` does not need it.
     from radflux_xr.trends.estimates import VAPOUR
     from radflux_xr.trends.solar_days import solar_day_means
 
@@ -184,7 +184,8 @@ def _from_minutes(
         results = results[
             [name for name in dict.fromkeys([*chosen, "interval"]) if name in results]
         ]
-        if not results.data_vars.keys() - {"interval"}:  # only other stores have them
+        # This store has none of the variables that were asked for.
+        if not results.data_vars.keys() - {"interval"}:
             return xr.Dataset(coords={"site": results["site"], "time": np.empty(0, "M8[ns]")})
     return aggregate(results, every, min_coverage=min_coverage)
 

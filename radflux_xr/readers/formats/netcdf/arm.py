@@ -38,7 +38,15 @@ VARIABLES = {
     "pressure": ("atmos_pressure", "press", "pressure"),
 }
 
-_RANKS = {"radflux": 36, "qcrad": 34, "sirs": 32, "skyrad": 32, "gndrad": 32, "met": 32, "brs": 30}
+_DATASTREAM_PRECEDENCE = {
+    "radflux": 36,
+    "qcrad": 34,
+    "sirs": 32,
+    "skyrad": 32,
+    "gndrad": 32,
+    "met": 32,
+    "brs": 30,
+}
 _DATASTREAM = re.compile(r"([a-z]{3})(\w+?)([A-Z]\d+)\.(\w\w)")
 
 
@@ -66,14 +74,16 @@ def header(ds: xr.Dataset, options: TableOptions) -> Header:
         raise cf.error(ds, "names no ARM site and facility")
     stream = _datastream(ds)
     platform, level = stream.group(2, 4) if stream else ("", "")
-    rank = next((rank for name, rank in _RANKS.items() if platform.startswith(name)), None)
+    rank = next(
+        (rank for name, rank in _DATASTREAM_PRECEDENCE.items() if platform.startswith(name)), None
+    )
     # Other instruments use the same names for other things, such as a sonde's humidity.
     if not _inputs(ds) or (platform and rank is None):
         raise NotStationData(cf.name_of(ds), "is no ARM radiometer or MET datastream")
     latitude, longitude, elevation = (cf.coordinate(ds, name) for name in ("lat", "lon", "alt"))
     if np.isnan(latitude + longitude):
         raise cf.error(ds, "has no latitude and longitude")
-    rank = (rank or min(_RANKS.values())) + level.endswith("2")
+    rank = (rank or min(_DATASTREAM_PRECEDENCE.values())) + level.endswith("2")
     # The beam is left as it is stored, because only the rows that hold a value matter here.
     slots = _slots(ds)
     rows = slots.fill(_values(ds, slots))

@@ -58,7 +58,7 @@ def find_stations(ds: xr.Dataset, time: str) -> tuple[Hashable | None, int]:
         variable.dims[0]
         for variable in ds.variables.values()
         if variable.ndim and variable.attrs.get("cf_role") == "timeseries_id"
-        if variable.ndim > 1 or variable.dtype != "S1"  # letters of one name
+        if variable.ndim > 1 or variable.dtype != "S1"  # a row of characters spells one name
     ]
     coordinates = ds.variables.keys() & {"lat", "lon", "latitude", "longitude"}
     their_dims = {ds.variables[name].dims for name in coordinates}
@@ -141,7 +141,7 @@ def stated_site(whole: xr.Dataset, time: str, station: dict[Hashable, int]) -> s
         if any(variable.attrs.get(key) == role for key, role in roles.items())
     ]
     names = [name for name in (*marked, *SITE_NAMES, *station) if name in whole.variables]
-    # The attributes of a file with several stations, and its other variables, speak for none.
+    # In a file with several stations, use only the variables that run along the stations.
     own = [str(name) for name in names if station.keys() <= {*whole.variables[name].dims}]
     found = [_text(whole.isel(station), name, time) for name in own]
     if not station:
@@ -188,18 +188,19 @@ def stated_position(whole: xr.Dataset, station: dict[Hashable, int], which: str)
             if units.startswith("rad"):
                 raise cf.error(ds, f"{name!r} is in {units!r}, and not in degrees")
             sign = -1 if re.search(r"[ _](west|w|south|s)$", units) else 1
-            return _wrapped(sign * _value(ds, name), which)
+            return _within_180_degrees(sign * _coordinate_value(ds, name), which)
         if re.fullmatch(_METRES, units):
-            with suppress(InputError):  # an elevation that changes is the sun's
-                return _value(ds, name)
+            # An "elevation" that varies is the sun's angle, so it is skipped.
+            with suppress(InputError):
+                return _coordinate_value(ds, name)
     for key, value in ds.attrs.items() if not station else ():
         if str(key).lower() in usual:
             with suppress(ValueError):
-                return _wrapped(float(str(value)), which)
+                return _within_180_degrees(float(str(value)), which)
     return math.nan
 
 
-def _value(ds: xr.Dataset, name: str) -> float:
+def _coordinate_value(ds: xr.Dataset, name: str) -> float:
     rounded = cf.coordinate(ds, name)  # to the digits that single precision holds
     if math.isnan(rounded) or ds.variables[name].dtype.itemsize < 8:
         return rounded
@@ -207,5 +208,5 @@ def _value(ds: xr.Dataset, name: str) -> float:
     return float(values[values > -999][0])
 
 
-def _wrapped(degrees: float, which: str) -> float:
+def _within_180_degrees(degrees: float, which: str) -> float:
     return round(degrees - 360, 10) if which == "longitude" and 180 < degrees <= 360 else degrees

@@ -31,7 +31,7 @@ from radflux_xr.readers.units import convert, known_unit
 MAX_ROWS = 2**25
 """No variable may have more values, however well they are compressed."""
 
-_CITING = ("doi", "citation", "references", "reference", "network_references")
+_CITATION_ATTRS = ("doi", "citation", "references", "reference", "network_references")
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _TIME_UNITS = re.compile(
     r"(\w+) since (\d{1,4})-(\d\d?)-(\d\d?)"
@@ -97,7 +97,7 @@ def _zarr(source: Source, grid: bool) -> Iterator[xr.Dataset]:
     store: Any = source.path if local else source.fs.get_mapper(source.path)
     try:
         ds = xr.open_dataset(store, engine="zarr", consolidated=False, **decoding)
-    except Exception as failure:  # zarr and each fsspec backend raise their own kinds
+    except Exception as failure:  # zarr and each fsspec backend raise their own exceptions
         cause = f"is no Zarr store of xarray: {explain(failure)}"
         raise NotStationData(source.name, cause) from None
     with ds:
@@ -136,7 +136,7 @@ def text(ds: xr.Dataset, *names: str) -> str:
 
 def citations(ds: xr.Dataset) -> tuple[str, ...]:
     """The DOI and the references that the global attributes give."""
-    texts = (text(ds, name) for name in ds.attrs if str(name).lower() in _CITING)
+    texts = (text(ds, name) for name in ds.attrs if str(name).lower() in _CITATION_ATTRS)
     return tuple(dict.fromkeys(filter(None, texts)))
 
 

@@ -12,7 +12,8 @@ from radflux_xr.readers.formats.table.names import ALIAS, is_statistic, named_in
 from radflux_xr.variables import INPUTS, MEASURED, VARIABLES
 
 _HORIZONTAL_BEAM = "surface_direct_downwelling_shortwave_flux_in_air"
-# Beside each input's own. libinsitu's name for the beam is left out: to CF it means horizontal.
+# Standard names that are accepted besides those in `variables.py`. libinsitu's name for the beam is
+# left out, since to CF it means the beam on the horizontal.
 _OTHER_STANDARD_NAMES = {
     "dni": _HORIZONTAL_BEAM,
     "pressure": "air_pressure",

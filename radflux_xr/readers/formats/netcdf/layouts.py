@@ -29,7 +29,7 @@ from radflux_xr.readers.samples import (
 from radflux_xr.readers.sources import Source, ZarrSource
 from radflux_xr.variables import INPUTS, MEASURED, VARIABLES
 
-_RESULTS = VARIABLES.keys() - {*INPUTS, "interval", "conflicting_samples"}
+_RESULT_VARIABLES = VARIABLES.keys() - {*INPUTS, "interval", "conflicting_samples"}
 
 
 def scan_file(source: Source, options: TableOptions) -> Header | list[Source]:
@@ -52,7 +52,7 @@ def read_file(source: Source, options: TableOptions) -> Samples:
 
 
 def _holds_results(ds: xr.Dataset) -> bool:
-    saved = "radflux_version" in ds.attrs and bool(_RESULTS & ds.variables.keys())
+    saved = "radflux_version" in ds.attrs and bool(_RESULT_VARIABLES & ds.variables.keys())
     return saved or "radflux_export" in ds.attrs
 
 
@@ -74,13 +74,13 @@ def _network(source: Source, ds: xr.Dataset) -> ModuleType | None:
     return libinsitu if found <= libinsitu.inputs(ds).keys() and "latitude" in standard else None
 
 
-def _kind(source: Source) -> str:
+def _format_name(source: Source) -> str:
     return "Zarr" if isinstance(source, ZarrSource) else "NetCDF"
 
 
 def _time(source: Source, ds: xr.Dataset, options: TableOptions) -> str:
     if (time := find_time(ds, options.columns.get("time"))) is None:
-        cause = "holds results of radflux" if _holds_results(ds) else f"is {_kind(source)}"
+        cause = "holds results of radflux" if _holds_results(ds) else f"is {_format_name(source)}"
         raise NotStationData(source.name, f"{cause}, but no time series")
     return time
 
@@ -102,4 +102,6 @@ def _read_series(
         raise source.error(f"has no latitude and longitude for its station {site!r}")
     header, samples = plan.read(whole.isel(selection), station)
     lacking, citations = lacking_place(station), cf.citations(whole)
-    return replace(header, format=_kind(source), citations=citations, lacking=lacking), samples
+    return replace(
+        header, format=_format_name(source), citations=citations, lacking=lacking
+    ), samples

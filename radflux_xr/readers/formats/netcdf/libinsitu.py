@@ -75,13 +75,13 @@ def network(ds: xr.Dataset) -> str:
     return (named or cf.text(ds, "id").rpartition("-")[0]).upper()
 
 
-def network_labels(ds: xr.Dataset) -> tuple[str | None, str | None]:
+def network_stamp_labels(ds: xr.Dataset) -> tuple[str | None, str | None]:
     """What the network documents that its stamps mark, and what they are likely to mark."""
     return _DOCUMENTED_LABELS.get(network(ds)), _LIKELY_LABELS.get(network(ds))
 
 
 def _label(ds: xr.Dataset, options: TableOptions) -> Fact:
-    documented, likely = network_labels(ds)
+    documented, likely = network_stamp_labels(ds)
     stated = "start" if cf.bounds_name(ds, _time(ds)) else documented
     return first_known(stated=stated, given=options.label, guessed=likely or "start")
 

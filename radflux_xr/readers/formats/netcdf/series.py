@@ -222,7 +222,7 @@ def _label(
     """What the stamps mark. With bounds, `record_stamps` gives the starts."""
     if find_bounds(ds, time):
         return Fact("start")
-    documented, likely = libinsitu.network_labels(ds)
+    documented, likely = libinsitu.network_stamp_labels(ds)
     ours = ds.variables[time].attrs.get("long_name") == COORDINATES["time"].long_name
     ends = arm.recognises(ds) or SURFRAD_COLUMNS.issubset(names)
     return first_known(

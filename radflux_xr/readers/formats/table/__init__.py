@@ -4,13 +4,13 @@ from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import Header, Samples
 from radflux_xr.readers.sources import PARQUET_MAGIC, Source
 
-_CONTROLS = bytes({*range(1, 32)} - {*b"\t\n\f\r\x1a"})
+_CONTROL_BYTES = bytes({*range(1, 32)} - {*b"\t\n\f\r\x1a"})
 _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 
 
 def recognises(source: Source) -> bool:
     head = source.head()
-    controls = len(head) - len(head.translate(None, _CONTROLS))
+    controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
     marked = head.startswith((PARQUET_MAGIC, b'"TOB', *_UTF16_MARKS)) or source.is_workbook
     return marked or controls <= len(head) / 50
 

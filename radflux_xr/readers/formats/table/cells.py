@@ -24,7 +24,7 @@ MISSING_MARK = re.compile(
     r"|no ?data|#(n/a|nv|div/0!|value!|wert!|ref!|num!|zahl!|null!|name\?)",
     re.IGNORECASE,
 )
-_PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 # Numbers that show their decimal mark, M: unlike 1M234, they cannot be grouped thousands.
 _SHOWS_MARK = r"^[-+(−]?([\d G']*M(\d{1,2}|\d{4,})|(0?|\d{4,}|\d+[ G'][\d G']+)M\d+)([eE].*|[-)])?$"
 
@@ -164,7 +164,7 @@ class Table(Columns):
         swapped = cells
         if mark == ",":  # a point is then no part of a plain number
             swapped = pc.replace_substring(pc.replace_substring(cells, ".", "_"), ",", ".")
-        plain = pc.match_substring_regex(swapped, _PLAIN)
+        plain = pc.match_substring_regex(swapped, _PLAIN_NUMBER)
         values = pc.cast(pc.if_else(plain, swapped, None), pa.float64())
         values = values.to_numpy(zero_copy_only=False, writable=True)
         for cell in np.flatnonzero(~plain.to_numpy(zero_copy_only=False)):
@@ -221,4 +221,4 @@ def _number(cell: str, mark: str) -> float | None:
     if group in text or len(text) > 100:
         return None
     text = text.replace(mark, ".")
-    return float(text) if re.fullmatch(_PLAIN, text) else None
+    return float(text) if re.fullmatch(_PLAIN_NUMBER, text) else None

@@ -43,7 +43,8 @@ from radflux_xr.variables import (
     Unit,
 )
 
-_NEEDS_UNIT = ("dir", "diff")  # or else a wind direction, or any difference
+# Without a flux's unit, these names may mean a wind direction or a difference.
+_NEEDS_UNIT = ("dir", "diff")
 _NO_UNIT = ("avg", "smp", "mean", "average", "unitless", "na", "")
 _OVERFLOW_CODES = (3333, 6999, 7999, 9999, 9999.9, 99999)
 _LEAST_WATTS = 2  # a flux that never reaches this may be in kW m-2
@@ -88,7 +89,7 @@ def choose_columns(
         own = [(level, k) for level, k in own if heading.names[k] not in taken]
         if own and variable not in given and variable not in stated:
             with _unless_optional(variable, Origin.GUESSED):
-                chosen[variable] = _best(heading, variable, own)
+                chosen[variable] = _best_column(heading, variable, own)
     return chosen
 
 
@@ -103,7 +104,7 @@ def _unless_optional(variable: str, origin: Origin) -> Iterator[None]:
         note("optional_input", f"{variable} is not read: {error.cause}")
 
 
-def _best(heading: Columns, variable: str, candidates: list[tuple[int, int]]) -> Column:
+def _best_column(heading: Columns, variable: str, candidates: list[tuple[int, int]]) -> Column:
     level = min(candidates)[0]
     best = [k for other, k in candidates if other == level]
     if len(best) > 1 and level < QUALIFIED:
@@ -217,7 +218,8 @@ def to_samples(
     """The rows as samples in UTC, with sums as means and the beam normal to the sun."""
     sums = [name for name, column in columns.items() if column.unit and column.unit.summed]
     samples = slots.fill(values, sums)
-    if np.isnan(station["latitude"] + station["longitude"]):  # it can only be inspected
+    # Without a position, skip the check: only `radflux inspect` takes such a file.
+    if np.isnan(station["latitude"] + station["longitude"]):
         return samples
     if is_solar(timezone.value):
         samples = from_solar_time(samples, station["longitude"])

@@ -13,7 +13,9 @@ from radflux_xr.readers.units import known_unit
 from radflux_xr.variables import INPUTS
 
 _COMMENT = re.compile(r"\s*(#+|//|```|%|!)")
-_VALUE = re.compile(r"[-+−(]?[.,]?\d[^A-Za-z]*|.{0,16}\d:\d\d.*|.{0,16}\d[-/. ]\w+[-/., ]+\d\d.*")
+_NUMBER_OR_TIME = re.compile(
+    r"[-+−(]?[.,]?\d[^A-Za-z]*|.{0,16}\d:\d\d.*|.{0,16}\d[-/. ]\w+[-/., ]+\d\d.*"
+)
 _NUMBER = re.compile(r"(?!1$)-?\d+([.,]\d+)?")  # 1 is also a unit
 
 
@@ -56,7 +58,7 @@ def given_heading(sample: list[str], delimiter: str, names: Sequence[str]) -> He
     for first, line in enumerate(sample):
         row = split_line(line, delimiter)
         cells = [row[k] for k in usual if k < len(row)]
-        values = sum(cell != "1" and bool(_VALUE.fullmatch(cell)) for cell in cells)
+        values = sum(cell != "1" and bool(_NUMBER_OR_TIME.fullmatch(cell)) for cell in cells)
         neutral = sum(cell == "1" or bool(MISSING_MARK.fullmatch(cell)) for cell in cells)
         # A row of data may have a damaged cell, and a row of units may have blanks and ones.
         prose = delimiter == " " and len(row) > widest and re.search(r"[A-Za-z]{4}", line)
@@ -76,7 +78,9 @@ def _unit_in(cell: str) -> str:
 def _valued_columns(sample: list[str], delimiter: str) -> Counter[int]:
     """How many of the last rows have a number or a time in each column."""
     last = [split_line(sample[k], delimiter) for k in last_rows(sample)]
-    return Counter(k for row in last for k, cell in enumerate(row) if _VALUE.fullmatch(cell))
+    return Counter(
+        k for row in last for k, cell in enumerate(row) if _NUMBER_OR_TIME.fullmatch(cell)
+    )
 
 
 def is_comment(text: str) -> bool:
@@ -120,7 +124,9 @@ def find_delimiter(sample: list[str]) -> str:
     lines = [sample[k] for k in last_rows(sample)]
     for delimiter in "\t;|, ":
         rows = (split_line(line, delimiter) for line in lines)
-        shares = [sum(bool(_VALUE.fullmatch(c)) for c in r) / len(r) for r in rows if len(r) > 1]
+        shares = [
+            sum(bool(_NUMBER_OR_TIME.fullmatch(c)) for c in r) / len(r) for r in rows if len(r) > 1
+        ]
         least = 1 / 3 if delimiter == " " else 0  # prose has blanks, and some numbers too
         if 2 * sum(share > least for share in shares) >= max(len(lines), 1):
             return delimiter
@@ -141,8 +147,10 @@ def _locate(
         rows.append(row := split_line(line, delimiter))
         if len(row) <= max(anchor, 1):
             continue
-        if not _VALUE.fullmatch(row[anchor]):
-            names = {cell for cell in _uncommented(row) if cell and not _VALUE.fullmatch(cell)}
+        if not _NUMBER_OR_TIME.fullmatch(row[anchor]):
+            names = {
+                cell for cell in _uncommented(row) if cell and not _NUMBER_OR_TIME.fullmatch(cell)
+            }
             score = (sum(bool(known(name)) for name in names), len(names))
             if score > best and (found is None or score[0]):
                 header, best = k, score

@@ -31,26 +31,26 @@ _TIME_QUALIFIERS = re.compile(
 
 OWN_NAME, ALIAS, VAGUE_ALIAS, QUALIFIED = range(4)
 """How plainly a name stands for an input. A qualified one holds more words, such as a model's."""
-_CALCULATED = 10  # added to that, so that a measured column comes first
+_CALCULATED = 10  # added to the rank of a calculated column, so that a measured one wins
 
 # Words that say which instrument measures an input, and do not make it another quantity.
 _MEAN = "avg|mean|average"
-_RADIOMETER = (
+_RADIOMETER_WORDS = (
     "irradiance|radiation|corr?|corrected|band|calc|vent|ventilated|platform|primary|secondary"
     r"|rsr|rsi|rsp|pyr\d?"
     r"|(cm|cmp|smp|chp?|shp|cgr?|sgr|sr|dr|ms|li|spn|thpyra|thpyrh)\d+[a-z]?|s?nip|psp|spp|pir|848"
 )
-_AIR = r"thhyg\d|hmp\d+[a-z]?|cs215|2m"
+_AIR_SENSOR_WORDS = r"thhyg\d|hmp\d+[a-z]?|cs215|2m"
 _QUALIFIERS = {
-    **dict.fromkeys(RADIOMETERS, rf"{_MEAN}|{_RADIOMETER}"),
-    "temp_air": rf"{_MEAN}|{_AIR}|tower",
-    "relative_humidity": rf"{_MEAN}|{_AIR}|tower|per100",
+    **dict.fromkeys(RADIOMETERS, rf"{_MEAN}|{_RADIOMETER_WORDS}"),
+    "temp_air": rf"{_MEAN}|{_AIR_SENSOR_WORDS}|tower",
+    "relative_humidity": rf"{_MEAN}|{_AIR_SENSOR_WORDS}|tower|per100",
     "pressure": rf"{_MEAN}|cs10\d|ptb\d+|logger\d",
 }
 # After a vague name these could mean a tilt, a tracking plane or a depth in the soil.
 _AFTER_PLAIN_NAMES = r"\d+|tracker"
 
-_RADIATION = re.compile(
+_RADIATION_WORDS = re.compile(
     r"ghi|dni|dhi|glob|diffus|direct(?!ion)|irrad|solar|pyran|pyrh|pyrg|shortwave|longwave"
     r"|\b(sw|lw|ir|dif|cmp?\d+|chp?\d|cgr?\d|psp|nip|pir)\b"
 )
@@ -150,7 +150,7 @@ def looks_like_radiometer(name: str, units: list[str]) -> bool:
     words = _spaced(name)
     if is_statistic(name) or _OTHER_QUANTITY.search(words):
         return False
-    return bool(_RADIATION.search(words)) or any(known_unit("ghi", unit) for unit in units)
+    return bool(_RADIATION_WORDS.search(words)) or any(known_unit("ghi", unit) for unit in units)
 
 
 def _spaced(name: str) -> str:

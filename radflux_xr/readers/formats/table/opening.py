@@ -45,7 +45,7 @@ def each_table(
         table = srml_table(source, data) or parse_table(
             source, data, known, decimal=decimal, names=names
         )
-        del data  # the columns hold a copy
+        del data  # free the text, since the table's columns hold a copy
         return [use(table)]
     results, refusals = [], []
     sheets, epoch = read_sheets(source, options.sheet, decimal), epoch_year(source)

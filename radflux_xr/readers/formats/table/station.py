@@ -60,7 +60,7 @@ _OF_THE_FIRST_SHEET = (
     *("site", "latitude", "longitude", "elevation", "station_name"),
     *("takes_options", "given", "lacking", "date_order", "timezone", "label"),
 )
-_BOOKKEEPING = ("", "id", "record", "recnbr", "unnamed0", *_SITE_NAMES)
+_ID_COLUMNS = ("", "id", "record", "recnbr", "unnamed0", *_SITE_NAMES)
 
 
 def read_file(source: Source, options: TableOptions) -> tuple[Header, Samples] | list[Source]:
@@ -71,7 +71,7 @@ def read_file(source: Source, options: TableOptions) -> tuple[Header, Samples] |
     refuse_by_product(source)
     site, known = stated_site(source), known_names(options)
     if options.columns.get("site"):
-        with collect():  # the reading of each station tells the same
+        with collect():  # discards the messages, which each station's reading repeats
             found = each_table(source, lambda table: {*_codes(table, options)}, known, options)
         codes = sorted(set().union(*found))
         if len(codes) > 1 and source.station is None:
@@ -148,7 +148,8 @@ def _read_table(
         table = table.take(rows)
         stated = stated_position(table)
     convention = convention_of(table.names)
-    chosen = _inputs(table, options, convention)  # first, since a table of other things is a stray
+    # Choose the inputs before the times, so a table without any is skipped and not refused.
+    chosen = _inputs(table, options, convention)
     stamps = _stamps(table, options)
     station = station_fields(options.site or site or "", options, stated)
     label = _label(stamps, table.label or convention.label, convention, options)
@@ -260,7 +261,8 @@ def _utc(table: Table, stamps: Stamps, zone: str | None) -> tuple[NDArray[np.dat
     """The stamps as `to_utc` gives them, and their time zone."""
     if stamps.utc:
         return stamps.clock, Fact("UTC")
-    if stamps.offset is None and not zone:  # it can only be inspected
+    # The zone is unknown. `radflux inspect` shows such a file, and `run` refuses it.
+    if stamps.offset is None and not zone:
         return stamps.clock, Fact(None)
     if stamps.offset is None:
         return to_utc(stamps.clock, str(zone), table.error), Fact(zone, Origin.GIVEN)
@@ -283,7 +285,7 @@ def _unused(table: Table, columns: Mapping[str, Column], options: TableOptions) 
     return tuple(
         name
         for column, name in enumerate(table.names)
-        if column not in used and key(name) not in _BOOKKEEPING
+        if column not in used and key(name) not in _ID_COLUMNS
         if not (time_part(name) or is_statistic(name))
     )
 

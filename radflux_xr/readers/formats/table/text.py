@@ -39,14 +39,16 @@ MAX_COLUMNS = 2000
 MAX_HEADER_LINES = 1000
 
 _SAMPLE_BYTES = 2**18
-_MARKED = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_SUMMARY = r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|min(imum)?|max(imum)?|count):?"
+_SUMMARY_ROW_LABEL = (
+    r"(grand )?(totals?|sum|summe|gesamt|mean|average|avg|min(imum)?|max(imum)?|count):?"
+)
 _BEFORE_CLOCK = re.compile(rb"(?<=\d) +(?=\d\d?:\d\d)")
 _QUOTED_COMMA = re.compile(rb'"[-+(]?[\d. ]+,\d[\d.,]*[-)]?"')
 
@@ -176,7 +178,7 @@ def _width(
 
 def to_utf8(source: Source, data: bytes, encoding: str | None = None) -> bytes:
     """Text in UTF-8 with each line, the last too, ended by a line feed."""
-    marked = next((name for mark, name in _MARKED if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
     if marked is None and max(even, odd) > len(data[:400]) / 3:
         marked = "utf-16-be" if even > odd else "utf-16-le"
@@ -215,7 +217,8 @@ def split_rows(
         cells = trimmed([cell.strip() for cell in cells])
         if not cells or tuple(cells) in repeats or is_comment(cells[0]):
             return False
-        if re.fullmatch(_SUMMARY, cells[0], re.IGNORECASE):  # or a station with a code like SUM
+        # A summary row, unless it is a station with a code like SUM.
+        if re.fullmatch(_SUMMARY_ROW_LABEL, cells[0], re.IGNORECASE):
             return any(re.search(r"\d:\d\d|^\d+[-/.]\d+[-/.]\d\d", cell) for cell in cells)
         return True
 
@@ -226,7 +229,7 @@ def split_rows(
     if least and least[0].isdigit() and most[0] <= "9":  # every row starts with a digit
         return columns, np.arange(len(columns[0])) + line
     starts = sorted({re.escape(row[0][:8]) for row in repeats if row and row[0].isascii()} - {""})
-    odd = rf"(?i)^\s*($|[#/`%!]|[^\x00-\x7f]|{'|'.join([_SUMMARY, *starts])})"
+    odd = rf"(?i)^\s*($|[#/`%!]|[^\x00-\x7f]|{'|'.join([_SUMMARY_ROW_LABEL, *starts])})"
     keep = ~pc.match_substring_regex(columns[0], odd).to_numpy(zero_copy_only=False)
     suspects = np.flatnonzero(~keep)
     if suspects.size:

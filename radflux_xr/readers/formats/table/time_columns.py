@@ -32,26 +32,26 @@ RANGES = {
 }
 """The least and the greatest value of each part that is a whole number."""
 
-_DATES = (("date",), ("year", "month", "day"), ("year", "doy"))
-_CLOCKS = (("time",), ("hour", "minute"), ("minute_of_day",))
+_DATE_LAYOUTS = (("date",), ("year", "month", "day"), ("year", "doy"))
+_TIME_OF_DAY_LAYOUTS = (("time",), ("hour", "minute"), ("minute_of_day",))
 # The first of these whose parts a table has is its time.
 _LAYOUTS = (
     ("stamp",),
-    *(("date", *clock) for clock in _CLOCKS),
-    *((*date, "hour", "minute") for date in _DATES[1:]),
-    *((*date, clock) for clock in ("time", "minute_of_day") for date in _DATES[1:]),
+    *(("date", *clock) for clock in _TIME_OF_DAY_LAYOUTS),
+    *((*date, "hour", "minute") for date in _DATE_LAYOUTS[1:]),
+    *((*date, clock) for clock in ("time", "minute_of_day") for date in _DATE_LAYOUTS[1:]),
     ("day", "time"),
     ("time",),
     ("date", "hour"),
-    *_DATES,
+    *_DATE_LAYOUTS,
     ("day",),
     ("unnamed",),
 )
 # The orders in which columns may be joined when their names do not tell their parts.
 _ORDERS = tuple(
     (*date, *clock)
-    for date in _DATES
-    for clock in (*_CLOCKS, ("hour", "minute", "second"), ("hour",), ())
+    for date in _DATE_LAYOUTS
+    for clock in (*_TIME_OF_DAY_LAYOUTS, ("hour", "minute", "second"), ("hour",), ())
 )
 
 
