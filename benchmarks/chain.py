@@ -60,7 +60,7 @@ def main(folder: Path, step: int) -> None:
     for name, cost in costs.items():
         print(f"{name:8}{cost.cpu:7.1f} s{cost.memory:7.0f} MB   1/{yardstick / cost.cpu:.1f}")
     print(f"{'pvlib':8}{yardstick:7.1f} s, from {len(sample)} of {len(files)} files")
-    print(f"the chain takes 1/{yardstick / total:.1f} of pvlib's time (target 1/7, and then 1/12)")
+    print(f"the chain takes 1/{yardstick / total:.1f} of pvlib's time (target 1/9, goal 1/12)")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ import compileall
 import os
 import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
@@ -11,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+import psutil
 
 from radflux_xr.simulate import DEMO_SITES, SimulatedSite, simulate, write_bsrn
 
@@ -66,3 +69,31 @@ def cost_of(*arguments: object, package: Path | None = None) -> Cost:
         _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, output
     return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
+
+
+class Watched(NamedTuple):
+    seconds: float  # on the clock
+    memory: float  # MB, the most that any one of its processes held
+    total_memory: float  # MB, the most that they held together
+    output: str
+
+
+def watched(*arguments: object) -> Watched:
+    """Run `radflux`, and look at the memory of its processes five times a second."""
+    command = [sys.executable, "-m", "radflux_xr", *map(str, arguments)]
+    start, largest, total = time.perf_counter(), 0, 0
+    with tempfile.TemporaryFile("w+") as log:
+        job = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
+        while job.poll() is None:
+            try:
+                sizes = [process.memory_info().rss for process in (job, *job.children(True))]
+                largest, total = max(largest, *sizes), max(total, sum(sizes))
+                job.wait(0.2)
+            except psutil.Error:  # a process has ended, or the wait has timed out
+                continue
+        seconds = time.perf_counter() - start
+        log.seek(0)
+        output = log.read()
+    assert not job.returncode, output
+    assert "failed" not in output, output
+    return Watched(seconds, largest / 1e6, total / 1e6, output)

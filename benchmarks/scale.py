@@ -6,7 +6,6 @@ after the folder, only one run and the reading of its means are measured.
 
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -15,10 +14,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-import psutil
 
 import radflux_xr as rx
-from benchmarks.records import write_years
+from benchmarks.records import watched, write_years
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 
 YEARS = {"old": range(1994, 2024)} | {f"s{i:02d}": range(1990 + i, 1992 + i) for i in range(35)}
@@ -35,21 +33,8 @@ def run(
     """Seconds, the largest resident memory of any one process in MB, and what was printed."""
     if fresh:
         shutil.rmtree(out, ignore_errors=True)
-    command = [sys.executable, "-m", "radflux_xr", "run", *inputs, "--out", out, *map(str, flags)]
-    start, peak = time.perf_counter(), 0
-    with tempfile.TemporaryFile("w+") as log:
-        job = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
-        while job.poll() is None:
-            try:
-                peak = max(peak, *(p.memory_info().rss for p in (job, *job.children(True))))
-                job.wait(0.2)
-            except psutil.Error:
-                continue
-        seconds = time.perf_counter() - start
-        log.seek(0)
-        text = log.read()
-    assert "failed" not in text, text
-    return seconds, peak / 1e6, text
+    cost = watched("run", *inputs, "--out", out, *flags)
+    return cost.seconds, cost.memory, cost.output
 
 
 def timed(work: Callable[[], object]) -> float:

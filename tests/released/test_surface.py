@@ -1,6 +1,8 @@
 """A program written against a release keeps working. Releases are never removed from here."""
 
 import json
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
@@ -64,3 +66,9 @@ def test_commands_and_flags_remain(released):
             assert own["repeats"] >= then["repeats"], (command, flag)
             assert own["required"] <= then["required"], (command, flag)
         assert not any(added["required"] for added in now.values()), command
+
+
+def test_a_plain_import_reaches_the_simulator():
+    """In a new process, since here other tests have imported it."""
+    program = "import radflux_xr as rx; print(rx.simulate.simulate.__name__)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "simulate\n"
