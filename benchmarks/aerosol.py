@@ -17,7 +17,7 @@ import radflux_xr as rx
 from benchmarks.validation import rms, shared, station
 from radflux_xr import trends
 from radflux_xr.simulate import SimulatedSite, simulate
-from radflux_xr.variables import INPUTS
+from radflux_xr.variables import ALL_INPUTS
 
 DEPTH = "aerosol_optical_depth"
 METHODS = ("operational", "continuous")
@@ -73,7 +73,7 @@ def palaiseau(without: tuple[str, ...] = (), **aerosol: object) -> pd.DataFrame:
     path = shared("data/aeronet/palaiseau-2024.csv.gz")
     table = pd.read_csv(path, index_col="time", parse_dates=True)
     table["pressure"] *= 100
-    inputs = table[[name for name in INPUTS if name in table and name not in without]]
+    inputs = table[[name for name in ALL_INPUTS if name in table and name not in without]]
     inputs = inputs.asfreq("min").tz_localize("UTC")
     inputs = inputs.rename(columns={"precipitable_water": "precipitable_water (cm)"})
     place = {"latitude": 48.713, "longitude": 2.208, "elevation": 156}

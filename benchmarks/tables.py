@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.records import cost_of
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
-from radflux_xr.variables import INPUTS, RADIOMETERS
+from radflux_xr.variables import ALL_INPUTS, RADIOMETERS
 
 SITE, REPEATS = DEMO_SITES[1], 3
 TABLE_FLAGS = (
@@ -26,7 +26,7 @@ def write(bsrn: Path, csv: Path) -> None:
     frame = simulate(SITE, "2021-01-01", "2023-12-31")
     write_bsrn(frame, SITE, bsrn)
     csv.mkdir()
-    inputs = [name for name in INPUTS if name in frame]
+    inputs = [name for name in ALL_INPUTS if name in frame]
     rounded = frame[inputs].round(dict.fromkeys(inputs, 1) | dict.fromkeys(RADIOMETERS, 0))
     for day, rows in rounded.groupby(rounded.index.date):
         rows.to_csv(csv / f"{day}.csv", index_label="time", float_format="%g")

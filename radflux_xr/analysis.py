@@ -14,9 +14,9 @@ from radflux_xr.messages import Level, Message, emit
 from radflux_xr.settings import DEFAULTS, Settings
 from radflux_xr.shortwave.stages import Test
 from radflux_xr.timeseries import from_timeseries, is_timeseries
-from radflux_xr.variables import INPUTS, MAX_FINE_INTERVAL, VARIABLES, WORKING
+from radflux_xr.variables import ALL_INPUTS, MAX_FINE_INTERVAL, VARIABLES, WORKING
 
-_FROM_READERS = (*INPUTS, "interval", "conflicting_samples")
+_FROM_READERS = (*ALL_INPUTS, "interval", "conflicting_samples")
 _SETTINGS_ATTRS = ("settings", "site_settings", "site_methods")  # of an earlier analysis
 
 
@@ -127,9 +127,9 @@ def _run_by_method(checked: xr.Dataset, chosen: list[Settings]) -> xr.Dataset:
 
 
 def _without_results(stations: xr.Dataset) -> xr.Dataset:
-    if not any(name in stations for name in INPUTS):
+    if not any(name in stations for name in ALL_INPUTS):
         raise RadfluxError(
-            f"the Dataset holds none of {', '.join(INPUTS)}: from_dataset knows other names"
+            f"the Dataset holds none of {', '.join(ALL_INPUTS)}: from_dataset knows other names"
         )
     return stations.drop_vars((VARIABLES | WORKING).keys() - {*_FROM_READERS}, errors="ignore")
 

@@ -376,7 +376,9 @@ MEASURED = {
 }
 """The inputs, under pvlib's names. A new one needs its row here, and nothing else."""
 
-INPUTS = tuple(MEASURED)
+ALL_INPUTS = tuple(MEASURED)
+INPUTS = tuple(name for name, row in MEASURED.items() if not row.optional)
+"""Without the optional ones. Users' programs select columns by it, so it must not grow."""
 RADIOMETERS = tuple(name for name, row in MEASURED.items() if row.units == "W m-2")
 
 VARIABLES: dict[str, Variable] = {
@@ -525,7 +527,7 @@ SLOTS = 48  # half hours
 _CUBIC = ("constant", "linear", "square", "cube")
 # Kept for programs that import it. `diagnostics.statistics` lays out the columns of `statistics`.
 STATISTICS = (
-    *(f"{name}_max" for name in INPUTS),
+    *(f"{name}_max" for name in ALL_INPUTS),
     *("shortwave_minutes", "diffuse_minutes", "clearsky_longwave_minutes"),
     *("scored_minutes", "total_squares", "diffuse_squares", "noon_cosine"),
     *(

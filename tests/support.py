@@ -18,7 +18,7 @@ from radflux_xr.cli import main
 from radflux_xr.core.grid import DIMS, grid_coordinates, single_site
 from radflux_xr.diagnostics import add_statistics, summarise
 from radflux_xr.solar import add_sun
-from radflux_xr.variables import INPUTS, RADIOMETERS
+from radflux_xr.variables import ALL_INPUTS, RADIOMETERS
 
 
 def radflux(*arguments):
@@ -61,7 +61,7 @@ SHIFT = {"qiq": {"shift": {"temp_air": "8h", "relative_humidity": "8h"}}}
 
 def grid(frame, site, **options):
     """A simulated frame as an eager Dataset, rounded to whole W m-2 as BSRN rounds."""
-    measured = frame[[name for name in INPUTS if name in frame]].round(
+    measured = frame[[name for name in ALL_INPUTS if name in frame]].round(
         dict.fromkeys(RADIOMETERS, 0)
     )
     place = {name: getattr(site, name) for name in ("latitude", "longitude", "elevation")}

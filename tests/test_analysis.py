@@ -63,7 +63,8 @@ def test_results_do_not_depend_on_chunks(arctic, mode):
     period = {"start": "2021-05-24", "end": "2021-06-13"}
     eager = rx.analyze(rx.open_stations(arctic, **period).compute(), mode)
     assert not eager.chunks
-    assert all(array.notnull().any() for array in eager.values())
+    empty = {name.removeprefix("qc_") for name, array in eager.items() if array.isnull().all()}
+    assert empty == {"precipitable_water", "cloud_fraction"}  # which BSRN's files lack
     for days in (1, 7, 365):
         lazy = rx.analyze(rx.open_stations(arctic, chunk_days=days, **period), mode)
         xr.testing.assert_identical(lazy.compute(), eager)

@@ -87,7 +87,7 @@ def test_rewording_every_message_changes_no_behaviour(tmp_path):
         "note",
     }
     assert decided["exits"]["run"] == 1
-    assert decided["recipe"]["sites"]["mid"]["corrections"]
+    assert decided["recipe"]["sites"]["mid"]["shift"] == {"all": "-1h"}
     assert decided["figures"]
     for name in ("run", "trends"):
         assert MARK in calls[name].stdout + calls[name].stderr

@@ -18,7 +18,7 @@ from radflux_xr.core.grid import day_numbers, has_a_value
 from radflux_xr.errors import RadfluxError
 from radflux_xr.execution.reductions import map_chunks
 from radflux_xr.variables import (
-    INPUTS,
+    ALL_INPUTS,
     MAX_FINE_INTERVAL,
     MAX_INTERVAL,
     MINUTES_PER_DAY,
@@ -86,7 +86,7 @@ def report_reductions(attrs: Mapping[str, Attrs], days: range) -> list[Reduction
         *(report_map(name, attrs[name], days) for name in _REPORT_MAPS if name in attrs),
         *(clear_fit(component) for component in ("total", "diffuse")),
         *(CLOUD_TYPES, DUCHON, SUNLIT),
-        *map(input_minutes, INPUTS),
+        *map(input_minutes, ALL_INPUTS),
         *map(daily_minutes, FLUXES),
     ]
     return [reduction for reduction in reductions if {*reduction.variables} <= attrs.keys()]

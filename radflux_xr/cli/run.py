@@ -61,7 +61,8 @@ def carry_out(recipe: "Recipe") -> int:
             stations = runner.find_stations(recipe)
         for message in messages:
             terminal.show(message)
-        if bad_files := any(message.level is Level.ERROR for message in messages):
+        bad_files = any(message.level is Level.ERROR for message in messages)
+        if any(message.code == "bad_file" for message in messages):
             terminal.show(INSPECT)
         if not stations:
             period = " in that period" if recipe.start or recipe.end else ""

@@ -87,7 +87,7 @@ def trends(
     failures = [message for message in of_reading if message.level is Level.ERROR]
     for message in failures if daily is not None else of_reading:
         show(message)
-    if failures:
+    if any(message.code == "bad_file" for message in failures):
         show(INSPECT)
     if daily is None:
         if failures:

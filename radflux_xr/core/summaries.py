@@ -10,7 +10,7 @@ from typing import Any
 
 from radflux_xr.core.recipe_text import recipe_of
 from radflux_xr.messages import Level, Message, Remedy
-from radflux_xr.variables import INPUTS, VARIABLES
+from radflux_xr.variables import ALL_INPUTS, VARIABLES
 
 Json = dict[str, Any]
 
@@ -27,8 +27,8 @@ _MEASURED_BY = {
     "upwelling_longwave": ("lwu",),
     "brightness_temperature": ("lwd",),
     **dict.fromkeys(("cosine_zenith", "earth_sun_distance", "interval", "conflicting_samples"), ()),
-    **{name: (name,) for name in INPUTS},
-    **{f"qc_{name}": (name,) for name in INPUTS},
+    **{name: (name,) for name in ALL_INPUTS},
+    **{f"qc_{name}": (name,) for name in ALL_INPUTS},
 }
 _TEXT_KEYS = {"missing": Level.NOT_COMPUTED, "notes": Level.NOTE, "skipped_files": Level.ERROR}
 
@@ -101,7 +101,7 @@ def _sources(name: str) -> tuple[str, ...]:
     if name in _MEASURED_BY:
         return _MEASURED_BY[name]
     if name not in VARIABLES or name == "clearsky_status":
-        return (*INPUTS, _CLEAR_SKY)
+        return (*ALL_INPUTS, _CLEAR_SKY)
     if re.search("longwave|^k_|^humidity_|radiating", name):
         return ("lwd", "lwu", *_AIR) if "upwelling" in name else ("lwd", *_AIR)
     if re.search("upwelling|albedo|depth", name):
@@ -127,7 +127,7 @@ def _migrated(summary: Mapping[str, Any]) -> Iterator[Message]:
 
 def _warning_of_0_2(warning: Json) -> Message:
     """Its remedy is a recipe, with the advice in comments."""
-    (table,) = tomllib.loads(warning["remedy"])["sites"].values()
+    table: Json = next(iter(tomllib.loads(warning["remedy"]).get("sites", {}).values()), {})
     table = json.loads(json.dumps(table, default=dt.datetime.isoformat))
     corrections = [Remedy("corrections", entry) for entry in table.pop("corrections", [])]
     comments = [line[2:] for line in warning["remedy"].splitlines() if line.startswith("# ")]
@@ -151,13 +151,13 @@ def _warning_of_0_1(warning: Json, summary: Mapping[str, Any]) -> Message:
     # A step has one date, and either side of it may be the wrong one.
     if len(dates) < 2 or "shift = { all" in warning["remedy"]:
         dates = [summary.get("first_day"), summary.get("last_day")]
-    named = [name for name in INPUTS if re.search(rf"\b{name}\b", evidence)]
+    named = [name for name in ALL_INPUTS if re.search(rf"\b{name}\b", evidence)]
     by_kind = {"tracker": ("dni", "dhi"), "calibration": _SHORTWAVE, "gap": (_CLEAR_SKY,)}
     return Message(
         kind,
         Level.WARNING,
         evidence,
-        variables=tuple(by_kind.get(kind) or named or INPUTS),
+        variables=tuple(by_kind.get(kind) or named or ALL_INPUTS),
         start=dates[0],
         end=dates[-1],
         advice="Release 0.1.0 gave this warning, and its remedies could damage sound data. "

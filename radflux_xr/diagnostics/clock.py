@@ -21,7 +21,7 @@ from radflux_xr.diagnostics.spells import (
 from radflux_xr.diagnostics.timing import circular_median, wrapped
 from radflux_xr.messages import Message, Remedy
 from radflux_xr.trends.levels import annual_terms, spans_the_seasons
-from radflux_xr.variables import INPUTS, MAX_FINE_INTERVAL, MINUTES_PER_DAY
+from radflux_xr.variables import ALL_INPUTS, MAX_FINE_INTERVAL, MINUTES_PER_DAY
 
 CLOCK_MINUTES = 5.0
 """A tilt of 1° moves a clear day by about 4 minutes, so smaller offsets are let pass."""
@@ -55,7 +55,7 @@ def find_clock_faults(statistics: Statistics, usable: pd.Series) -> tuple[list[M
         variables: Sequence[str] = ["ghi"]
         advice = ""
         if not only_the_global:
-            cause, variables = "the clock or time zone may be wrong", INPUTS
+            cause, variables = "the clock or time zone may be wrong", ALL_INPUTS
             remedies = _shift_remedies(statistics, variables, certain, offset)
             if len(days) == len(timing) and _miss_as_longitude(statistics, offset) <= CLOCK_MINUTES:
                 cause += ", or the sign of the longitude"
@@ -305,7 +305,7 @@ def _shift_remedies(
     from_the_start, to_the_end = first == days.index[0], last == days.index[-1]
     if from_the_start and to_the_end:
         return [
-            Remedy("shift", dict.fromkeys(["all"] if variables == INPUTS else variables, shift))
+            Remedy("shift", dict.fromkeys(["all"] if variables == ALL_INPUTS else variables, shift))
         ]
     start = at_minute(first, 0 if from_the_start else days["sunrise"][first] + max(offset, 0))
     end = at_minute(

@@ -16,7 +16,7 @@ from radflux_xr.diagnostics.timing import circular_median, wrapped
 from radflux_xr.diagnostics.units import MOST_TRANSMITTANCE, transmittance
 from radflux_xr.messages import Message, Remedy
 from radflux_xr.solar import SOLAR_CONSTANT
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY
+from radflux_xr.variables import ALL_INPUTS, MINUTES_PER_DAY
 
 BEAM_RATIO = np.dtype(
     [
@@ -182,4 +182,4 @@ def _true_solar_time(statistics: Statistics) -> Iterator[Message]:
         )
         remedies = [Remedy("timezone", "solar")] if statistics.columns else []
         advice = "To mend it, give --timezone solar."
-        yield _for_the_record(statistics, "solar_time", text, INPUTS, remedies, advice)
+        yield _for_the_record(statistics, "solar_time", text, ALL_INPUTS, remedies, advice)

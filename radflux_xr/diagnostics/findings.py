@@ -8,7 +8,7 @@ import pandas as pd
 
 from radflux_xr.core.grid import solar_offset
 from radflux_xr.messages import Level, Message, Remedy
-from radflux_xr.variables import INPUTS
+from radflux_xr.variables import ALL_INPUTS
 
 
 class SourceColumn(NamedTuple):
@@ -36,7 +36,7 @@ class Statistics:
         """A shift, scale, offset or drop from the first to the last minute, in a recipe's UTC."""
         ahead = pd.Timedelta(minutes=int(solar_offset(self.longitude)))
         first, last = (f"{moment - ahead:%Y-%m-%dT%H:%M:%S}Z" for moment in (start, end))
-        named = {} if {*variables} == {*INPUTS} else {"variables": list(variables)}
+        named = {} if {*variables} == {*ALL_INPUTS} else {"variables": list(variables)}
         return Remedy("corrections", {**named, "start": first, "end": last, **change})
 
 

@@ -24,7 +24,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radflux_xr.core.arrays import Record
-from radflux_xr.variables import INPUTS, SYMBOLS, VARIABLES, WORKING, Variable
+from radflux_xr.variables import ALL_INPUTS, SYMBOLS, VARIABLES, WORKING, Variable
 
 Kernel = Callable[..., Any]
 
@@ -68,7 +68,7 @@ class Signature:
 
     def lacking(self, present: Container[Any]) -> list[str]:
         """What it requires and is not `present`. An input that is absent needs no flag."""
-        unneeded = {f"qc_{name}" for name in INPUTS if name not in present}
+        unneeded = {f"qc_{name}" for name in ALL_INPUTS if name not in present}
         return [name for name in self.requires if name not in present and name not in unneeded]
 
     def results(self, returned: Any) -> list[NDArray[np.float32]]:
@@ -91,7 +91,7 @@ def signature_of(kernel: Kernel) -> Signature:
     requires = tuple(
         name
         for parameter, name in reads.items()
-        if name not in (*INPUTS, "interval", "day", *PLACE)
+        if name not in (*ALL_INPUTS, "interval", "day", *PLACE)
         and _IF_PRESENT not in get_args(hints.get(parameter))
     )
     result = hints.get("return")

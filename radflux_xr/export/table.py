@@ -18,7 +18,7 @@ from radflux_xr.files import explain, redact
 from radflux_xr.messages import Message
 from radflux_xr.store import provenance
 from radflux_xr.store.means.opening import open_means
-from radflux_xr.variables import INPUTS, MAX_FINE_INTERVAL, MINUTES_PER_DAY, VARIABLES
+from radflux_xr.variables import ALL_INPUTS, MAX_FINE_INTERVAL, MINUTES_PER_DAY, VARIABLES
 
 BLOCK_ROWS = 32 * MINUTES_PER_DAY
 POSITION = ("latitude", "longitude", "elevation")
@@ -177,7 +177,7 @@ def _sample_rows(site: xr.Dataset) -> Rows:
     chunks = [site.isel(day=slice(day, day + CHUNK_DAYS)) for day in range(0, days, CHUNK_DAYS)]
     if not any((chunk["interval"].values > MAX_FINE_INTERVAL).any() for chunk in chunks):
         return every_minute
-    readings = [name for name in site.data_vars if name in INPUTS or name not in VARIABLES]
+    readings = [name for name in site.data_vars if name in ALL_INPUTS or name not in VARIABLES]
     readings = [name for name in readings if "minute" in site[name].dims]
     starts, lengths = [], []
     was_coarse = None  # whether the latest sample was coarse; None before the first sample
@@ -220,7 +220,7 @@ def _has_rows(array: xr.DataArray) -> bool:
 def with_period(warning: Message) -> str:
     """A warning as one line of a file, which says what it bears on."""
     scope = [", ".join(warning.variables)] if warning.variables else []
-    if {*warning.variables} >= {*INPUTS}:
+    if {*warning.variables} >= {*ALL_INPUTS}:
         scope = ["all inputs"]
     if warning.start and warning.end:
         scope.append(f"{warning.start} to {warning.end}")

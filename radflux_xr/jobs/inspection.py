@@ -36,7 +36,7 @@ from radflux_xr.readers.options import HORIZONTAL_BEAM, NOT_FOR_DAYS, TableOptio
 from radflux_xr.readers.samples import COORDINATE_NAMES, Column, Fact, Origin, Samples, about_file
 from radflux_xr.readers.sources import PARQUET_MAGIC, Source, each_file, report_bad
 from radflux_xr.readers.stations import EPOCH, Station
-from radflux_xr.variables import CLOUD, FLUX_UNITS, GLOBAL, INPUTS, MINUTES_PER_DAY
+from radflux_xr.variables import ALL_INPUTS, CLOUD, FLUX_UNITS, GLOBAL, MINUTES_PER_DAY
 
 _SHORTWAVE = ("ghi", "dni", "dhi", "gri")
 _HALF_YEAR = dt.timedelta(days=183)
@@ -207,7 +207,7 @@ def _station_facts(station: Station) -> SiteFacts:
         "run",
         [file.source.name for file in station.files],
         facts,
-        sorted(inputs.values(), key=lambda own: INPUTS.index(own.input)),
+        sorted(inputs.values(), key=lambda own: ALL_INPUTS.index(own.input)),
         list(dict.fromkeys(name for header in headers for name in header.unused)),
         station.lacking,
         merged(replace(message, site="") for message in (*told, *more, *doubts)),
@@ -257,7 +257,7 @@ def _of_header(value: Any, given: bool) -> Fact:
 def _steps(samples: Samples) -> dict[int, int]:
     """How many rows have each interval, of the first input that has any values."""
     interval = np.broadcast_to(samples.interval, samples.start.shape)
-    present = (~np.isnan(samples.values[name]) for name in INPUTS if name in samples.values)
+    present = (~np.isnan(samples.values[name]) for name in ALL_INPUTS if name in samples.values)
     rows = next((mask for mask in present if mask.any()), slice(None))
     steps, counts = np.unique(interval[rows], return_counts=True)
     return dict(zip(steps.tolist(), counts.tolist(), strict=True))

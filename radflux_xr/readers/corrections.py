@@ -21,7 +21,7 @@ from pydantic import (
 
 from radflux_xr.readers.options import Position
 from radflux_xr.readers.samples import Samples
-from radflux_xr.variables import INPUTS, MEASURED
+from radflux_xr.variables import ALL_INPUTS, MEASURED
 
 _MAX_SHIFT = 7 * 24 * 60
 
@@ -80,7 +80,7 @@ class Correction(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    variables: tuple[Literal[INPUTS], ...] = INPUTS  # type: ignore[valid-type]
+    variables: tuple[Literal[ALL_INPUTS], ...] = ALL_INPUTS  # type: ignore[valid-type]
     start: Moment | None = None
     end: Moment | None = None
     shift: Duration = Field(default=0)
@@ -93,7 +93,9 @@ class Correction(BaseModel):
     @classmethod
     def _with_optional_inputs(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         """Stores of earlier releases spell "all inputs" as the list of those that they knew."""
-        return INPUTS if all(row.optional or k in names for k, row in MEASURED.items()) else names
+        return (
+            ALL_INPUTS if all(row.optional or k in names for k, row in MEASURED.items()) else names
+        )
 
     @model_validator(mode="after")
     def _ordered(self) -> "Correction":
@@ -135,14 +137,16 @@ class Correction(BaseModel):
 class SiteOptions(Position):
     """A recipe's table for one site. Coordinates given here replace those in its files."""
 
-    shift: dict[Literal[(*INPUTS, "all")], Duration] = Field(default={})  # type: ignore[valid-type]
+    shift: dict[Literal[(*ALL_INPUTS, "all")], Duration] = Field(default={})  # type: ignore[valid-type]
     corrections: tuple[Correction, ...] = ()
 
     @property
     def all_corrections(self) -> tuple[Correction, ...]:
         """`corrections`, followed by the shorthand `shift`."""
         shifts = (
-            Correction.model_construct(variables=INPUTS if name == "all" else (name,), shift=shift)
+            Correction.model_construct(
+                variables=ALL_INPUTS if name == "all" else (name,), shift=shift
+            )
             for name, shift in sorted(self.shift.items())
         )
         return (*self.corrections, *shifts)
@@ -180,7 +184,7 @@ def corrected_global(samples: Samples, corrections: Sequence[Correction]) -> Sam
 
 def shifted(start: int, end: int, corrections: Sequence[Correction]) -> tuple[int, int]:
     """The UTC minutes in which samples from `start` to `end` can lie once they are corrected."""
-    shifts = [[fix.shift for fix in corrections if name in fix.variables] for name in INPUTS]
+    shifts = [[fix.shift for fix in corrections if name in fix.variables] for name in ALL_INPUTS]
     earliest = min(sum(shift for shift in own if shift < 0) for own in shifts)
     latest = max(sum(shift for shift in own if shift > 0) for own in shifts)
     return start + earliest, end + latest

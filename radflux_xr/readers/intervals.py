@@ -11,7 +11,7 @@ from radflux_xr.errors import InputError
 from radflux_xr.readers.clocks import LABEL_SHARES
 from radflux_xr.readers.samples import FIRST_YEAR, LAST_YEAR, Samples, UnsuitableTable, note
 from radflux_xr.variables import (
-    INPUTS,
+    ALL_INPUTS,
     MAX_FINE_INTERVAL,
     MAX_INTERVAL,
     MINUTES_PER_DAY,
@@ -185,7 +185,7 @@ def at_own_steps(
     interval over `longest` minutes is left out.
     """
     axis = np.broadcast_to(rows.interval, rows.start.shape)
-    present = {name: ~np.isnan(rows.values[name]) for name in INPUTS if name in rows.values}
+    present = {name: ~np.isnan(rows.values[name]) for name in ALL_INPUTS if name in rows.values}
     present = {name: mask for name, mask in present.items() if mask.any()}
     # Counted backwards, stamps that mark the end are the starts of their intervals.
     edge = -(rows.start + axis) if label == "end" else rows.start

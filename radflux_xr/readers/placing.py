@@ -21,7 +21,7 @@ from radflux_xr.readers.corrections import TimedValues
 from radflux_xr.readers.intervals import too_long
 from radflux_xr.readers.samples import Samples
 from radflux_xr.variables import (
-    INPUTS,
+    ALL_INPUTS,
     MAX_FINE_INTERVAL,
     MAX_INTERVAL,
     MEASURED,
@@ -31,7 +31,7 @@ from radflux_xr.variables import (
 
 Values = NDArray[np.float32]
 
-GRIDDED = (*INPUTS, "interval", "conflicting_samples")
+GRIDDED = (*ALL_INPUTS, "interval", "conflicting_samples")
 """What `assemble` gives, in its order."""
 
 _SHORTWAVE = ("ghi", "dhi", "dni")
@@ -80,7 +80,7 @@ def place(
     samples: Samples, corrected: Mapping[str, TimedValues], span: tuple[int, int], name: str
 ) -> Piece:
     """Put each sample at its starting minute in `span`. `corrected` inputs replace their own."""
-    present = {k: samples.values[k] for k in INPUTS if k in samples.values}
+    present = {k: samples.values[k] for k in ALL_INPUTS if k in samples.values}
     interval = np.broadcast_to(samples.interval, samples.start.shape)
     leading = next(
         (k for k in RADIOMETERS if k in present and not np.isnan(present[k]).all()), None

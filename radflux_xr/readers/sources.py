@@ -294,7 +294,8 @@ def find_sources(
             report_bad(InputError(redact(location), f"cannot be listed: {explain(error)}"))
             continue
         if not found:
-            report_bad(InputError(redact(location), "no such file, or no file there"))
+            absent = InputError(redact(location), "no such file, or no file there")
+            emit(Message.from_error("no_such_file", absent))
         for file, info in found.items():
             name = _display_name(fs, file)
             if name in sources and sources[name].path != file:  # the URLs differ in their queries

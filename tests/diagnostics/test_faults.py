@@ -11,7 +11,7 @@ from radflux_xr.cli.remedies import site_table
 from radflux_xr.core.summaries import messages_of, warnings_touching
 from radflux_xr.readers.corrections import Correction, SiteOptions
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
-from radflux_xr.variables import INPUTS
+from radflux_xr.variables import ALL_INPUTS
 from tests.support import SHIFT, grid, minutes, power_law_sky, summary
 
 AIR, SHORTWAVE = ["temp_air", "relative_humidity"], ["ghi", "dhi", "dni"]
@@ -71,7 +71,7 @@ def follow_the_recipe(files, code, fault):
     minute, (first, last) = truth.time.values.astype("datetime64[m]").astype(int), planted.period
     inside = (minute >= first + min(planted.shift, 0)) & (minute <= last + max(planted.shift, 0))
     errors = np.zeros(2)
-    for name in truth.keys() & set(INPUTS):
+    for name in truth.keys() & set(ALL_INPUTS):
         outside = ~inside if name in planted.variables else ...
         np.testing.assert_array_equal(mended[name].values[outside], faulty[name].values[outside])
         errors += [abs(ds[name] - truth[name]).sum() for ds in (faulty, mended)]
@@ -81,7 +81,9 @@ def follow_the_recipe(files, code, fault):
 def fires_and_is_mended(files, code, kind, fault):
     found, left = follow_the_recipe(files, code, fault)
     assert {warning["kind"] for warning in found} == {kind}
-    assert {name for w in found for name in w["variables"]} == set(fault.get("variables", INPUTS))
+    assert {name for w in found for name in w["variables"]} == set(
+        fault.get("variables", ALL_INPUTS)
+    )
     assert left < 0.25
 
 

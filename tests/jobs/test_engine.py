@@ -86,7 +86,8 @@ def test_a_run_whose_workers_are_gone_says_so_and_gives_up(monkeypatch):
 
 
 def test_a_run_whose_scheduler_is_gone_ends():
-    with cluster_of(1, processes=False) as cluster, Client(cluster) as client:
+    # A default client that is closed twice would leave Dask's scheduler set for later tests.
+    with cluster_of(1, processes=False) as cluster, Client(cluster, set_as_default=False) as client:
         results = run(client, "abcdef", [])
         next(results)
         client.close()

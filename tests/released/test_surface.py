@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from radflux_xr.simulate import SimulatedSite, simulate
+from radflux_xr.variables import INPUTS
 from tests.released.surface import describe, surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
@@ -66,6 +68,12 @@ def test_commands_and_flags_remain(released):
             assert own["repeats"] >= then["repeats"], (command, flag)
             assert own["required"] <= then["required"], (command, flag)
         assert not any(added["required"] for added in now.values()), command
+
+
+def test_the_manuals_selection_of_inputs_still_fits_a_simulated_frame():
+    frame = simulate(SimulatedSite(), "2023-06-01", "2023-06-01")[list(INPUTS)]
+    radiometers, air = "ghi dhi dni gri lwd lwu", "temp_air relative_humidity pressure"
+    assert list(frame) == [*radiometers.split(), *air.split()]
 
 
 def test_a_plain_import_reaches_the_simulator():

@@ -24,6 +24,7 @@ def out(archive, tmp_path_factory):
     warning = {"kind": "clock", "evidence": "the air is 8 h early", "remedy": "", "size": None}
     warning |= {"start": "2019-12-20", "end": "2019-12-30", "variables": ["temp_air"]}
     summary = json.loads(root["attributes"]["summary"]) | {"warnings": [warning]}
+    del summary["messages"]  # as release 0.2.0 wrote it
     summary["notes"].append("haze counts as cloud effect")
     root["attributes"]["summary"] = json.dumps(summary)
     (out / "mon.zarr/zarr.json").write_text(json.dumps(root))

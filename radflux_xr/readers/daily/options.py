@@ -10,7 +10,7 @@ from radflux_xr.errors import RadfluxError
 from radflux_xr.readers.corrections import Correction
 from radflux_xr.readers.options import NOT_FOR_DAYS, Paths, Position, TableOptions
 from radflux_xr.readers.units import known_unit, unit_names, unit_within
-from radflux_xr.variables import INPUTS, MINUTES_PER_DAY, Unit
+from radflux_xr.variables import ALL_INPUTS, MINUTES_PER_DAY, Unit
 
 Quantity = Literal["ghi", "cloud_fraction"]
 
@@ -24,7 +24,7 @@ class DailySite(Position):
     @model_validator(mode="after")
     def _fit_for_days(self) -> Self:
         for fix in self.corrections:
-            if fix.variables != INPUTS and set(fix.variables) != {"ghi"}:
+            if fix.variables != ALL_INPUTS and set(fix.variables) != {"ghi"}:
                 raise ValueError("a daily record takes corrections of ghi only")
             if fix.shift % MINUTES_PER_DAY:
                 raise ValueError("a daily record can be shifted by whole days only, as in '1d'")

@@ -9,7 +9,7 @@ import xarray as xr
 import radflux_xr as rx
 from radflux_xr.readers import sources as source
 from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
-from radflux_xr.variables import INPUTS
+from radflux_xr.variables import ALL_INPUTS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*rows end before the month")
 
@@ -45,8 +45,8 @@ def equals_pvlib(path):
     stations = rx.open_stations(path)
     ours = rx.to_timeseries(stations).to_dataframe()
     assert ours.interval.count() == len(theirs)
-    expected = theirs.reindex(columns=INPUTS).astype("f4")
-    np.testing.assert_array_equal(ours.loc[theirs.index, list(INPUTS)], expected)
+    expected = theirs.reindex(columns=ALL_INPUTS).astype("f4")
+    np.testing.assert_array_equal(ours.loc[theirs.index, list(ALL_INPUTS)], expected)
     place = [stations[name].item() for name in ("latitude", "longitude", "elevation")]
     assert place == pytest.approx([meta["latitude"], meta["longitude"], meta["altitude"]])
 

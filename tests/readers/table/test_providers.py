@@ -250,6 +250,12 @@ def test_unnamed_cells_at_the_end_of_every_row(table):
     assert "last 2 cells of each row" in notes
 
 
+@pytest.mark.parametrize("joint", [" ", ";", "."])
+def test_two_names_that_run_together_are_no_unnamed_cells(table, joint):
+    with pytest.raises(rx.InputError, match="looks like two"):
+        table(f"time,ghi{joint}dni,dhi\n" + rows("stamp ghi dni dhi"))
+
+
 def test_decimal_commas_are_no_unnamed_cells(table):
     with pytest.raises(rx.InputError, match="decimal commas"):
         table("time,ghi,dhi\n" + rows("stamp ghi dhi").replace(".", ","))

@@ -13,7 +13,7 @@ import radflux_xr as rx
 from radflux_xr.core.summaries import stored_messages
 from radflux_xr.messages import collect
 from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
-from radflux_xr.variables import INPUTS
+from radflux_xr.variables import ALL_INPUTS
 from tests.support import grid, nothing_computes, radflux, table
 
 CONTINUOUS = rx.Settings(method="continuous")
@@ -162,7 +162,7 @@ def test_chunks_do_not_matter_under_the_midnight_sun(settings):
 
 
 def stations(frame, code):
-    return rx.from_dataframe(frame[[n for n in INPUTS if n in frame]], site=code, **PLACE)
+    return rx.from_dataframe(frame[[n for n in ALL_INPUTS if n in frame]], site=code, **PLACE)
 
 
 def test_the_method_is_chosen_site_by_site_without_computing(minutes, hours):

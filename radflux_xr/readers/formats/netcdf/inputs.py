@@ -9,7 +9,7 @@ import xarray as xr
 
 from radflux_xr.readers.formats.netcdf import arm, cf, libinsitu
 from radflux_xr.readers.formats.table.names import ALIAS, is_statistic, named_input
-from radflux_xr.variables import INPUTS, MEASURED, VARIABLES
+from radflux_xr.variables import ALL_INPUTS, MEASURED, VARIABLES
 
 _HORIZONTAL_BEAM = "surface_direct_downwelling_shortwave_flux_in_air"
 # Standard names that are accepted besides those in `variables.py`. libinsitu's name for the beam is
@@ -29,7 +29,7 @@ def conventional_inputs(
     found = {}
     taken = {name for text in given.values() for name in (text, text.rpartition(":")[0])}
     free = [name for name in names if name not in taken and not _is_other_quantity(ds, name)]
-    for variable in (variable for variable in INPUTS if variable not in given):
+    for variable in (variable for variable in ALL_INPUTS if variable not in given):
         usual = [name for name in (variable, *arm.VARIABLES.get(variable, ())) if name in free]
         # A measured normal beam is better than one that is worked back from the horizontal.
         if variable == "dni" and any(map(_names_the_normal_beam, free)):

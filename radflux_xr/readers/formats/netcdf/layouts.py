@@ -27,9 +27,9 @@ from radflux_xr.readers.samples import (
     station_fields,
 )
 from radflux_xr.readers.sources import Source, ZarrSource
-from radflux_xr.variables import INPUTS, MEASURED, VARIABLES
+from radflux_xr.variables import ALL_INPUTS, MEASURED, VARIABLES
 
-_RESULT_VARIABLES = VARIABLES.keys() - {*INPUTS, "interval", "conflicting_samples"}
+_RESULT_VARIABLES = VARIABLES.keys() - {*ALL_INPUTS, "interval", "conflicting_samples"}
 
 
 def scan_file(source: Source, options: TableOptions) -> Header | list[Source]:

@@ -50,7 +50,7 @@ from radflux_xr.readers.samples import (
     first_known,
     note,
 )
-from radflux_xr.variables import COORDINATES, INPUTS, RADIOMETERS, VARIABLES
+from radflux_xr.variables import ALL_INPUTS, COORDINATES, RADIOMETERS, VARIABLES
 
 _NO_MEASUREMENTS = (*SITE_NAMES, *COORDINATES, "lat", "lon", "alt", "altitude", "time_offset")
 
@@ -133,8 +133,10 @@ def make_plan(
     units = [[str(ds.variables[name].attrs.get("units", ""))] for name in names]
     heading, convention = Columns(cf.name_of(ds), names, unit_rows=units), convention_of(names)
     # ARM's datastreams and our own results have many more fluxes, and none of them is an input.
-    closed = (is_arm or "radflux_version" in ds.attrs) and any(map((stated | given).get, INPUTS))
-    others = dict.fromkeys(INPUTS, "") if closed else convention.columns
+    closed = (is_arm or "radflux_version" in ds.attrs) and any(
+        map((stated | given).get, ALL_INPUTS)
+    )
+    others = dict.fromkeys(ALL_INPUTS, "") if closed else convention.columns
     chosen = choose_columns(heading, given, replace(convention, columns={**others, **stated}))
     _check_stations(ds, time, station_dim, chosen)
     read = [column.name for column in chosen.values()]

@@ -35,7 +35,7 @@ from radflux_xr.readers.units import (
     with_normal_beam,
 )
 from radflux_xr.variables import (
-    INPUTS,
+    ALL_INPUTS,
     MAX_INTERVAL,
     MEASURED,
     MINUTES_PER_DAY,
@@ -61,10 +61,12 @@ def choose_columns(
     `given` maps inputs to "SOURCE[:UNIT]", or to "" for none.
     """
     others = ("time", "site", HORIZONTAL_BEAM)
-    for name in given.keys() - {*INPUTS, *others}:
-        near = "".join(f"; did you mean {m}?" for m in difflib.get_close_matches(name, INPUTS, 1))
+    for name in given.keys() - {*ALL_INPUTS, *others}:
+        near = "".join(
+            f"; did you mean {m}?" for m in difflib.get_close_matches(name, ALL_INPUTS, 1)
+        )
         raise heading.error(
-            f"--column takes {', '.join([*others, *INPUTS])}, and not {name!r}{near}"
+            f"--column takes {', '.join([*others, *ALL_INPUTS])}, and not {name!r}{near}"
         )
 
     def mapped(variable: str, text: str, origin: Origin) -> Column:
@@ -74,7 +76,7 @@ def choose_columns(
         return column
 
     stated = convention.columns
-    chosen = {v: mapped(v, given[v], Origin.GIVEN) for v in INPUTS if given.get(v)}
+    chosen = {v: mapped(v, given[v], Origin.GIVEN) for v in ALL_INPUTS if given.get(v)}
     if given.get(HORIZONTAL_BEAM):
         beam = replace(mapped("dni", given[HORIZONTAL_BEAM], Origin.GIVEN), horizontal=True)
         if chosen.get("dni", beam).position != beam.position:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from radflux_xr.readers.formats.table.cells import MISSING_MARK
 from radflux_xr.readers.formats.table.names import split_unit
 from radflux_xr.readers.units import known_unit
-from radflux_xr.variables import INPUTS
+from radflux_xr.variables import ALL_INPUTS
 
 _COMMENT = re.compile(r"\s*(#+|//|```|%|!)")
 _NUMBER_OR_TIME = re.compile(
@@ -72,7 +72,7 @@ def given_heading(sample: list[str], delimiter: str, names: Sequence[str]) -> He
 def _unit_in(cell: str) -> str:
     """The unit that a cell of a heading states, if any. A lone letter is more likely a name."""
     text = split_unit(cell)[1] or (cell.strip("[]()") if len(cell) > 1 else "")
-    return text if any(known_unit(variable, text) for variable in INPUTS) else ""
+    return text if any(known_unit(variable, text) for variable in ALL_INPUTS) else ""
 
 
 def _valued_columns(sample: list[str], delimiter: str) -> Counter[int]:

@@ -32,6 +32,7 @@ from radflux_xr.readers.formats.table.heading import (
     split_line,
     trimmed,
 )
+from radflux_xr.readers.formats.table.names import is_statistic
 from radflux_xr.readers.samples import NotStationData
 from radflux_xr.readers.sources import Source
 
@@ -39,6 +40,7 @@ MAX_COLUMNS = 2000
 MAX_HEADER_LINES = 1000
 
 _SAMPLE_BYTES = 2**18
+_LONGEST_NAME = 200
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -169,11 +171,21 @@ def _width(
             source.error if any(map(known, heading.names)) else partial(NotStationData, source.name)
         )
         raise error(f"{cause}: name every column, from the left, with --names A,B,...", first + 1)
+    if not told and (joined := [name for name in heading.names if _is_two_names(name, known)]):
+        advice = "mend the heading, or give --names A,B,..."
+        raise source.error(f"{cause}, and {joined[0]!r} looks like two: {advice}", first + 1)
     points = any(re.fullmatch(r"-?\d*\.\d+", cell) for row in usual for cell in row)
     if delimiter == "," and not (told or points) and all(row[-1].isdigit() for row in usual):
         advice = "decimal commas need another delimiter; otherwise give --names A,B,..."
         raise source.error(f"{cause}: {advice}", first + 1)
     return cells
+
+
+def _is_two_names(name: str, known: Callable[[str], object]) -> bool:
+    """Whether another character has taken a delimiter's place, which would shift later names."""
+    if known(name) or is_statistic(name) or len(name) > _LONGEST_NAME:
+        return False
+    return any(known(name[:k]) and known(name[k + 1 :]) for k in range(1, len(name) - 1))
 
 
 def to_utf8(source: Source, data: bytes, encoding: str | None = None) -> bytes:

@@ -246,7 +246,8 @@ def _each(table: Table, text: pa.Array, parse: Callable[[str], Any], what: str) 
 
 def _date_order_of(table: Table, column: int, given: str | None) -> Fact | None:
     """Whether the day or the month comes first. None if the column has other dates."""
-    if not re.match(r"\d\d?\D\d\d?\D\d", str(table.columns[column][0]).strip()):
+    cells = table.columns[column]
+    if pa.types.is_temporal(cells.type) or not re.match(r"\s*\d\d?\D\d\d?\D\d", str(cells[0])):
         return None
     heading = key(" ".join([table.names[column], *table.units(column)]))
     stated = "dmy" if "ddmmyy" in heading else "mdy" if "mmddyy" in heading else None
