@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Where the benchmarks keep their simulated files and stores.
+RECORDS ?= .records
 
 # Without bytecode, each process that a test starts would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint kernels docs benchmarks
+.PHONY: demo quick test lint kernels docs benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/radflux demo
+
+quick: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow and not realdata'
 
 # mypy and Numba need a core each.
 test: $(VENV)/.installed-dev
@@ -29,7 +34,10 @@ docs: $(VENV)/.installed-dev
 
 # Most need RADFLUX_TEST_DATA: see docs/validation.md.
 benchmarks: $(VENV)/.installed-dev
-	for name in speed validation continuous observers readers faults chain encoder scale trends; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in validation continuous observers hourly aerosol faults trends speed readers encoder; do \
+		$(BIN)/python -m benchmarks.$$name || exit; done
+	for name in dutch chain tables memory libraries archive scale; do \
+		$(BIN)/python -m benchmarks.$$name $(RECORDS) || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -45,6 +45,7 @@ def arctic(tmp_path_factory):
     return write_bsrn(frame, site, tmp_path_factory.mktemp("arctic"))
 
 
+@pytest.mark.slow
 def test_opening_and_analysing_compute_nothing(archive, parses):
     with nothing_computes():
         results = rx.analyze(rx.open_stations(archive))
@@ -58,6 +59,7 @@ def test_opening_and_analysing_compute_nothing(archive, parses):
     assert series.ghi.chunks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES, ids=["default", "paper pooled", "humidity", "continuous"])
 def test_results_do_not_depend_on_chunks(arctic, mode):
     period = {"start": "2021-05-24", "end": "2021-06-13"}
@@ -70,6 +72,7 @@ def test_results_do_not_depend_on_chunks(arctic, mode):
         xr.testing.assert_identical(lazy.compute(), eager)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_order_of_files_or_on_other_sites(archive):
     files = sorted(archive.iterdir())
     random.Random(0).shuffle(files)
@@ -81,6 +84,7 @@ def test_results_do_not_depend_on_the_order_of_files_or_on_other_sites(archive):
     assert together.sel(site="mon", day="2021").to_array().isnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [7, 365])
 def test_each_file_is_parsed_once(archive, parses, days, tmp_path):
     files = [*archive.glob("des*"), *archive.glob("mid*")]
@@ -126,6 +130,7 @@ def test_what_cannot_be_analysed_is_refused(archive):
         rx.analyze(series[["ghi"]].rename(ghi="SWD"))
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     seed=st.integers(0, 10**6),
@@ -156,6 +161,7 @@ def test_physical_bounds_hold_on_damaged_data(seed, latitude, damage, mode, mont
             assert (array.isin(array.attrs["flag_values"]) | array.isnull()).all(), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"coords": "different"}, {"coords": "minimal", "compat": "override"}]
 )

@@ -83,6 +83,7 @@ def readers_folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if samples(p)], ids=lambda page: page.name)
 @pytest.mark.usefixtures("forked_workers")
 def test_every_sample_runs(page, readers_folder, tmp_path, monkeypatch):
@@ -101,6 +102,7 @@ def test_every_sample_runs(page, readers_folder, tmp_path, monkeypatch):
         (in_bash if page.name == "README.md" else in_bash_with_relay)(code)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["operational", "continuous"])
 def test_the_documented_chain_of_stages_is_analyze(method, readers_folder, monkeypatch):
     monkeypatch.chdir(readers_folder)
@@ -130,6 +132,7 @@ def test_generated_pages_are_current():
         assert (ROOT / "docs" / file).read_text(encoding="utf-8") == page(), "run docs/generate.py"
 
 
+@pytest.mark.slow
 def test_the_manual_builds_without_a_warning(tmp_path):
     command = [sys.executable, "-m", "sphinx", "-q", "-W", "--keep-going", ROOT / "docs", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -6,6 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 from radflux_xr.errors import InputError
@@ -75,6 +76,7 @@ def behaviour(folder, out, place):
     return decided, xr.load_dataset(out / "days.nc"), calls
 
 
+@pytest.mark.slow
 def test_rewording_every_message_changes_no_behaviour(tmp_path):
     place = write_inputs(tmp_path)
     decided, days, _ = behaviour(tmp_path, tmp_path / "plain", place)

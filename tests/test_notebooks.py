@@ -56,6 +56,7 @@ def write_grid(folder):
         xr.DataArray(200.0, grid, list(grid), name).to_netcdf(folder / f"{name}_Amon.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_it_runs(name, kernel, archive, stores, tmp_path):
     figures, word, line = NOTEBOOKS[name]

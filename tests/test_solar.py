@@ -32,6 +32,7 @@ def test_the_interval_is_inferred_where_it_is_not_stated():
     np.testing.assert_array_equal(add_sun(ds).interval[0, :4], [3, np.nan, np.nan, 3])
 
 
+@pytest.mark.slow
 def test_the_sun_is_the_same_once_pvlib_has_compiled_it():
     script = (
         "import numpy, pandas, pvlib; from radflux_xr.solar import ephemeris\n"

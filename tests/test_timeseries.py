@@ -123,6 +123,7 @@ def test_what_has_no_place_on_the_grid_is_refused(clocks, change, message):
         from_timeseries(change(rx.to_timeseries(clocks)))
 
 
+@pytest.mark.slow
 def test_a_series_is_analysed_as_its_grid_is():
     sites = SimulatedSite("one", longitude=-105.2), SimulatedSite("two", longitude=124.5)
     frames = (

@@ -275,6 +275,7 @@ def test_selections_of_days_and_minutes_are_gaps(june):
     assert at(morning, "lwd", "2016-06-20 08:00") == pytest.approx(truth)
 
 
+@pytest.mark.slow
 def test_the_graph_of_a_whole_archive_is_coarse():
     sites = {"site": [f"s{i}" for i in range(79)], "latitude": [0] * 79, "longitude": range(79)}
     ds = grid_coordinates(sites | {"first_day": [8000] * 79, "last_day": [18957] * 79})

@@ -96,6 +96,7 @@ def test_a_daily_table_is_read_as_trends_read_it(tmp_path, by):
     assert "the sunniest year" in (tmp_path / "a.svg").read_text()
 
 
+@pytest.mark.slow
 def test_the_plot_has_the_sunniest_day_under_the_sun(logger, tmp_path):
     assert radflux("inspect", logger, *PLACE, "--plot", tmp_path / "a.png").exit_code == 0
     assert imread(tmp_path / "a.png").std() > 0

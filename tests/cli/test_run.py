@@ -26,6 +26,7 @@ def call(monkeypatch, capsys):
     return call
 
 
+@pytest.mark.slow
 def test_help_and_a_rerun_import_nothing_heavy(archive, stores):
     for arguments in (["--help"], ["run", archive, "--out", stores]):
         command = [sys.executable, "-X", "importtime", "-m", "radflux_xr", *arguments]
@@ -35,6 +36,7 @@ def test_help_and_a_rerun_import_nothing_heavy(archive, stores):
         assert not modules & {"xarray", "numba", "pandas", "matplotlib"}
 
 
+@pytest.mark.slow
 def test_bad_files_are_named_and_the_rest_are_done_as_if_alone(call, archive, stores, tmp_path):
     inputs = shutil.copytree(archive, tmp_path / "in")
     (inputs / "README.txt").write_text("Our station files.\n")
@@ -54,6 +56,7 @@ def test_bad_files_are_named_and_the_rest_are_done_as_if_alone(call, archive, st
     assert call("run", inputs / "mid*", "--out", tmp_path / "out")[0] == 1
 
 
+@pytest.mark.slow
 def test_a_failed_site_stops_no_other_and_shows_in_the_status(call, archive, stores, tmp_path):
     inputs, out = shutil.copytree(archive, tmp_path / "in"), tmp_path / "out"
     for path in inputs.glob("mid*"):
@@ -103,6 +106,7 @@ def test_a_folder_that_refuses_writes_is_one_message(call, archive, tmp_path, mo
     assert (status, log) == (2, f"error: cannot write to {tmp_path}: Permission denied\n")
 
 
+@pytest.mark.slow
 def test_a_readers_doubt_is_told_once_and_kept_in_the_store(call, tmp_path):
     rows = (f"2021-06-01 10:{minute:02d}:20,500" for minute in range(60))
     (tmp_path / "log.csv").write_text("\n".join(["time,ghi", *rows, ""]))
@@ -112,6 +116,7 @@ def test_a_readers_doubt_is_told_once_and_kept_in_the_store(call, tmp_path):
     assert "20 seconds off the minute" in call("status", tmp_path)[1]
 
 
+@pytest.mark.slow
 def test_start_and_end_bound_the_days(call, archive, tmp_path):
     assert (
         call("run", archive, "--out", tmp_path, "--start", "2021-02-10", "--end", "2021-02-12")[0]
@@ -155,6 +160,7 @@ def test_a_wrong_recipe(call, tmp_path, text, message):
     assert message in log
 
 
+@pytest.mark.slow
 def test_the_demo_is_close_to_its_truth(tmp_path, monkeypatch):
     monkeypatch.setattr("radflux_xr.report.builder.CPU_COUNT", 1)  # no workers to start
     done = radflux("demo", "--out", tmp_path)
@@ -167,6 +173,7 @@ def test_the_demo_is_close_to_its_truth(tmp_path, monkeypatch):
     assert (tmp_path / "report/index.html").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(b"cut")])
 def test_a_store_that_lost_a_chunk_is_known_and_mended(call, archive, stores, tmp_path, damage):
     out = shutil.copytree(stores, tmp_path / "out")
@@ -179,6 +186,7 @@ def test_a_store_that_lost_a_chunk_is_known_and_mended(call, archive, stores, tm
     same_stores(out, stores)
 
 
+@pytest.mark.slow
 def test_easy_mistakes_are_pointed_out(call, archive, stores, tmp_path):
     out = shutil.copytree(stores, tmp_path / "out")
     status, _, log = call("run", archive / "mid06*", "--out", out / "mid.zarr")

@@ -37,6 +37,7 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_outputs(run):
     status, printed, _ = run("daily.csv", *PLACE, "--start", 1992, "--out", "t", figures="auto")
     table = pd.read_csv("t/trends.csv")
@@ -61,6 +62,7 @@ def test_outputs(run):
     ] * 4
 
 
+@pytest.mark.slow
 def test_the_stability_is_a_flag(run):
     assert run("daily.csv", *PLACE, "--stability", 3, "--out", "t")[0] == 0
     row = pd.read_csv("t/trends.csv").iloc[0]
@@ -68,6 +70,7 @@ def test_the_stability_is_a_flag(run):
     assert row["ci_high_with_calibration"] - row["trend"] == pytest.approx(half, rel=0.01)
 
 
+@pytest.mark.slow
 def test_saved_thresholds_give_the_same_without_cloud(run):
     name = "=1+1"  # a spreadsheet must not run it
     options = (*PLACE, "--site", name, "--bias-correction", "auto")
@@ -90,6 +93,7 @@ def test_a_short_record_gets_the_reason(run):
     assert pd.read_csv("t/trends.csv")["trend"].isna().all()
 
 
+@pytest.mark.slow
 def test_one_bad_file_does_not_stop_the_rest(run):
     (DAYS["ghi"] * 8.64).to_csv("joules.csv")
     status, _, told = run("daily.csv", "joules.csv", "absent.csv", *PLACE, "--out", "t")
@@ -99,6 +103,7 @@ def test_one_bad_file_does_not_stop_the_rest(run):
     assert set(pd.read_csv("t/trends.csv")["site"]) == {"daily"}
 
 
+@pytest.mark.slow
 def test_recipe_with_two_sites_and_a_flag_that_wins(run):
     frame(record(latitude=-30.0, seed=1)).to_csv("south.csv")
     Path("r.toml").write_text(
@@ -140,6 +145,7 @@ def test_wrong_calls(run, arguments, text, message):
     assert not Path("t").exists()
 
 
+@pytest.mark.slow
 def test_twenty_simulated_years_from_minute_files(run, tmp_path):
     truth = write_years(CLEARING, "archive", step=5)
     rx.write(rx.analyze(rx.open_stations("archive")), "out")
@@ -166,6 +172,7 @@ def test_twenty_simulated_years_from_minute_files(run, tmp_path):
     assert not read & {"time", *(name for name, v in VARIABLES.items() if not v.daily)}
 
 
+@pytest.mark.slow
 def test_stores_of_two_methods_keep_their_names(run, stores):
     for site in ("des", "mid"):
         shutil.copytree(stores / f"{site}.zarr", f"out/{site}.zarr")
@@ -201,6 +208,7 @@ def test_de_bilt_agrees_with_an_independent_calculation(run, shared, name):
     assert abs(step["step_year"] + step["step_month"] / 12 - 2016) < 0.5
 
 
+@pytest.mark.slow
 def test_the_printed_recipe_levels_a_step_against_the_neighbours(tmp_path):
     daily = network(22, sites=3)[["downwelling_shortwave"]]
     faulty = scaled(daily, ["b"], step(daily, "2010-01-01", 0.1))

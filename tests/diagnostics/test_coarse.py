@@ -42,6 +42,7 @@ def days_off(date, truth):
     return abs((pd.Timestamp(date[:10]) - pd.Timestamp(truth)).days)
 
 
+@pytest.mark.slow
 def test_sound_hours_get_no_warning_and_are_told_what_needs_minutes(fine):
     messages = told(hours(fine)[:"2018-12-31"])
     assert [message for message in messages if message.level is Level.WARNING] == []
@@ -50,6 +51,7 @@ def test_sound_hours_get_no_warning_and_are_told_what_needs_minutes(fine):
     assert "cloud_type" in lacking.variables
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nights", ["dark", "empty"])
 def test_a_clock_that_is_ten_minutes_off_for_two_years_is_dated(fine, nights):
     faulty = (fine.index >= "2019-03-01") & (fine.index < "2021-03-01")
@@ -61,6 +63,7 @@ def test_a_clock_that_is_ten_minutes_off_for_two_years_is_dated(fine, nights):
     assert "2019-02-20" < remedy.value["start"] < remedy.value["end"] < "2021-03-10"
 
 
+@pytest.mark.slow
 def test_summer_time_is_found_in_every_year(fine):
     found = clock_warnings(hours(fine, 60 * fine.index.month.isin(range(4, 11))))
     assert len(found) == 4
@@ -71,6 +74,7 @@ def test_summer_time_is_found_in_every_year(fine):
         assert f"{year}-10-26" <= fix["end"] <= f"{year}-11-01"
 
 
+@pytest.mark.slow
 def test_a_tilted_sensor_is_not_shifted():
     sky = simulate(SITE, "2018-01-01", "2019-12-31", step=5)
     # Tilted to the west, it sees the beam of a sun 15 minutes behind.
@@ -79,6 +83,7 @@ def test_a_tilted_sensor_is_not_shifted():
     assert [(warning.variables, warning.remedies) for warning in found] == [(("ghi",), ())]
 
 
+@pytest.mark.slow
 def test_a_month_that_was_filled_with_one_day_is_dropped(fine):
     frame = hours(fine)[:"2018-06-30"].copy()
     dull = frame.loc["2018-04", "ghi"].resample("D").mean().idxmin()
@@ -88,6 +93,7 @@ def test_a_month_that_was_filled_with_one_day_is_dropped(fine):
     assert [remedy.value["drop"] for remedy in warning.remedies] == [True]
 
 
+@pytest.mark.slow
 def test_a_method_that_needs_minutes_says_so_of_the_hours(fine):
     coarse = fine[:"2018-05-31"].resample("h").mean()
     frame = pd.concat([coarse, fine["2018-06-01":"2018-07-31"]])

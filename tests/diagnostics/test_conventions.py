@@ -37,6 +37,7 @@ def warnings(frame, **options):
     return [message for message in told(frame, **options) if message.level is Level.WARNING]
 
 
+@pytest.mark.slow
 def test_sensors_named_for_the_way_that_they_face(sky):
     facing = sky.drop(columns=["dhi", "dni"])
     (warning,) = warnings(facing.assign(ghi=sky.gri, gri=sky.ghi, lwd=sky.lwu, lwu=sky.lwd))
@@ -45,12 +46,14 @@ def test_sensors_named_for_the_way_that_they_face(sky):
     assert "--column ghi=GRI" in warning.advice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [{"ghi": 0.009}, {"ghi": 0.014}, {"gri": 10}])
 def test_a_wrong_unit_is_no_swap(sky, change):
     wrong = sky[["ghi", "gri"]].assign(**{name: sky[name] * k for name, k in change.items()})
     assert {warning.code for warning in warnings(wrong)} <= {"units"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensors", [["ghi", "dni"], ["ghi", "dni", "dhi"]])
 def test_a_beam_on_the_horizontal(sky, sensors):
     messages = told(sky.assign(dni=sky.dni * sky.cosine_zenith.clip(lower=0))[sensors])
@@ -59,17 +62,20 @@ def test_a_beam_on_the_horizontal(sky, sensors):
     assert "haze" not in {message.code for message in messages}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.2, 0.5, 0.7])
 def test_a_dirty_pyrheliometer_is_no_horizontal_beam(sky, factor):
     found = warnings(sky.assign(dni=factor * sky.dni)[["ghi", "dni"]])
     assert "horizontal_beam" not in {warning.code for warning in found}
 
 
+@pytest.mark.slow
 def test_a_pyrgeometers_net_signal(sky):
     (warning,) = warnings(sky.assign(lwd=sky.lwd - 5.67e-8 * (sky.temp_air + 273.15) ** 4))
     assert (warning.code, warning.variables, warning.remedies) == ("net_signal", ("lwd",), ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [5, 60])
 def test_stamps_in_true_solar_time(step):
     sky = simulate(SITE, "2022-09-01", "2022-12-30", step=5)[["ghi", "dhi"]]
@@ -81,6 +87,7 @@ def test_stamps_in_true_solar_time(step):
     assert re.search(r"over (17|18|19|20) minutes", warning.text)  # from -3 to +16 in these months
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("microvolts_per_watt", [4.5, 9, 14])
 def test_millivolts_get_no_factor(sky, microvolts_per_watt):
     found = warnings(sky[["ghi", "dhi"]] * microvolts_per_watt / 1000)
@@ -88,6 +95,7 @@ def test_millivolts_get_no_factor(sky, microvolts_per_watt):
     assert all("raw signal" in warning.text for warning in found)
 
 
+@pytest.mark.slow
 def test_a_sum_over_each_minute_is_converted_unless_the_file_states_a_unit(sky):
     joules = sky[["ghi", "dhi"]] * 60 / 1e4
     scales = [remedy.value["scale"] for w in warnings(joules) for remedy in w.remedies]
@@ -95,6 +103,7 @@ def test_a_sum_over_each_minute_is_converted_unless_the_file_states_a_unit(sky):
     assert [warning.remedies for warning in warnings(joules, stated=True)] == [(), ()]
 
 
+@pytest.mark.slow
 def test_fahrenheit_holds_for_the_cool_days_too(sky):
     # Days that start anew, as the weather's fronts do, with only the first three above 58 °F.
     level = np.repeat([16, 17, 16, 5, 11, 4, 9, 3, 8, 6], 1440)

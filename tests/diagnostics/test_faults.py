@@ -105,11 +105,13 @@ SIMULATED = faults("2022-04-01", "2022-04-10") | {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", SIMULATED)
 def test_simulated_faults(desert, fault):
     fires_and_is_mended(desert, "des", *SIMULATED[fault])
 
 
+@pytest.mark.slow
 def test_the_global_is_not_blamed_for_the_other_two(desert):
     fault = {"variables": ["dni", "dhi"], "scale": 1.06, "start": "2022-04-01"}
     (warning,), left = follow_the_recipe(desert, "des", fault)
@@ -117,6 +119,7 @@ def test_the_global_is_not_blamed_for_the_other_two(desert):
     assert left <= 1
 
 
+@pytest.mark.slow
 def test_two_months_make_no_claim_of_a_shared_step(desert):
     fault = {"variables": SHORTWAVE, "scale": 0.9, "start": "2022-04-01"}
     assert follow_the_recipe(desert, "des", fault) == ([], 1)
@@ -131,22 +134,26 @@ def remedy(warning):
     return table
 
 
+@pytest.mark.slow
 def test_a_wrong_sign_of_longitude(desert):
     (warning,) = warnings(desert, "des", longitude=-133.9)
     assert "sign of the longitude" in warning["evidence"]
     assert remedy(warning) == {"longitude": 133.9}
 
 
+@pytest.mark.slow
 def test_sound_records_raise_nothing(desert):
     assert warnings(desert, "des") == []
 
 
+@pytest.mark.slow
 def test_one_fault_does_not_hide_another(desert):
     tracker = {"variables": ["dni"], "start": "2022-03-03", "end": "2022-03-08", "scale": 0}
     found = warnings(desert, "des", corrections=[tracker, SIMULATED["new global"][1]])
     assert [warning["kind"] for warning in found] == ["tracker", "calibration"]
 
 
+@pytest.mark.slow
 def test_damp_afternoons_on_a_mountain_are_no_fault(desert):
     assert warnings(desert, "des", shift={"relative_humidity": "12h"}) == []
 
@@ -155,6 +162,7 @@ def changed(frame, **columns):
     return fault_warnings(grid(frame.assign(**columns), DEMO_SITES[0]))
 
 
+@pytest.mark.slow
 def test_garbage_is_dropped_to_the_minute_though_a_tenth_of_it_would_be_possible(frame):
     bad = (frame.index >= "2022-03-24 03:17Z") & (frame.index <= "2022-03-28 05:40Z")
     noise = np.random.default_rng(0).uniform(2500, 5000, len(frame))
@@ -167,12 +175,14 @@ def test_garbage_is_dropped_to_the_minute_though_a_tenth_of_it_would_be_possible
         assert (fix["start"], fix["end"], fix["drop"]) == (*frame.index[bad][[0, -1]], True)
 
 
+@pytest.mark.slow
 def test_an_unknown_unit_is_neither_converted_nor_dropped(desert):
     inches = {"variables": ["pressure"], "scale": 1 / 3386.39}
     (warning,) = warnings(desert, "des", corrections=[inches])
     assert (warning["kind"], remedy(warning)) == ("units", {})
 
 
+@pytest.mark.slow
 def test_a_week_of_overcast_is_no_beam_in_kilowatts(frame):
     dull = (frame.index >= "2022-03-10") & (frame.index < "2022-03-18")
     flicker = 1.0 * (np.arange(len(frame)) % 300 == 0)
@@ -181,6 +191,7 @@ def test_a_week_of_overcast_is_no_beam_in_kilowatts(frame):
     assert changed(frame, ghi=overcast, dhi=diffuse, dni=beam) == []
 
 
+@pytest.mark.slow
 def test_a_diffuse_sensor_out_of_its_shade_is_dropped_on_that_side(frame):
     leak = 0.2 * (frame.ghi - frame.dhi) * (frame.index < "2022-03-25 14:00Z")
     (warning,) = changed(frame, dhi=frame.dhi + leak)
@@ -190,6 +201,7 @@ def test_a_diffuse_sensor_out_of_its_shade_is_dropped_on_that_side(frame):
     assert (fix["variables"], fix["drop"]) == (["dhi"], True)
 
 
+@pytest.mark.slow
 def test_a_few_sound_days_before_a_changing_fault_stay(frame):
     share = np.repeat(np.random.default_rng(0).uniform(0.1, 0.5, len(frame) // 1440), 1440)
     bad = (frame.index >= "2022-03-03 14:00Z") & (frame.index < "2022-04-01")
@@ -198,6 +210,7 @@ def test_a_few_sound_days_before_a_changing_fault_stay(frame):
     assert warning["variables"] == ["dhi"]
 
 
+@pytest.mark.slow
 def test_a_tilted_global_is_not_shifted(frame):
     # Tilted to the west, it sees the beam of a sun 12 minutes behind.
     behind = frame.cosine_zenith.shift(12).clip(lower=0) * (frame.cosine_zenith > 0)
@@ -206,6 +219,7 @@ def test_a_tilted_global_is_not_shifted(frame):
     assert remedy(warning) == {}
 
 
+@pytest.mark.slow
 def test_only_measured_days_make_a_gap(frame):
     def gaps(frame):
         results = rx.analyze(grid(frame, DEMO_SITES[0]), rx.Settings(fit_mode="daily"))

@@ -48,6 +48,7 @@ def set_attributes(store, **attributes):
     (store / "zarr.json").write_text(json.dumps(root))
 
 
+@pytest.mark.slow
 def test_one_recipe_mends_several_faults(tmp_path):
     truth = simulate(DEMO_SITES[0], "2022-03-01", "2022-03-20", step=5).iloc[:, :9]
     faulty = truth.assign(lwu=truth.lwu * 10).shift(freq="1h")

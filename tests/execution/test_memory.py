@@ -36,6 +36,7 @@ def test_a_budget_that_cannot_serve_is_refused(size, cause, tmp_path):
     assert (done.returncode, cause in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_budget_is_no_reason_to_recompute(archive, tmp_path):
     assert "computed" in radflux("run", archive / "mon*", "--out", tmp_path).stdout
     again = radflux("run", archive / "mon*", "--out", tmp_path, "--memory", "1GB")
@@ -84,6 +85,7 @@ def test_sites_that_run_at_once_share_memory_and_cores(monkeypatch, free, sites,
     assert [result for _, result in found] == [expected] * sites
 
 
+@pytest.mark.slow
 def test_a_workers_threads_share_its_limit(monkeypatch):
     monkeypatch.setattr(memory, "usable_memory", lambda: 100 * GB)
     options = {"n_workers": 1, "threads_per_worker": 2, "memory_limit": 5 * GB}

@@ -79,6 +79,7 @@ def cf_findings(file, monkeypatch):
     return [m for r in report["high_priorities"] + report["medium_priorities"] for m in r["msgs"]]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The ioos_sos checker is deprecated")
 @pytest.mark.parametrize(
     ("source", "options"),
@@ -94,6 +95,7 @@ def test_netcdf_follows_cf(export, stores, monkeypatch, source, options):
     assert cf_findings("x.nc", monkeypatch) == []
 
 
+@pytest.mark.slow
 def test_minutes_keep_their_times_across_blocks(export, monkeypatch):
     monkeypatch.setattr(export_table, "CHUNK_DAYS", 12)
     monkeypatch.setattr(export_table, "BLOCK_ROWS", 5 * 1440)
@@ -116,6 +118,7 @@ def test_minutes_keep_their_times_across_blocks(export, monkeypatch):
             assert both["lwd"][i].count() == table["lwd"].count()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("every", "end", "mean"),
     [
@@ -140,6 +143,7 @@ def test_means_in_both_formats(export, every, end, mean):
         assert period["lwd_coverage"].item() == pytest.approx(0.9, abs=0.04)
 
 
+@pytest.mark.slow
 def test_the_name_gives_the_format(export):
     assert export("--out x.CSV --every season --variable lwd").status == 0
     assert export("--out x.nc --every season --variable lwd").status == 0
@@ -267,6 +271,7 @@ def test_a_copy_of_a_store_is_named_and_the_rest_are_exported(export, stores, tm
     assert not table.duplicated(["site", "time"]).any()
 
 
+@pytest.mark.slow
 def test_a_variable_of_the_users_own_can_be_chosen(export, stores, tmp_path):
     results = rx.open_results(stores / "bbb.zarr")[["lwd"]]
     rx.write(results.assign(mine=2 * results.lwd), tmp_path / "own")
@@ -278,6 +283,7 @@ def test_a_variable_of_the_users_own_can_be_chosen(export, stores, tmp_path):
     assert "no variable 'mien': try mine" in export("--out x.csv --variable mien", "own").text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", ["minute", "hour", "day"])
 def test_an_optional_input_has_columns_only_where_it_has_values(export, stores, tmp_path, every):
     names = ["lwd", "gri", "cloud_fraction", "precipitable_water", "qc_precipitable_water"]

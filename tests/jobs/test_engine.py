@@ -41,6 +41,7 @@ def run(client, labels, told):
     return ((job.label, result) for job, result in found)
 
 
+@pytest.mark.slow
 def test_jobs_begin_in_their_order_and_their_messages_arrive():
     labels, told = ["talker", *"abcdefgh"], []
     with cluster_of(1, processes=False) as cluster, Client(cluster) as client:
@@ -49,6 +50,7 @@ def test_jobs_begin_in_their_order_and_their_messages_arrive():
     assert [message.code for message in told] == ["store_in_use"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.usefixtures("forked_workers")
 def test_a_job_that_kills_its_worker_fails_alone(workers):
@@ -64,6 +66,7 @@ def test_a_job_that_kills_its_worker_fails_alone(workers):
     )
 
 
+@pytest.mark.slow
 def test_a_run_whose_workers_are_gone_says_so_and_gives_up(monkeypatch):
     monkeypatch.setattr(engine, "_RESTART_SECONDS", 0)
     monkeypatch.setattr(engine, "_POLL_SECONDS", 0.02)

@@ -62,6 +62,7 @@ def test_both_recipes_take_both_spellings_and_merge_flags_alike(tmp_path, load, 
         load(save(path, "lat = 1\nlatitude = 2\n"), {})
 
 
+@pytest.mark.slow
 def test_the_note_on_an_assumed_label_is_stored_and_is_no_note_on_haze(tmp_path):
     path = save(tmp_path / "hazelrigg.csv", csv_text(TRUTH))
     flags = {"inputs": [str(path)], "out": str(tmp_path / "out"), "timezone": "UTC"}

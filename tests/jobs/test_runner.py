@@ -43,6 +43,7 @@ def count_files(folder):
     return sum(len(names) for _, _, names in os.walk(folder))
 
 
+@pytest.mark.slow
 def test_a_rerun_does_only_what_changed_and_equals_a_fresh_run(archive, stores, tmp_path):
     inputs, out = (
         shutil.copytree(archive, tmp_path / "in"),
@@ -69,6 +70,7 @@ def undisturbed(stores):
     return loaded(stores / "mid.zarr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("moment", "earlier"),
     [
@@ -110,6 +112,7 @@ def test_a_killed_job_leaves_no_partial_store(
     assert not list((tmp_path / "tmp").glob("radflux-spool*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["reading", "writing"])
 @pytest.mark.usefixtures("forked_workers")
 def test_a_killed_workers_site_is_redone(archive, stores, tmp_path, monkeypatch, moment):
@@ -135,6 +138,7 @@ def start(*arguments):
     return subprocess.Popen(command, start_new_session=True, **pipes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", [[], ["--workers", 2]], ids=["threads", "cluster"])
 def test_ctrl_c_keeps_the_finished_sites(tmp_path, engine):
     frame = simulate(DEMO_SITES[1], "2021-06-01", "2021-06-02")
@@ -156,6 +160,7 @@ def test_ctrl_c_keeps_the_finished_sites(tmp_path, engine):
     assert len(list((tmp_path / "out").glob("*/zarr.json"))) < 30
 
 
+@pytest.mark.slow
 def test_two_runs_on_one_output(archive, stores, tmp_path):
     command = ("run", archive, "--out", tmp_path, "--overwrite")
     with ThreadPoolExecutor() as pool:
@@ -166,6 +171,7 @@ def test_two_runs_on_one_output(archive, stores, tmp_path):
     assert count_files(tmp_path) == count_files(stores)
 
 
+@pytest.mark.slow
 def test_a_separately_started_scheduler_and_the_current_client(archive, stores, tmp_path):
     file = tmp_path / "scheduler.json"
     common = ("--scheduler-file", file, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
@@ -211,6 +217,7 @@ def station(code, first, last):
     )
 
 
+@pytest.mark.slow
 def test_the_graph_of_the_whole_archive_is_coarse_and_sites_pay_only_for_their_years():
     stations = [station(f"s{i:02d}", 2025 - i % 32, 2025) for i in range(78)]
     stations.append(station("old", 1992, 2025))
@@ -235,6 +242,7 @@ grid.load = lambda file, *more, load=grid.load: (
 """
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forked_workers")
 def test_a_site_that_always_kills_its_worker_fails_alone(archive, stores, tmp_path, monkeypatch):
     def sabotaged(preload, **options):

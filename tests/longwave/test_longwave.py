@@ -28,6 +28,7 @@ def overcast(ds, when, excess=60):
     return dull.assign(lwd=ds.lwd + excess * when)
 
 
+@pytest.mark.slow
 def test_the_clear_sky_under_an_overcast_is_that_of_the_days_about_it():
     clear = station(celsius=15 + 5 * np.sin(np.arange(1440) / 1440 * 2 * np.pi))
     results = rx.analyze(overcast(clear, clear.day == clear.day[1]))
@@ -65,6 +66,7 @@ def test_polar_night_and_day_have_no_jump(latitude):
     np.testing.assert_allclose(results.k_day, [1.15, 1.2, 1.25], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_humidity_term_is_fitted():
     humidity = 65 + 30 * np.cos(np.arange(1440) / 720 * 2 * np.pi)
     term = (0.08 / 100.0**12, 12)
@@ -83,6 +85,7 @@ def test_each_status():
     np.testing.assert_array_equal(status[[720, 10, 60, 120, 180]], [1, 2, 3, 9, 0])
 
 
+@pytest.mark.slow
 def test_hourly_weather_is_bridged_and_stored_as_it_was():
     clear = station(celsius=15 + 5 * np.sin(np.arange(1440) / 1440 * 2 * np.pi))
     hourly = {n: clear[n].where(clear.minute % 60 == 0) for n in ("temp_air", "relative_humidity")}
@@ -91,6 +94,7 @@ def test_hourly_weather_is_bridged_and_stored_as_it_was():
     assert results.temp_air.count() == 72
 
 
+@pytest.mark.slow
 def test_limits_that_the_clear_minutes_fail_are_derived_unless_fixed():
     tropics = station(1.2, celsius=28, humidity=70)
     deficit = float(301.15 - (tropics.lwd[0, 0] / SIGMA) ** 0.25)

@@ -82,6 +82,7 @@ def test_duchon_has_the_minutes_and_the_boxes_of_the_run():
     assert labelled(ax, "Stratus").get_bbox().extents == pytest.approx([0, 0.1, 100, 0.3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "function",
     [plot.coefficients, plot.clear_fit, plot.cloud_effect, plot.cloud_types, plot.duchon],

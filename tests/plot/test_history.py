@@ -42,6 +42,7 @@ def test_warnings_and_corrections_are_marked():
     assert labels == ["tracker warning", "ghi rescaled"]
 
 
+@pytest.mark.slow
 def test_minutes_and_their_daily_table_give_the_same_closure():
     sky = power_law_sky(days=12)
     results = rx.analyze(sky.assign(ghi=1.02 * sky.ghi)).chunk(day=5)

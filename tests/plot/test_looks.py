@@ -37,6 +37,7 @@ def minutes(stores):
     return rx.open_results(stores / "des.zarr").compute()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "function", [*OF_A_SITE, plot.running_trends, plot.trend_map, site_trends, *OF_MINUTES]
 )

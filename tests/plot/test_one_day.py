@@ -19,6 +19,7 @@ def between(start, end):
     return np.isin(MINUTE, range(start, end))
 
 
+@pytest.mark.slow
 def test_the_lines_and_marks_are_those_of_the_store(stores):
     results = rx.open_results(stores).sel(site="des")
     date = results.clear_minutes.to_series().idxmax()
@@ -108,6 +109,7 @@ def stretched(early, late, days):
     return ds
 
 
+@pytest.mark.slow
 def test_one_day_of_three_years_reads_only_its_piece(three_years, monkeypatch):
     store, month = three_years
     results, reads, get = rx.open_results(store), [], LocalStore.get
@@ -158,6 +160,7 @@ def ghi(stores):
     return lazy, lazy.compute()
 
 
+@pytest.mark.slow
 @given(st.data())
 def test_a_selection_that_narrows_a_read_gives_the_same_values(ghi, data):
     lazy, eager = ghi

@@ -62,6 +62,7 @@ def test_days_left_out_of_a_selection_keep_their_place():
     np.testing.assert_array_equal(image(draw(plot.day_map, ds, "ghi"))[:, 0], [0, *[np.nan] * 2, 3])
 
 
+@pytest.mark.slow
 def test_thirty_years_are_never_in_memory():
     day = pd.date_range("1991-01-01", periods=10950)
     values = da.arange(day.size, chunks=384, dtype="f4")[:, None] * da.ones(1440, dtype="f4")

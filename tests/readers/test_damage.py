@@ -135,6 +135,7 @@ def test_a_foreign_byte_gives_no_wrong_value(files, name, data):
     assert wrong_cells(parse(reader, content[:k] + byte + content[k + 1 :], options)) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMATS)
 @given(data=st.data())
 def test_any_splice_is_read_or_refused(files, name, data):

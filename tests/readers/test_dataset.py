@@ -173,6 +173,7 @@ def network():
     return frames, ds.transpose("time", "station")
 
 
+@pytest.mark.slow
 def test_many_sites(network):
     frames, ds = network
     eager, lazy = from_dataset(ds, label="start"), lazily(ds, label="start")

@@ -142,6 +142,7 @@ app(["export", f"{folder}/out", "--every", "hour", "--variable", "wind_speed",
 '''
 
 
+@pytest.mark.slow
 def test_a_new_input_needs_only_its_row(tmp_path):
     frame = measurements("2016-06-13", 2 * 1440).assign(ghi=0, dhi=0, dni=0, gri=0)
     frame["WS [km/h]"] = np.where(frame.index.day == 13, 18.0, 36.0)

@@ -65,6 +65,7 @@ def write(name, month, folder):
     return {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["BSRN", "PANGAEA", "SURFRAD", "ARM", "libinsitu", "Parquet", "TOA5", "decimal commas"]
 )

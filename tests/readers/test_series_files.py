@@ -101,6 +101,7 @@ def test_a_damaged_store_is_named(tmp_path):
         read(tmp_path, **TOLD)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forked_workers")
 def test_our_own_results_in_an_input_folder_are_no_inputs(tmp_path):
     def radflux(*arguments):

@@ -64,6 +64,7 @@ def contents(location, options=None):
         return dict(pool.map(lambda s: (s.basename, s.read()), members))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS[:5])
 def test_a_folder_and_a_glob_give_each_file_whole(kind, tmp_path):
     expected = {f"day {n}.dat": b"%d" % n + TEXT for n in range(4)}
@@ -86,6 +87,7 @@ def test_a_folder_and_a_glob_give_each_file_whole(kind, tmp_path):
         assert "no such file" in problem.cause
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ftp", "http"])
 def test_an_archive_on_a_server_opens_as_on_a_disk(kind, archive):
     with served(kind, archive) as (url, options):
@@ -175,6 +177,7 @@ def test_a_download_of_unstated_size_stops_at_the_limit(tmp_path, monkeypatch):
     assert "more than the limit" in problem.cause
 
 
+@pytest.mark.slow
 def test_a_server_that_hung_up_on_an_idle_client_is_called_again(tmp_path):
     (tmp_path / "a.csv").write_bytes(TEXT)
     shutil.copy(tmp_path / "a.csv", tmp_path / "b.csv")

@@ -79,6 +79,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in (folder / "out").rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_it_opens_whole(folder):
     plain = xr.open_zarr(folder / "out/old.zarr")
     ours = rx.open_results(folder / "out").sel(site="old")
@@ -89,6 +90,7 @@ def test_it_opens_whole(folder):
     assert plain.clearsky_detected.sum() > 200
 
 
+@pytest.mark.slow
 def test_it_serves_status_export_trends_and_report_unchanged(folder):
     before = contents(folder)
     (state,) = json.loads(succeeds(folder, "status", "out", "--json"))
@@ -108,6 +110,7 @@ def test_it_serves_status_export_trends_and_report_unchanged(folder):
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [(), ("--overwrite",)], ids=["rerun", "overwrite"])
 def test_a_rerun_gives_its_numbers(folder, flags):
     before = xr.open_zarr(folder / "out/old.zarr").compute()
@@ -119,6 +122,7 @@ def test_a_rerun_gives_its_numbers(folder, flags):
         np.testing.assert_allclose(after[name], array, rtol=1e-3, atol=1e-2, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("forked_workers")
 def test_its_recipes_still_run(folder):
     (folder / "recipe.toml").write_text(RECIPE)

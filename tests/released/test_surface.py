@@ -76,6 +76,7 @@ def test_the_manuals_selection_of_inputs_still_fits_a_simulated_frame():
     assert list(frame) == [*radiometers.split(), *air.split()]
 
 
+@pytest.mark.slow
 def test_a_plain_import_reaches_the_simulator():
     """In a new process, since here other tests have imported it."""
     program = "import radflux_xr as rx; print(rx.simulate.simulate.__name__)"

@@ -44,6 +44,7 @@ def column(page, number):
     return page.locator(f"#sites tbody td:nth-child({number})").all_text_contents()
 
 
+@pytest.mark.slow
 def test_every_link_and_image_resolves(page, report):
     waiting, seen, images = [page.url], set(), set()
     while waiting:
@@ -71,6 +72,7 @@ def test_every_link_and_image_resolves(page, report):
     assert len(seen) == 6
 
 
+@pytest.mark.slow
 def test_doubtful_sites_come_first_and_headings_sort(page, report):
     assert column(page, 1) == ["hurt", "lost", report.markup, "sun", "drk"]
     assert column(page, 2) == ["damaged", "failed", "warning", "warning", "complete"]
@@ -85,6 +87,7 @@ def test_doubtful_sites_come_first_and_headings_sort(page, report):
     assert column(page, 1) == [report.markup, "drk", "hurt", "lost", "sun"]
 
 
+@pytest.mark.slow
 def test_markup_in_a_name_stays_text(page, report):
     assert page.locator("img").count() == 0
     page.locator("#sites").get_by_role("link", name=report.markup).click()
@@ -96,6 +99,7 @@ def test_markup_in_a_name_stays_text(page, report):
     assert page.locator("img").count() == page.locator("figure img").count() > 0
 
 
+@pytest.mark.slow
 def test_the_map_leads_to_a_site(page):
     marker = page.locator("#map a[href='sites/sun.html']")
     assert marker.get_attribute("transform") == "translate(133.90 23.80)"

@@ -14,6 +14,7 @@ def minutes(stores):
     return rx.open_results(stores / "des.zarr").compute()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "arguments", "size"),
     [

@@ -55,6 +55,7 @@ def test_the_minutes_in_each_cell_are_the_same(stores, name, arguments):
         np.testing.assert_array_equal(ours.get_array(), theirs.get_array())
 
 
+@pytest.mark.slow
 def test_the_months_the_history_and_the_coverage_are_the_same(stores):
     store = stores / "des.zarr"
     site = stored(store)

@@ -27,6 +27,7 @@ def words(path):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).split())
 
 
+@pytest.mark.slow
 def test_damage_is_named_and_stops_nothing_else(report):
     assert report.done.returncode == 1, report.done.stderr
     errors = [line for line in report.done.stderr.splitlines() if not line.startswith("[")]
@@ -39,6 +40,7 @@ def test_damage_is_named_and_stops_nothing_else(report):
     assert "lost0121.dat.gz: is empty" in words(report.folder / "sites/lost.html")
 
 
+@pytest.mark.slow
 def test_no_sun_and_no_longwave_are_explained(report):
     dark, sunny = (words(report.folder / f"sites/{site}.html") for site in ("drk", "sun"))
     assert dark.count("The sun stays below the horizon for the whole record") == 3
@@ -110,6 +112,7 @@ def test_nothing_usable(report, tmp_path):
     assert build_report(str(tmp_path), str(tmp_path / "report")) == 2
 
 
+@pytest.mark.slow
 def test_a_long_record_has_its_trends_on_its_page_and_the_index(tmp_path):
     daily = record(brightening=0.02).isel(site=0)
     site = Site({"site": "a", "state": "complete", "cause": None, "updating": False}, "")

@@ -45,6 +45,7 @@ def network(report, tmp_path, monkeypatch):
     return Network(report.results / "drk.zarr", tmp_path, monkeypatch)
 
 
+@pytest.mark.slow
 def test_nothing_is_drawn_again_and_the_report_is_the_same(network):
     before = contents(network.out)
     assert network.build() == set()
@@ -53,6 +54,7 @@ def test_nothing_is_drawn_again_and_the_report_is_the_same(network):
     assert contents(network.out) == before
 
 
+@pytest.mark.slow
 def test_a_deleted_or_changed_file_is_made_again(network):
     before, sites = contents(network.out), network.out / "sites"
     for spoil in (
@@ -66,6 +68,7 @@ def test_a_deleted_or_changed_file_is_made_again(network):
         assert contents(network.out) == before
 
 
+@pytest.mark.slow
 def test_a_change_of_a_store_or_its_state_is_drawn(network):
     chunk = network.results / "a.zarr/cloudfraction_longwave/c.0.0"
     chunk.write_bytes(bytes(chunk.stat().st_size))
@@ -76,6 +79,7 @@ def test_a_change_of_a_store_or_its_state_is_drawn(network):
     assert network.build() == set()
 
 
+@pytest.mark.slow
 def test_another_version_or_look_draws_all(network, monkeypatch):
     monkeypatch.setattr(reuse, "__version__", "99")
     assert network.build() == {"a", "b"}
@@ -83,6 +87,7 @@ def test_another_version_or_look_draws_all(network, monkeypatch):
         assert network.build() == {"a", "b"}
 
 
+@pytest.mark.slow
 def test_a_site_that_could_not_be_read_is_tried_again(network, monkeypatch):
     def fail(*_):
         raise OSError("the connection was lost")
@@ -96,6 +101,7 @@ def test_a_site_that_could_not_be_read_is_tried_again(network, monkeypatch):
     assert "connection was lost" not in (network.out / "sites/a.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_site_that_is_gone_is_removed(network):
     shutil.rmtree(network.results / "a.zarr")
     assert network.build() == set()
@@ -103,6 +109,7 @@ def test_a_site_that_is_gone_is_removed(network):
     assert "a.html" not in (network.out / "index.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "name"), [("rename", "sites"), ("replace", "index.html")])
 def test_an_interruption_leaves_the_earlier_report(network, monkeypatch, method, name):
     before, move = contents(network.out), getattr(Path, method)
@@ -119,6 +126,7 @@ def test_an_interruption_leaves_the_earlier_report(network, monkeypatch, method,
     assert contents(network.out) == before
 
 
+@pytest.mark.slow
 def test_a_kept_site_gives_the_index_its_trends_and_its_step(tmp_path):
     daily = record().isel(site=0)
     daily["downwelling_shortwave"] *= 1 + 0.08 * (daily.day.dt.year >= 2000)

@@ -29,6 +29,7 @@ def write(result, folder, **options):
     )
 
 
+@pytest.mark.slow
 def test_the_page_shows_every_figure_and_keeps_text_as_text(browser, result, tmp_path):  # noqa: F811
     page, trouble, requests = browser.new_page(offline=True), [], []
     page.on("console", lambda message: trouble.append(message.text))
@@ -57,6 +58,7 @@ def test_the_page_shows_every_figure_and_keeps_text_as_text(browser, result, tmp
     assert [url for url in requests if not url.startswith(f"{tmp_path.as_uri()}/")] == []
 
 
+@pytest.mark.slow
 def test_many_sites_get_only_the_overview_and_a_rerun_removes_only_its_own(
     result, tmp_path, monkeypatch
 ):

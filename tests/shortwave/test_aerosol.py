@@ -71,6 +71,7 @@ def test_every_method_gives_it_on_clear_samples_under_a_high_sun(frame, method):
     assert 0.05 < found[DEPTH].mean() < 0.3
 
 
+@pytest.mark.slow
 def test_the_stage_alone_is_lazy_and_adds_only_its_results(frame):
     results = rx.analyze(grid(frame, SITE))
     checked = rx.quality.check(grid(frame, SITE).chunk(day=2))
@@ -83,6 +84,7 @@ def test_the_stage_alone_is_lazy_and_adds_only_its_results(frame):
         rx.shortwave.aerosol(checked.drop_vars("clearsky_detected"))
 
 
+@pytest.mark.slow
 def test_water_is_the_input_or_else_comes_from_the_humidity():
     air = {"temp_air": 25, "relative_humidity": 70}
     from_air = at_noon(sky(precipitable_water=atmosphere.gueymard94_pw(25, 70)))

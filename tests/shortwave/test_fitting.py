@@ -71,6 +71,7 @@ def test_a_flat_diffuse_ratio_is_rejected_by_the_papers_limit(method, kept):
     assert bool(fits[4:].notnull().all()) == kept
 
 
+@pytest.mark.slow
 def test_haze_that_only_the_diffuse_limit_rejects_is_pointed_out():
     results = rx.analyze(power_law_sky(ratio_a=[0.09, 0.22, 0.09]))
     assert "raise detection.diffuse_limit" in summary(results)["notes"][0]

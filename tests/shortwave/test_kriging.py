@@ -24,6 +24,7 @@ def humid_record(days=60):
     return sky.assign({name: minutes(sky, value) for name, value in air.items()}), a, hidden.values
 
 
+@pytest.mark.slow
 def test_humidity_explains_what_a_line_cannot():
     sky, a, hidden = humid_record()
     linear, kriged = rx.analyze(sky), rx.analyze(sky, HUMIDITY)
@@ -34,6 +35,7 @@ def test_humidity_explains_what_a_line_cannot():
     xr.testing.assert_equal(linear.clearsky_detected, kriged.clearsky_detected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sky", "reason"),
     [

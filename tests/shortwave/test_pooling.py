@@ -17,6 +17,7 @@ def glimpses(sky, cloudy_days=True):
     )
 
 
+@pytest.mark.slow
 def test_a_pool_corrects_for_the_suns_distance_and_follows_a_step():
     distance = empty_days("2021-01-01", 365, 10).earth_sun_distance.values
     a = np.where(np.arange(365) < 180, 1080, 1140) / distance**2
@@ -34,6 +35,7 @@ def test_the_diffuse_ratio_of_a_pool_follows_each_days_haze():
     np.testing.assert_allclose(results.diffuse_ratio_a, haze, rtol=0.03)
 
 
+@pytest.mark.slow
 def test_auto_pools_the_cloudy_season_and_joins_it_without_a_jump():
     wet = (np.arange(200) >= 50) & (np.arange(200) < 150)
     sky = power_law_sky(a=np.where(wet, 1040, 1100), days=200, latitude=10)
@@ -46,6 +48,7 @@ def test_auto_pools_the_cloudy_season_and_joins_it_without_a_jump():
     assert np.abs(np.diff(np.log(clear))).max() < 0.012  # the seasons differ by 0.056
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", CLIMATES.values(), ids=lambda site: site.code)
 def test_every_climate_runs_unattended(site):
     truth = simulate(site, "2023-01-01", "2023-12-31")
@@ -59,6 +62,7 @@ def test_every_climate_runs_unattended(site):
     assert {warning["kind"] for warning in summary(results)["warnings"]} <= {"gap"}
 
 
+@pytest.mark.slow
 def test_a_fit_is_not_carried_across_months_in_silence():
     sky = power_law_sky(days=150)
     cloudy = (sky.day > sky.day[9]) & (sky.day < sky.day[140])
@@ -71,6 +75,7 @@ def test_a_fit_is_not_carried_across_months_in_silence():
     assert (warning["start"], warning["end"]) == ("2021-06-20", "2021-10-27")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [(2, 2), (3, 3), (5, 5), (3, 1)])
 def test_coarser_and_changing_steps_give_the_same_clear_sky(steps):
     site, period = DEMO_SITES[1], ("2023-05-01", "2023-06-30")
@@ -90,6 +95,7 @@ def test_coarser_and_changing_steps_give_the_same_clear_sky(steps):
         )
 
 
+@pytest.mark.slow
 def test_a_winters_exponent_is_not_carried_into_summer():
     site = SimulatedSite(latitude=58, cloudiness=0.4)
     truth = simulate(site, "2022-11-01", "2023-06-30")

@@ -20,6 +20,7 @@ def not_the_11th(ds):
     return ds.day != np.datetime64("2021-06-11")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", METHODS, ids=lambda settings: settings.method)
 def test_a_rejected_day_is_as_if_it_were_not_measured(stations, settings):
     with nothing_computes():
@@ -48,6 +49,7 @@ def test_an_edit_between_detect_and_fit_takes_effect(stations, settings, other):
     assert ds.fit_source.sel(day="2021-06-11") == FitSource.INTERPOLATED
 
 
+@pytest.mark.slow
 def test_a_missing_verdict_rules_nothing_out(stations):
     found = rx.analyze(stations, tests=[lambda ds: ds.ghi * np.nan])
     xr.testing.assert_identical(found, rx.analyze(stations))

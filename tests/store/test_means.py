@@ -125,6 +125,7 @@ def test_a_writer_that_dies_before_its_last_step_leaves_the_old_means(tmp_path, 
     np.testing.assert_allclose(rx.open_means(tmp_path / "out", "day").total_a, 2 * before.total_a)
 
 
+@pytest.mark.slow
 def test_trends_and_exports_read_no_minute(stores, tmp_path):
     store = str(stores / "mid.zarr")
     with minutes_read() as reads:

@@ -44,6 +44,7 @@ def bucket(options, archive):
     return fs, name
 
 
+@pytest.mark.slow
 def test_in_and_out_with_options_from_a_recipe_and_then_the_environment(
     bucket, options, stores, tmp_path
 ):
@@ -71,6 +72,7 @@ def test_in_and_out_with_options_from_a_recipe_and_then_the_environment(
     assert SECRET not in written.decode("latin-1") + "".join(r.stdout + r.stderr for r in runs)
 
 
+@pytest.mark.slow
 def test_from_python(bucket, options, stores):
     _, name = bucket
     stations = rx.open_stations(f"s3://{name}/archive/mon*", storage_options=options)
@@ -81,11 +83,13 @@ def test_from_python(bucket, options, stores):
     assert plain.ghi.count().compute() == 22 * 1440
 
 
+@pytest.mark.slow
 def test_a_missing_bucket_is_one_message(options, stores):
     with pytest.raises(rx.OutputError, match="cannot write to s3://absent/out"):
         rx.write(rx.open_results(stores), "s3://absent/out", storage_options=options)
 
 
+@pytest.mark.slow
 def test_urls_lose_their_credentials():
     assert redact("ftp://user:p@ss@host/a.gz failed") == "ftp://host/a.gz failed"
     assert redact("https://host/a.gz?Signature=abc&x=1: 403") == "https://host/a.gz 403"

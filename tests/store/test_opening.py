@@ -114,6 +114,7 @@ def positions(size):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.data())
 def test_selections_in_a_row_equal_those_in_memory(lazy_and_loaded, data):
@@ -163,6 +164,7 @@ def test_a_subset_is_saved_by_plain_xarray(opened, tmp_path, subset):
             xr.testing.assert_equal(saved, part.compute())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
 def test_flags_and_attributes_can_be_saved(stores, tmp_path):
     days, names = slice("2021-05-20", "2021-06-10"), ["ghi", "cloud_type", "fit_source"]

@@ -37,6 +37,7 @@ def succeeds(*arguments):
     return done.stderr
 
 
+@pytest.mark.slow
 def test_each_store_keeps_its_own_files_and_corrections(out, archive):
     attrs = xr.open_zarr(out / "mon.zarr").attrs
     (fix,) = json.loads(attrs["corrections"])
@@ -48,6 +49,7 @@ def test_each_store_keeps_its_own_files_and_corrections(out, archive):
     assert xr.open_zarr(out / "mid.zarr").attrs["corrections"] == "[]"
 
 
+@pytest.mark.slow
 def test_they_outlive_opening_renaming_and_writing_again(out, tmp_path):
     rx.write(rx.open_results(out)[["lwd"]].assign_coords(site=["mon", "mid"]), tmp_path)
     for old, new in (("mon", "mid"), ("mid", "mon")):
@@ -57,6 +59,7 @@ def test_they_outlive_opening_renaming_and_writing_again(out, tmp_path):
         assert json.loads(now["provenance"]) == {new: json.loads(was["provenance"])[old]}
 
 
+@pytest.mark.slow
 def test_an_export_carries_provenance_and_warnings(out, tmp_path):
     told = succeeds("export", out / "mon.zarr", "--every", "day", "--out", tmp_path / "a.nc")
     line = "mon: clock (temp_air; 2019-12-20 to 2019-12-30): the air is 8 h early"
@@ -73,6 +76,7 @@ def test_an_export_carries_provenance_and_warnings(out, tmp_path):
         assert (line in told, line in beside) == (touched, touched)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "touched"), [(2019, True), (2020, False)])
 def test_trends_repeat_the_warnings_of_their_period(out, tmp_path, start, touched):
     options = ("--out", tmp_path, "--start", start, "--figures", "none")
@@ -83,6 +87,7 @@ def test_trends_repeat_the_warnings_of_their_period(out, tmp_path, start, touche
     assert (tmp_path / "warnings.txt").exists()
 
 
+@pytest.mark.slow
 def test_the_report_shows_them_as_text_and_reads_only_its_example_days(out, tmp_path):
     with minutes_read() as reads:
         succeeds("report", out / "mon.zarr", "--out", tmp_path)

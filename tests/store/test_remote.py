@@ -99,6 +99,7 @@ def test_a_chunk_that_goes_after_opening_is_not_read_as_missing(azure, results):
         opened.ghi.compute()
 
 
+@pytest.mark.slow
 def test_a_store_is_written_replaced_and_read_over_sftp(results, tmp_path):
     with sftp_server(tmp_path) as server:
         out = f"{server.url}/new/out"
@@ -114,6 +115,7 @@ def test_a_store_is_written_replaced_and_read_over_sftp(results, tmp_path):
     assert not (tmp_path / "new/out/mid.zarr/mine").exists()
 
 
+@pytest.mark.slow
 def test_a_released_store_is_read_over_ftp_and_sftp(released):
     expected = rx.open_results(released / "out")
     with ftp_server(released) as url:
@@ -136,6 +138,7 @@ def test_an_output_that_cannot_hold_a_store_is_refused_and_left_empty(results, t
     assert not os.listdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_wait_for_another_run_is_announced_and_ends(tmp_path, monkeypatch):
     monkeypatch.setattr(lease, "QUIET_SECONDS", 0)
     monkeypatch.setattr(lease, "PATIENCE_SECONDS", 0.3)
@@ -147,6 +150,7 @@ def test_a_wait_for_another_run_is_announced_and_ends(tmp_path, monkeypatch):
     assert (message.level, store.name in message.text) == ("warning", True)
 
 
+@pytest.mark.slow
 def test_a_dead_lease_from_a_fast_clock_expires(tmp_path, monkeypatch):
     monkeypatch.setattr(lease, "EXPIRE_SECONDS", 0.2)
     left = tmp_path / f"abc.zarr/{lease.PREFIX}elsewhere-1-0"

@@ -27,6 +27,7 @@ def files(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_what_is_written_comes_back_exactly(archive, stores):
     with nothing_computes():
         opened = rx.open_results(stores)
@@ -37,6 +38,7 @@ def test_what_is_written_comes_back_exactly(archive, stores):
     xr.testing.assert_equal(opened.isel(part).compute(), expected.isel(part).compute())
 
 
+@pytest.mark.slow
 def test_a_store_opens_without_this_package_and_without_a_warning(stores):
     script = """
 import sys, warnings
@@ -56,6 +58,7 @@ for options in ({}, {"consolidated": False}):
     assert done.returncode == 0, done.stderr.decode()
 
 
+@pytest.mark.slow
 def test_a_long_record_is_the_same_when_it_spills_to_disk(tmp_path, monkeypatch):
     site = SimulatedSite()
     for day in ("2019-01-10", "2020-01-20", "2021-05-10"):
@@ -67,6 +70,7 @@ def test_a_long_record_is_the_same_when_it_spills_to_disk(tmp_path, monkeypatch)
     assert len(list((tmp_path / "out/sim.zarr/cosine_zenith").iterdir())) == 4
 
 
+@pytest.mark.slow
 def test_replacing_leaves_nothing_of_the_old_result(results, tmp_path):
     for days in (3, 2, 1):
         rx.write(results.isel(day=slice(days)), tmp_path / "a")
@@ -75,6 +79,7 @@ def test_replacing_leaves_nothing_of_the_old_result(results, tmp_path):
     assert list(files(tmp_path / "a").values()) == list(files(tmp_path / "b").values())
 
 
+@pytest.mark.slow
 def test_unchanged_results_are_skipped_and_changed_ones_are_not(archive, tmp_path):
     results = rx.analyze(rx.open_stations(archive / "mon*"))
     root = tmp_path / "mon.zarr/zarr.json"
@@ -86,6 +91,7 @@ def test_unchanged_results_are_skipped_and_changed_ones_are_not(archive, tmp_pat
     assert rx.open_results(tmp_path).ghi.max().compute() == 2 * results.ghi.max().compute()
 
 
+@pytest.mark.slow
 def test_results_can_be_written_over_the_store_that_they_come_from(results, tmp_path):
     rx.write(results, tmp_path)
     stale = rx.open_results(tmp_path)
@@ -131,6 +137,7 @@ def test_a_newer_format_is_neither_read_nor_replaced(results, tmp_path):
             call()
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_one_message_and_keeps_the_old_result(results, tmp_path, monkeypatch):
     rx.write(results, tmp_path)
     before, put = files(tmp_path), Store.put
@@ -147,6 +154,7 @@ def test_a_full_disk_is_one_message_and_keeps_the_old_result(results, tmp_path, 
     assert files(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_only_one_writer_holds_a_store(tmp_path):
     store, inside, most = Folder(tmp_path).store("abc"), [], []
 
@@ -182,6 +190,7 @@ def test_a_stalled_writer_is_replaced_and_can_then_change_nothing(results, tmp_p
     np.testing.assert_array_equal(rx.open_results(tmp_path).ghi[0], results.ghi)
 
 
+@pytest.mark.slow
 def test_a_variable_that_a_user_added_is_not_thrown_away(results, tmp_path):
     rx.write(results, tmp_path)
     stored = xr.open_zarr(tmp_path / "abc.zarr")
@@ -198,6 +207,7 @@ def test_a_part_of_the_results_gets_no_false_summary(results, tmp_path):
     np.testing.assert_array_equal(xr.open_zarr(tmp_path / "abc.zarr").time[0], results.time[1])
 
 
+@pytest.mark.slow
 def test_threads_within_a_site_change_no_byte(archive, tmp_path):
     results = rx.analyze(rx.open_stations(archive / "mid*", chunk_days=5))
     for threads in (1, 4):

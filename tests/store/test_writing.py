@@ -65,6 +65,7 @@ def files(folder):
     return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(name=mostly(NAMES, BAD_NAMES), variable=variables(), coordinate=mostly([False], [True]))
 def test_a_dataset_is_written_whole_or_refused(
@@ -86,6 +87,7 @@ def test_a_dataset_is_written_whole_or_refused(
         np.testing.assert_array_equal(found.values, expected.values)
 
 
+@pytest.mark.slow
 def test_the_results_of_the_stages_are_written_with_their_working_variables(tmp_path):
     ds = rx.quality.check(power_law_sky().expand_dims("site"))
     for step in ("initial", "middle", "final"):
@@ -152,6 +154,7 @@ def test_the_dashboard_names_a_task_by_its_site(site):
     assert key_split(task_key(site)).endswith(site)
 
 
+@pytest.mark.slow
 def test_results_without_some_variables_of_the_table_are_still_checked_for_faults(tmp_path):
     """As those of an earlier release are, once the table has a new input or result."""
     results = rx.analyze(power_law_sky().expand_dims("site"))

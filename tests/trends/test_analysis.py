@@ -16,6 +16,7 @@ def daily():
     return xr.concat(sites, "site", join="outer")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [{"site": 1, "day": 1000}, {"site": 2}])
 def test_lazy_equals_eager(daily, chunks):
     with nothing_computes():
@@ -31,6 +32,7 @@ def test_a_site_does_not_depend_on_the_others(daily):
         np.testing.assert_allclose(alone[name], together[name], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_an_earlier_result_serves_as_thresholds(daily):
     again = trends.analyze(daily, start=1998, thresholds=trends.analyze(daily))
     afresh = trends.analyze(daily, start=1998)
@@ -60,6 +62,7 @@ def test_wrong_calls_are_named(daily):
         trends.analyze(daily.drop_vars("latitude"))
 
 
+@pytest.mark.slow
 def test_science_imports_no_io():
     code = "import sys, radflux_xr.trends; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout

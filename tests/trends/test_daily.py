@@ -43,6 +43,7 @@ def results():
     return grid.assign(values.chunk(day=2))
 
 
+@pytest.mark.slow
 def test_means_are_for_solar_days_and_a_well_founded_clear_sky(results):
     with nothing_computes():
         lazy = trends.daily_means(results)
@@ -80,6 +81,7 @@ def test_the_settings_screen_means_that_were_made_without_them(results, least):
     assert plain["downwelling_longwave"].count() == 5
 
 
+@pytest.mark.slow
 def test_each_site_gets_the_name_of_its_own_method(results):
     def methods(ds):
         table = trends.tables(trends.analyze(ds))["trends"]
@@ -97,6 +99,7 @@ def test_each_site_gets_the_name_of_its_own_method(results):
         trends.daily_means(mixed.assign(linke_turbidity=mixed["cosine_zenith"]))
 
 
+@pytest.mark.slow
 def test_minute_results_give_every_series(results):
     result = trends.analyze(results).compute()
     assert result["estimate"].values.tolist() == [

@@ -79,6 +79,7 @@ def test_without_a_clear_sky_the_all_sky_serves():
     assert (row.site, row.series) == ("c", "all_sky")
 
 
+@pytest.mark.slow
 def test_the_recipe_levels_the_step_and_gives_the_stated_trend():
     daily = network(15, 3)
     faulty = scaled(daily, ["b"], step(daily, "2010-01-01", 0.05))
@@ -94,6 +95,7 @@ def test_the_recipe_levels_the_step_and_gives_the_stated_trend():
     assert "aerosol" in warning.advice
 
 
+@pytest.mark.slow
 def test_a_step_at_all_stations_is_blamed_on_none_and_said_to_be_shared():
     daily = network(16, 4)
     result = trends.analyze(daily * step(daily, "2010-01-01", 0.2))

@@ -24,6 +24,7 @@ def test_a_new_calibration_and_a_new_cloud_sensor_are_dated():
     assert any("the cloud cover has a step of +0." in text for text in trends.cautions(result))
 
 
+@pytest.mark.slow
 def test_dimming_and_then_brightening_is_seldom_taken_for_a_step():
     sites = [record(1970, 2009, seed=k, site=f"s{k}", brightening=0.01) for k in range(30)]
     daily = xr.concat(sites, "site")

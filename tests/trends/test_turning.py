@@ -11,12 +11,14 @@ def bent(count, seed):
     return lines - np.maximum(lines["year"] - 2014, 0)
 
 
+@pytest.mark.slow
 def test_straight_lines_seldom_get_a_turning_point():
     found = trends.turning_points(noisy_lines(1000, 30, 0.3, seed=1, gaps=0))
     assert found["turning_p_value"].count() == 1000
     assert 0 < found["turning_year"].count() <= 70
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_true_year_and_slopes():
     found = trends.turning_points(bent(100, seed=2)).dropna("site")
     assert found.sizes["site"] > 80

@@ -77,6 +77,7 @@ def test_months_beside_the_polar_night_are_possible(tmp_path):
     assert (ds["downwelling_shortwave"].count(), codes) == (GHI.size, [])
 
 
+@pytest.mark.slow
 def test_a_loggers_day_ends_at_its_stamp(tmp_path):
     rows = GHI.shift(freq="1D").to_csv(header=False, date_format="%Y-%m-%d %H:%M:%S")
     text = '"TOA5","field"\n"TIMESTAMP","ghi"\n"TS","W/m^2"\n"","Avg"\n' + rows

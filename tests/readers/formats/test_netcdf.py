@@ -152,6 +152,7 @@ def test_libinsitus_stamps_are_its_networks(tmp_path, recwarn, attrs, label, lat
     assert sum("--label" in str(note.message) for note in recwarn) == assumed
 
 
+@pytest.mark.slow
 def test_hdf5_files_read_in_threads(tmp_path):
     for day in range(1, 17):
         write_libinsitu(tmp_path / f"{day}.nc", measurements(f"2016-06-{day:02} 10:00"))

@@ -22,6 +22,7 @@ def minutes(names, *cells, stamp="2016-06-13 10:{:02}", delimiter=","):
     return "\n".join([names, *rows, ""])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_spelling_gives_the_measurements(table, spelling):
     truth = measurements(rows=900)  # past midnight

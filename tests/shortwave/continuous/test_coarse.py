@@ -143,6 +143,7 @@ def test_a_clock_that_is_a_quarter_of_an_hour_off_hardly_changes_the_mean(minute
     )
 
 
+@pytest.mark.slow
 def test_the_other_methods_fit_nothing_to_coarse_samples(mixed):
     ours, fine = analysed(mixed, OPERATIONAL), analysed(mixed["2021-05-11":], OPERATIONAL)
     early = ours[:"2021-05-10"]
@@ -152,6 +153,7 @@ def test_the_other_methods_fit_nothing_to_coarse_samples(mixed):
         np.testing.assert_allclose(ours[name]["2021-05-12":], fine[name]["2021-05-12":], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [CONTINUOUS, OPERATIONAL], ids=lambda s: s.method)
 def test_chunks_do_not_matter_under_the_midnight_sun(settings):
     site = replace(SITE, latitude=79.0, temperature=-5, cloudiness=0.2)
@@ -165,6 +167,7 @@ def stations(frame, code):
     return rx.from_dataframe(frame[[n for n in ALL_INPUTS if n in frame]], site=code, **PLACE)
 
 
+@pytest.mark.slow
 def test_the_method_is_chosen_site_by_site_without_computing(minutes, hours):
     frames = {"a": hours[:120], "b": minutes[:7200], "c": hours[:120] * 1.01}
     each = [stations(frame, code) for code, frame in frames.items()]
@@ -186,6 +189,7 @@ def test_the_method_is_chosen_site_by_site_without_computing(minutes, hours):
         np.testing.assert_allclose(ours, alone[CLEAR], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_files_of_both_kinds_each_get_their_own_method(minutes, hours, tmp_path):
     hours[["ghi", "dhi"]][:120].to_csv(tmp_path / "low.csv")
     write_bsrn(minutes[:14400], replace(SITE, code="min"), tmp_path)
@@ -208,6 +212,7 @@ def test_a_named_method_or_any_fine_step_keeps_the_method(hours, mixed):
     }
 
 
+@pytest.mark.slow
 def test_the_command_stores_the_method_that_it_used(hours, tmp_path):
     hours[["ghi"]][:120].to_csv(tmp_path / "low.csv")
     place = ("--site", "low", "--lat", 52, "--lon", 5, "--label", "start")

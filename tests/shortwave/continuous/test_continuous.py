@@ -32,6 +32,7 @@ def found(truth):
     return analysed(truth)
 
 
+@pytest.mark.slow
 def test_smoke_is_clear_sky(truth, found):
     smoke = (truth.cloud_cover == 0) & (truth.cosine_zenith > 0.3)
     smoke &= truth.clear_dhi > 250 * np.sqrt(truth.cosine_zenith.clip(0))
@@ -43,6 +44,7 @@ def test_smoke_is_clear_sky(truth, found):
     assert found.clearsky_detected[truth.cloud_cover > 0.3].mean() < 0.002
 
 
+@pytest.mark.slow
 def test_another_method_says_that_it_meets_haze(truth):
     clean = simulate(replace(SMOKY, smoke=0, aerosol=0.03), "2021-06-01", "2021-06-20")
     for frame, method, named in (
@@ -142,6 +144,7 @@ def test_thick_cirrus_stays_out():
     assert analysed(frame, site).clearsky_detected[veiled].mean() < 0.1
 
 
+@pytest.mark.slow
 def test_a_long_gap_is_filled_from_the_same_season_of_other_years():
     season = 1 + 0.04 * np.cos(2 * np.pi * (np.arange(3 * 365) - 200) / 365)
     sky = power_law_sky(start="2019-01-01", days=3 * 365, latitude=0.0, a=1050 * season)
