@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from radflux_xr._version import __version__
 from radflux_xr.core.summaries import messages_of, with_messages
 from radflux_xr.errors import OutputUnusableError, RadfluxError
-from radflux_xr.execution.memory import parse_budget
+from radflux_xr.execution.memory import parse_budget, usable_memory
 from radflux_xr.files import Location, StorageOptions, explain
 from radflux_xr.jobs.engine import Allocation, Engine, Tell, current_engine, start_engine
 from radflux_xr.jobs.progress import Progress, showing
@@ -27,6 +27,8 @@ from radflux_xr.store.format import Folder, Json, Store
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_SCANNED_SHARE = 0.125  # of the memory may hold tables that were parsed for their scan
 
 
 @dataclass(frozen=True)
@@ -121,12 +123,16 @@ def find_stations(recipe: Recipe) -> list[Station]:
     """Scan a recipe's inputs. Bad files become messages."""
     if not recipe.readings():
         raise RadfluxError("no input: name files, folders, globs or URLs, or a recipe that does")
+    # Samples stay in this process: a worker parses a file sooner than it could be sent them.
+    on_workers = recipe.workers or recipe.scheduler
+    room = 0 if on_workers else (recipe.memory or usable_memory()) * _SCANNED_SHARE
     return catalog.find_stations(
         recipe.readings(),
         recipe.site_options(),
         start=recipe.start,
         end=recipe.end,
         storage_options=recipe.storage_options,
+        room=int(room),
     )
 
 

@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from radflux_xr.errors import InputError, RadfluxError
@@ -40,6 +40,20 @@ _LACKING = {
 }
 
 
+@dataclass
+class _Room:
+    """The memory, in bytes, for samples that wait between their file's scan and its reading."""
+
+    free: int = 0
+
+    def admit(self, samples: Samples | None) -> list[Samples]:
+        """The samples if they fit, and else nothing."""
+        if samples is None or samples.nbytes > self.free:
+            return []
+        self.free -= samples.nbytes
+        return [samples]
+
+
 def find_stations(
     readings: Iterable[tuple[Location | Iterable[Location], TableOptions]],
     sites: Mapping[str, SiteOptions] | None = None,
@@ -47,15 +61,17 @@ def find_stations(
     start: dt.date | None = None,
     end: dt.date | None = None,
     storage_options: StorageOptions = None,
+    room: int = 0,
 ) -> list[Station]:
     """Scan inputs under their options, and group them by site. Bad files become messages.
 
     An entry of `sites` that holds options for tables too overrules the others for that site.
+    Up to `room` bytes of the samples that scans have parsed are kept until the files are read.
     """
     if start and end and start > end:
         raise RadfluxError(f"the start, {start}, is after the end, {end}")
     groups = list_sources(readings, storage_options)
-    return scan_stations(groups, sites or {}, start=start, end=end)
+    return scan_stations(groups, sites or {}, start=start, end=end, room=room)
 
 
 def list_sources(
@@ -78,14 +94,15 @@ def scan_stations(
     start: dt.date | None = None,
     end: dt.date | None = None,
     incomplete: bool = False,
+    room: int = 0,
 ) -> list[Station]:
     """As `find_stations`, for listed files.
 
     With `incomplete`, files that lack an option or a unit are kept, so that they can be shown.
     """
-    by_site = defaultdict(list)
+    by_site, shared_room = defaultdict(list), _Room(room)
     for sources, options in groups:
-        scan = partial(_scan, options=options, sites=sites, incomplete=incomplete)
+        scan = partial(_scan, options=options, sites=sites, incomplete=incomplete, room=shared_room)
         for file in each_file(sources, scan, DATA_SUFFIXES):
             by_site[file.header.site].append(file)
     stations = []
@@ -118,7 +135,11 @@ def _precedence(file: StationFile) -> tuple[int, int, str, str]:
 
 
 def _scan(
-    source: Source, options: TableOptions, sites: Mapping[str, SiteOptions], incomplete: bool
+    source: Source,
+    options: TableOptions,
+    sites: Mapping[str, SiteOptions],
+    incomplete: bool,
+    room: _Room,
 ) -> list[StationFile]:
     """A file, or each of its stations."""
 
@@ -126,12 +147,12 @@ def _scan(
         own = sites.get((code or "").strip().lower())
         return options.overruled_by(own) if isinstance(own, TableOptions) else options
 
-    scanned = _scan_file(source, for_site(options.site))
+    scanned = _scan_file(source, for_site(options.site), room)
     if isinstance(scanned, list):
         files = []
         for station in scanned:
             with skipping(station):
-                files += _scan(station, options, sites, incomplete)
+                files += _scan(station, options, sites, incomplete, room)
         return files
     own = for_site(scanned.header.site)
     if own != scanned.options:  # the file names its own site
@@ -159,7 +180,7 @@ def _with_known_units(files: Sequence[StationFile]) -> Iterator[StationFile]:
             yield file
 
 
-def _scan_file(source: Source, options: TableOptions) -> StationFile | list[Source]:
+def _scan_file(source: Source, options: TableOptions, room: _Room) -> StationFile | list[Source]:
     """A file with its header, or a source for each of its several stations."""
     name = recognise(source)
     with collect() as messages, about_file(source.basename):
@@ -168,26 +189,30 @@ def _scan_file(source: Source, options: TableOptions) -> StationFile | list[Sour
         return header
     if abs(header.latitude) > 90 or abs(header.longitude) > 180:
         raise source.error(f"{header.latitude}, {header.longitude} is no latitude and longitude")
+    site = header.site if "site" in header.lacking else site_code(header.site)
     return StationFile(
         source,
         options,
-        replace(header, site=header.site if "site" in header.lacking else site_code(header.site)),
+        replace(header, site=site, samples=None),
         source.fingerprint + (repr(options) if header.takes_options else ""),
-        partial(_read, name, source, options),
+        partial(_read, name, source, options, room.admit(header.samples)),
         tuple(messages),
     )
 
 
 def _scan_again(file: StationFile, options: TableOptions) -> StationFile:
     assert isinstance(file.source, Source)
-    again = _scan_file(file.source, options)
+    again = _scan_file(file.source, options, _Room())
     if isinstance(again, list):
         raise file.source.error("holds several stations under the options of one of them")
     return again
 
 
-def _read(format_name: str, source: Source, options: TableOptions) -> Samples:
-    return format_named(format_name).read(source, options)
+def _read(
+    format_name: str, source: Source, options: TableOptions, scanned: list[Samples]
+) -> Samples:
+    """The `scanned` samples are handed over once, so that their memory is freed."""
+    return scanned.pop() if scanned else format_named(format_name).read(source, options)
 
 
 def _require_position(station: Station) -> None:

@@ -109,6 +109,8 @@ class Header:
     label: Fact = field(default=Fact("start"))
     columns: Mapping[str, Column] = field(default_factory=dict)  # by input, where these vary
     unused: tuple[str, ...] = ()  # the other columns that may be measurements
+    # What `read` would give, if the scan had to parse it all. The catalog takes it out again.
+    samples: "Samples | None" = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,11 @@ class Samples:
     @property
     def empty(self) -> bool:
         return all(np.isnan(column).all() for column in self.values.values())
+
+    @property
+    def nbytes(self) -> int:
+        arrays = (self.start, np.asarray(self.interval), *self.values.values())
+        return sum(array.nbytes for array in arrays)
 
     def header(self, **fields: Any) -> Header:
         """The header of a file that has to be read whole, with these further fields."""

@@ -75,7 +75,7 @@ def fitting_units(variable: str, values: NDArray[np.floating]) -> list[Unit]:
     values = values[~np.isnan(values)]
     if not (values.size and guessable):
         return [row.file_units[0]]
-    median, high = np.quantile(values[:: values.size // 5000 + 1], [0.5, 0.9])
+    median, high = _quantiles(values[:: values.size // 5000 + 1], 0.5, 0.9)
     if row.units == "%":  # a fraction is a believable percentage too, so no range parts the two
         name = "fraction" if 0 < high <= 1.1 else "%"
         return [unit for unit in guessable if unit.name == name]
@@ -88,10 +88,16 @@ def is_fahrenheit(temperature: NDArray[np.floating]) -> bool:
     values = temperature[~np.isnan(temperature)]
     if not values.size:
         return False
-    low, median, high = np.quantile(values, [0.03, 0.5, 0.97])
+    low, median, high = _quantiles(values, 0.03, 0.5, 0.97)
     hottest = MEASURED["temp_air"].plausible[1]
     reaches_up = median > 35 and np.mean((values > hottest - 10) & (values <= hottest)) > 0.05
     return bool(low < high and hottest < high < 135 and (median > hottest or reaches_up))
+
+
+def _quantiles(values: NDArray[np.floating], *shares: float) -> NDArray[np.float64]:
+    """As `np.quantile`, whose overhead is several times the work on a day's values."""
+    ranks = np.arange(values.size)
+    return np.interp(np.multiply(shares, ranks[-1]), ranks, np.sort(values))
 
 
 def with_normal_beam(rows: Samples, latitude: float, longitude: float) -> Samples:

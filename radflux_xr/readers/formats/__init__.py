@@ -4,7 +4,8 @@
     Whether a file is in the format, by its first bytes.
 ``scan(source, options) -> Header | list[Source]``
     Where and when the file was measured, reading as little as the format allows. A file with
-    several stations gives a source for each instead, and those are scanned in turn.
+    several stations gives a source for each instead, and those are scanned in turn. A scan that
+    has parsed the whole file puts the samples in the header, which may spare the call of `read`.
 ``read(source, options) -> Samples``
     The measurements, in the units of `radflux_xr.variables`.
 

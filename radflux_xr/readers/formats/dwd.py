@@ -48,7 +48,9 @@ def scan(source: Source, options: TableOptions) -> Header | list[Source]:
     name, position = _geography(source, int(numbers[0]))
     if position:  # A file that states its position keeps its own station, whatever --site says.
         options = options_for(site, options, alone=True)
-    return _samples(table, options).header(
+    samples = _samples(table, options)
+    return samples.header(
+        samples=samples,
         **station_fields(options.site or site, options, position),
         format="DWD",
         station_name=name,

@@ -54,7 +54,9 @@ def scan(source: Source, options: TableOptions) -> Header | list[Source]:
     if position or numbers.size > 1:
         options = options_for(site, options, alone=numbers.size == 1)
     columns = _columns(table, options)
-    return _samples(source, table, columns).header(
+    samples = _samples(source, table, columns)
+    return samples.header(
+        samples=samples,
         **station_fields(options.site or site, options, position),
         format="KNMI",
         station_name=name,

@@ -41,7 +41,8 @@ def scan_file(source: Source, options: TableOptions) -> Header | list[Source]:
         time = _time(source, ds, options)
         if (count := find_stations(ds, time)[1]) > 1 and source.station is None:
             return source.stations(count)
-        return _read_series(source, ds, time, options)[0]
+        header, samples = _read_series(source, ds, time, options)
+        return replace(header, samples=samples)
 
 
 def read_file(source: Source, options: TableOptions) -> Samples:

@@ -1,5 +1,7 @@
 """Tables of any origin, in text, Parquet or a workbook. The options say what they do not state."""
 
+from dataclasses import replace
+
 from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import Header, Samples
 from radflux_xr.readers.sources import PARQUET_MAGIC, Source
@@ -20,7 +22,7 @@ def scan(source: Source, options: TableOptions) -> Header | list[Source]:
     from radflux_xr.readers.formats.table.station import read_file
 
     found = read_file(source, options)
-    return found if isinstance(found, list) else found[0]
+    return found if isinstance(found, list) else replace(found[0], samples=found[1])
 
 
 def read(source: Source, options: TableOptions) -> Samples:

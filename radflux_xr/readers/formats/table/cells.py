@@ -24,6 +24,7 @@ MISSING_MARK = re.compile(
     r"|no ?data|#(n/a|nv|div/0!|value!|wert!|ref!|num!|zahl!|null!|name\?)",
     re.IGNORECASE,
 )
+_EMPTY = pa.scalar("", pa.string())  # Arrow converts a Python value slowly, at every call
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 # Numbers that show their decimal mark, M: unlike 1M234, they cannot be grouped thousands.
 _SHOWS_MARK = r"^[-+(−]?([\d G']*M(\d{1,2}|\d{4,})|(0?|\d{4,}|\d+[ G'][\d G']+)M\d+)([eE].*|[-)])?$"
@@ -115,7 +116,7 @@ class Table(Columns):
             cells = pc.cast(self.columns[column], pa.string())
         except pa.ArrowException:
             raise self.error(f"column {self.names[column]!r} holds no numbers or text") from None
-        return pc.utf8_trim_whitespace(cells.fill_null(""))
+        return pc.utf8_trim_whitespace(cells.fill_null(_EMPTY))
 
     def numbers(self, column: int, least: float = 0) -> NDArray[np.float64]:
         """A column as numbers, NaN where it is marked missing. Anything else is an error.
@@ -179,7 +180,8 @@ def without_missing_codes(values: NDArray[np.float64], least: float = 0) -> NDAr
     """NaN in place of the usual codes. A number from `least` upward is taken for a value."""
     missing = ~(np.abs(values) < 1e30)
     low = np.flatnonzero((values <= max(MISSING_CODES)) & (values < least) & ~missing)
-    missing[low] = np.isin(values[low].astype(np.float32), np.array(MISSING_CODES, np.float32))
+    if low.size:
+        missing[low] = np.isin(values[low].astype(np.float32), np.array(MISSING_CODES, np.float32))
     return np.where(missing, np.nan, values)
 
 
@@ -195,7 +197,7 @@ def note_unnamed_cells(count: int) -> None:
 
 def _cast(cells: pa.Array) -> pa.Array | None:
     try:
-        empty = pc.equal(cells, "")
+        empty = pc.equal(cells, _EMPTY)
         return pc.cast(pc.if_else(empty, None, cells) if empty.true_count else cells, pa.float64())
     except pa.ArrowInvalid:
         return None
