@@ -204,6 +204,11 @@ def _yielding_to_finer(part: Piece, parts: Sequence[Piece], first: int) -> Piece
     The shortwave components share one `interval`, so each yields to any of them. Only a sample's
     own solar day is searched, which keeps the result independent of the chunks.
     """
+    if "interval" not in part.values:
+        return part
+    rows = np.flatnonzero(part.values["interval"] > MAX_FINE_INTERVAL)
+    if not rows.size:
+        return part
     rivals = [
         other
         for other in parts
@@ -211,10 +216,7 @@ def _yielding_to_finer(part: Piece, parts: Sequence[Piece], first: int) -> Piece
         and max(other.start, part.start) < min(other.end, part.end + MAX_INTERVAL)
         if "interval" in other.values
     ]
-    if "interval" not in part.values or not rivals:
-        return part
-    rows = np.flatnonzero(part.values["interval"] > MAX_FINE_INTERVAL)
-    if not rows.size:
+    if not rivals:
         return part
     interval, start = part.values["interval"][rows], part.start + rows
     midnight = start + MINUTES_PER_DAY - (start - first) % MINUTES_PER_DAY

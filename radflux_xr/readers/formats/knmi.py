@@ -39,7 +39,8 @@ _STATION = re.compile(
 
 
 def recognises(source: Source) -> bool:
-    return _HEADING.search(source.head()) is not None
+    head = source.head()
+    return b"STN," in head and _HEADING.search(head) is not None  # the first test is much quicker
 
 
 def scan(source: Source, options: TableOptions) -> Header | list[Source]:

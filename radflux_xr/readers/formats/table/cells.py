@@ -24,7 +24,8 @@ MISSING_MARK = re.compile(
     r"|no ?data|#(n/a|nv|div/0!|value!|wert!|ref!|num!|zahl!|null!|name\?)",
     re.IGNORECASE,
 )
-_EMPTY = pa.scalar("", pa.string())  # Arrow converts a Python value slowly, at every call
+# Arrow would convert Python's own values slowly, at every call.
+_EMPTY, _NULL = pa.scalar("", pa.string()), pa.scalar(None, pa.string())
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 # Numbers that show their decimal mark, M: unlike 1M234, they cannot be grouped thousands.
 _SHOWS_MARK = r"^[-+(−]?([\d G']*M(\d{1,2}|\d{4,})|(0?|\d{4,}|\d+[ G'][\d G']+)M\d+)([eE].*|[-)])?$"
@@ -198,7 +199,8 @@ def note_unnamed_cells(count: int) -> None:
 def _cast(cells: pa.Array) -> pa.Array | None:
     try:
         empty = pc.equal(cells, _EMPTY)
-        return pc.cast(pc.if_else(empty, None, cells) if empty.true_count else cells, pa.float64())
+        present = pc.if_else(empty, _NULL, cells) if empty.true_count else cells
+        return pc.cast(present, pa.float64())
     except pa.ArrowInvalid:
         return None
 

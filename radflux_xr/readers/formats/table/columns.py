@@ -243,6 +243,8 @@ def _without_overflow(
         codes = (9999, 9999.9, 99999) if unit.scale > 1 else ()
     elif variable in ("temp_air", "relative_humidity") or MEASURED[variable].optional:
         codes = (*codes, 999.9) if unit and unit.name == "0.1 %" else (*codes, 999, 999.9)
+    if not (values >= min(codes, default=np.inf)).any():
+        return values
     return np.where(np.isin(values, codes), np.nan, values)
 
 
@@ -255,11 +257,11 @@ def _with_unit(
         fitting = [unit for unit in MEASURED[variable].file_units if unit.name == "degF"]
     unit = stated or next(iter(fitting), MEASURED[variable].file_units[0])
     read = replace(column, unit=unit, unit_origin=column.unit_origin if stated else Origin.GUESSED)
-    if np.isnan(values).all():
+    lowest, highest = np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
+    if np.isnan(highest):
         return read
     if (stated is None and not fitting) or (unit.guessable and fitting and unit not in fitting):
         return replace(read, doubt=_wrong_unit(variable, column, float(np.nanmedian(values))))
-    lowest, highest = np.nanmin(values), np.nanmax(values)
     dark = variable in RADIOMETERS and stated is None and highest < _LEAST_WATTS
     return replace(read, show_unit=bool(lowest < highest and not dark))
 

@@ -123,6 +123,8 @@ def find_delimiter(sample: list[str]) -> str:
     """The first delimiter that parts most of the data into values. Empty if none does."""
     lines = [sample[k] for k in last_rows(sample)]
     for delimiter in "\t;|, ":
+        if delimiter != " " and not any(delimiter in line for line in lines):
+            continue
         rows = (split_line(line, delimiter) for line in lines)
         shares = [
             sum(bool(_NUMBER_OR_TIME.fullmatch(c)) for c in r) / len(r) for r in rows if len(r) > 1
