@@ -35,6 +35,7 @@ from radflux_xr.trends.solar_days import daytime_vapour
 from radflux_xr.variables import VARIABLES
 
 _SPILL_PREFIX = "radflux-spool-"
+_SMALL_FILE_BYTES = 2**18  # threads that parse such files mostly wait for Python's lock
 _FILES_PER_THREAD = 8  # files in a batch; a batch is parsed before any of it can spill
 
 
@@ -89,7 +90,9 @@ def _parse_files(
             except InputError as error:
                 return file, error, messages
 
-    if threads == 1:
+    local = not any("://" in file.source.name for file in station.files)
+    small = all(file.source.size < _SMALL_FILE_BYTES for file in station.files)
+    if threads == 1 or (local and small):
         yield from map(parse, station.files)
         return
     batch = threads * _FILES_PER_THREAD

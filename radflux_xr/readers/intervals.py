@@ -105,7 +105,7 @@ def find_slots(
         unique, position = np.unique(stamps, return_inverse=True)
     spacing = np.diff(unique)
     _check_period(unique, spacing, lambda cause, k: error(cause, int(np.argmax(position == k))))
-    step = int(np.quantile(spacing, 0.25, method="lower")) if spacing.size else _MINUTE
+    step = int(np.sort(spacing)[(spacing.size - 1) // 4]) if spacing.size else _MINUTE  # quartile
     if step > _MINUTE and abs(step - round(step / _MINUTE) * _MINUTE) > _STAMP_JITTER_MS:
         raise error(
             f"its step is {step / 1000:g} seconds, which is no whole number of minutes", None
@@ -123,7 +123,7 @@ def find_slots(
         edge = unique - _MINUTE * (label == "end")
     minute = np.where(fast, within, (edge + _MINUTE // 2 - 1) // _MINUTE)
     off = np.abs(edge - minute * _MINUTE)[~fast]
-    if off.size and (typical := np.median(off)) > _STAMP_JITTER_MS:
+    if off.any() and (typical := np.median(off)) > _STAMP_JITTER_MS:
         cause = f"its intervals start {typical / 1000:.0f} seconds off the minute and are moved"
         note("off_the_minute", f"{cause} there; check that the stamps mark their {label} (--label)")
     if label == "end":

@@ -50,6 +50,8 @@ def with_settled_units(files: Sequence[StationFile], scan_again: ScanAgain) -> l
 
 def _settled(column: Column, shown: Counter[Unit | None]) -> Column:
     """`shown` counts the files in which the values of this column show each unit."""
+    if not column.doubt and shown.keys() <= {column.unit}:
+        return column
     if column.unit_origin is not Origin.GUESSED:
         return replace(column, doubt="") if shown[column.unit] else column
     if not shown:

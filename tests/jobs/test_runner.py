@@ -21,6 +21,7 @@ import radflux_xr as rx
 from radflux_xr.jobs import runner
 from radflux_xr.jobs.recipe import Recipe
 from radflux_xr.jobs.site import plan_results
+from radflux_xr.readers.formats.table import station as table_station
 from radflux_xr.readers.grid import grid_stations
 from radflux_xr.readers.options import TableOptions
 from radflux_xr.readers.samples import Header
@@ -256,3 +257,28 @@ def test_a_site_that_always_kills_its_worker_fails_alone(archive, stores, tmp_pa
     assert "--memory" in found["mid"]["cause"]
     for site in ("des", "mon"):
         same_store(tmp_path / f"out/{site}.zarr", stores / f"{site}.zarr")
+
+
+@pytest.mark.slow
+def test_a_table_is_parsed_once_if_there_is_room_and_gives_the_same_store(tmp_path, monkeypatch):
+    site, folder = DEMO_SITES[1], tmp_path / "days"
+    folder.mkdir()
+    frame = simulate(site, "2021-06-01", "2021-06-03")[["ghi", "dhi", "dni"]].round()
+    for day, rows in frame.groupby(frame.index.date):
+        rows.to_csv(folder / f"{day}.csv", index_label="time")
+    flags = ("--site", "mid", "--lat", site.latitude, "--lon", site.longitude, "--label", "start")
+    parsed, read_file = [], table_station.read_file
+
+    def counting(source, options):
+        parsed.append(source.basename)
+        return read_file(source, options)
+
+    monkeypatch.setattr(table_station, "read_file", counting)
+    assert radflux("run", folder, *flags, "--out", tmp_path / "once").returncode == 0
+    assert sorted(parsed) == sorted(path.name for path in folder.iterdir())
+
+    parsed.clear()
+    monkeypatch.setattr(runner, "_SCANNED_SHARE", 0)
+    assert radflux("run", folder, *flags, "--out", tmp_path / "twice").returncode == 0
+    assert len(parsed) == 2 * len(list(folder.iterdir()))
+    same_stores(tmp_path / "once", tmp_path / "twice")

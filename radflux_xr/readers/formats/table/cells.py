@@ -26,6 +26,7 @@ MISSING_MARK = re.compile(
 )
 # Arrow would convert Python's own values slowly, at every call.
 _EMPTY, _NULL = pa.scalar("", pa.string()), pa.scalar(None, pa.string())
+_HUGE = 1e30  # beyond this a number is a fill value
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 # Numbers that show their decimal mark, M: unlike 1M234, they cannot be grouped thousands.
 _SHOWS_MARK = r"^[-+(−]?([\d G']*M(\d{1,2}|\d{4,})|(0?|\d{4,}|\d+[ G'][\d G']+)M\d+)([eE].*|[-)])?$"
@@ -179,7 +180,9 @@ class Table(Columns):
 
 def without_missing_codes(values: NDArray[np.float64], least: float = 0) -> NDArray[np.float64]:
     """NaN in place of the usual codes. A number from `least` upward is taken for a value."""
-    missing = ~(np.abs(values) < 1e30)
+    if values.size and values.min() > max(MISSING_CODES) and values.max() < _HUGE:
+        return values.copy()
+    missing = ~(np.abs(values) < _HUGE)
     low = np.flatnonzero((values <= max(MISSING_CODES)) & (values < least) & ~missing)
     if low.size:
         missing[low] = np.isin(values[low].astype(np.float32), np.array(MISSING_CODES, np.float32))

@@ -105,6 +105,8 @@ def trimmed(cells: list[str]) -> list[str]:
 def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = re.sub(r"^([#%!]+) +", r"\1", line.strip().replace("\t", " "))
+    elif line and '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
