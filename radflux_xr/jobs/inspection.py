@@ -114,8 +114,9 @@ def inspect(recipe: Recipe, for_days: dict[str, Any]) -> Inspection:
             groups.append(([source for source, daily in sorted_out if not daily], options))
             if of_days := [source for source, daily in sorted_out if daily]:
                 sites += _daily_sites(of_days, options, for_days)
-        period = {"start": recipe.start, "end": recipe.end}
-        stations = scan_stations(groups, recipe.site_options(), **period, incomplete=True)
+        stations = scan_stations(
+            groups, recipe.site_options(), start=recipe.start, end=recipe.end, incomplete=True
+        )
         sites += map(_station_facts, stations)
     read = {name for site in sites for name in site.files}
     failed = [name for m in messages if m.level is Level.ERROR for name in m.files]
