@@ -20,7 +20,7 @@ from radflux_xr.diagnostics import add_statistics, summarise
 from radflux_xr.diagnostics.shared_steps import find_shared_steps
 from radflux_xr.diagnostics.statistics import statistics_of
 from radflux_xr.simulate import SimulatedSite, simulate
-from radflux_xr.variables import ALL_INPUTS, RADIOMETERS
+from radflux_xr.variables import INPUTS, RADIOMETERS
 
 SIZES = (0.02, 0.03, 0.035, 0.04, 0.05, 0.06, 0.08)
 
@@ -58,7 +58,7 @@ def sound_station(seed):
     frame["ghi"] -= random.uniform(0, 4)
     absent = {"gri"} if random.random() < 0.5 else set()
     absent |= {"temp_air", "relative_humidity"} if random.random() < 0.2 else set()
-    measured = frame[[name for name in ALL_INPUTS if name not in absent]]
+    measured = frame[[name for name in INPUTS if name not in absent]]
     place = {name: getattr(site, name) for name in ("latitude", "longitude", "elevation")}
     rounded = measured.round(dict.fromkeys(RADIOMETERS, 0))
     return rx.from_dataframe(rounded, site=site.code, label="start", **place)

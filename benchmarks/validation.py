@@ -220,7 +220,8 @@ def against_truth(site: SimulatedSite) -> dict[str, float]:
     truth = simulate(site, "2023-01-01", "2023-12-31")
     place = {name: getattr(site, name) for name in ("latitude", "longitude", "elevation")}
     measured = truth.iloc[:, :9].round(dict.fromkeys(truth.columns[:6], 0))
-    clear = minutes(rx.from_dataframe(measured, site=site.code, **place).compute())[CLEAR]
+    stations = rx.from_dataframe(measured, site=site.code, label="start", **place)
+    clear = minutes(stations.compute())[CLEAR]
     clear = clear.tz_localize("UTC").reindex(truth.index)
     error = clear.resample("MS").mean() / truth.clear_ghi.resample("MS").mean() - 1
     noon = truth.cosine_zenith.resample("D").max().resample("MS").mean()

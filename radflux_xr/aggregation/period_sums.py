@@ -210,7 +210,7 @@ def _cell_sizes(
     inside = np.diff(np.rint(np.interp(edges, corners.ravel(), running.ravel())))
     size = np.stack([inside, np.diff(edges) - inside], axis=-1).astype(np.int32)
     size = size.reshape(-1, slots, 2)
-    if len(size) > len(periods):  # the slots of each day of the months
+    if len(size) > len(periods):  # a row for each day: sum them into months
         first_days = (period_edges(periods, step)[:-1] - edges[0]) // MINUTES_PER_DAY
         size = np.add.reduceat(size, first_days, dtype=np.int32)
     return size

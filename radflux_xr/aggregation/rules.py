@@ -19,7 +19,7 @@ HIGH_SUN = 0.21  # a cosine of the zenith angle safely above 0.2, where shortwav
 LEAST_COSINE = {Due.SUN_UP_ELSE_ZERO: 0.0, Due.SUN_UP_ONLY: 0.0, Due.SUN_HIGH: HIGH_SUN}
 """The cosine of the zenith angle above which a variable is due, unless it always is."""
 
-_DUE_MINUTES = {
+_DUE_WORDING = {
     Due.ALWAYS: "minutes",
     Due.SUN_UP_ELSE_ZERO: "daylight minutes",
     Due.SUN_UP_ONLY: "daylight minutes",
@@ -86,7 +86,7 @@ def describe(name: str, attrs: Attrs, rule: Rule, min_coverage: float) -> dict[s
             }
             for meaning in flag_meanings(attrs, rule.codes)
         }
-    due = "days" if rule.daily else _DUE_MINUTES[rule.due]
+    due = "days" if rule.daily else _DUE_WORDING[rule.due]
     least = 0 if rule.conditional else min_coverage
     outputs[f"{name}_coverage"] = {
         "long_name": f"share of the {due} that have a value of {name}",

@@ -20,8 +20,8 @@ BEAM = np.dtype(
         ("sunless_minutes", "f4"),  # as bright as a clear sky, and without a beam
         ("unshaded_minutes", "f4"),  # those of them in which the diffuse is as high as the global
         ("bright_minutes", "f4"),  # as bright as a clear sky
-        ("first_sunless", "f4"),  # the minutes that bound the longest run without a beam
-        ("last_sunless", "f4"),
+        ("longest_run_start", "f4"),  # the minutes that bound the longest run without a beam
+        ("longest_run_end", "f4"),
         ("first_beam", "f4"),  # the minutes that bound all in which the tracker surely works
         ("last_beam", "f4"),
     ]
@@ -64,7 +64,7 @@ def measure_beam(
                 day.unshaded_minutes += length * unshaded
                 run_start, run = run_start if run else m, run + length
                 if run > longest:
-                    day.first_sunless, day.last_sunless, longest = run_start, m, run
+                    day.longest_run_start, day.longest_run_end, longest = run_start, m, run
 
 
 def find_tracker_faults(statistics: Statistics, usable: pd.Series) -> list[Message]:
@@ -86,14 +86,17 @@ def find_tracker_faults(statistics: Statistics, usable: pd.Series) -> list[Messa
             f"the {'sun tracker' if unshaded else 'pyrheliometer'} may have failed"
         )
         drops = [
-            statistics.correction(names, *period, drop=True) for period in _failures(days, spell)
+            statistics.correction(names, *period, drop=True)
+            for period in _failure_periods(days, spell)
         ]
         warnings.append(warning("tracker", evidence, spell[0], spell[-1], names, remedies=drops))
     return warnings
 
 
-def _failures(days: pd.DataFrame, failed: pd.Index) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
-    """From a sunless minute to a later one, as long as no beam comes between them."""
+def _failure_periods(
+    days: pd.DataFrame, failed: pd.Index
+) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """Each failed day's longest run without a beam, joined to the next if no beam comes between."""
     nearby = days[failed[0] : failed[-1]]
     beams = [
         at_minute(day, minute)
@@ -103,8 +106,8 @@ def _failures(days: pd.DataFrame, failed: pd.Index) -> list[tuple[pd.Timestamp, 
     periods: list[tuple[pd.Timestamp, pd.Timestamp]] = []
     for day in failed:
         start, end = (
-            at_minute(day, days["first_sunless"][day]),
-            at_minute(day, days["last_sunless"][day]),
+            at_minute(day, days["longest_run_start"][day]),
+            at_minute(day, days["longest_run_end"][day]),
         )
         if periods and not any(periods[-1][1] < beam < start for beam in beams):
             start, _ = periods.pop()

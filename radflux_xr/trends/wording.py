@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from radflux_xr.messages import Level, Message
-from radflux_xr.trends.estimates import ALL_SKY, SERIES
+from radflux_xr.trends.estimates import AEROSOL, ALL_SKY, LONG_ACKERMAN, SERIES
 from radflux_xr.trends.neighbour_warnings import neighbour_warnings, sharing_a_step
 from radflux_xr.trends.summary import by_site, minute_methods, monthly_sites, settings_of
 
@@ -44,6 +44,7 @@ def trend_warnings(result: xr.Dataset) -> list[Message]:
         *neighbour_warnings(result),
         *_absent_thresholds(result),
         *_years_and_days_left_out(result),
+        *_aerosol_without_haze(result),
     ]
 
 
@@ -116,6 +117,18 @@ def _years_and_days_left_out(result: xr.Dataset) -> Iterator[Message]:
                     "held, absent or too uncertain"
                 )
                 yield Message("withheld_days", Level.WARNING, text, site)
+
+
+def _aerosol_without_haze(result: xr.Dataset) -> Iterator[Message]:
+    estimate = f"{AEROSOL}/{LONG_ACKERMAN}"
+    if estimate not in result["estimate"].values:
+        return
+    for site in result["site"].values[result["trend"].sel(estimate=estimate).notnull().values]:
+        text = (
+            "the default method misses the haziest minutes, so where the air is hazy the trend of "
+            "the aerosol optical depth is too small: run with --method continuous to include them"
+        )
+        yield Message("aerosol_without_haze", Level.NOTE, text, str(site))
 
 
 def slope(value: float, series: str = "all_sky") -> str:

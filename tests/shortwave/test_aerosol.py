@@ -13,6 +13,7 @@ from radflux_xr import trends
 from radflux_xr.core.summaries import messages_of
 from radflux_xr.shortwave import aerosol_depth
 from radflux_xr.simulate import SimulatedSite, simulate
+from radflux_xr.trends.estimates import CONTINUOUS, marker
 from radflux_xr.variables import Quality
 from tests.support import empty_days, grid, minutes, nothing_computes, summary, table
 from tests.trends.records import record
@@ -240,6 +241,10 @@ def test_a_trend_from_a_few_days_a_month_has_its_unit_and_the_drift_of_the_beam(
     assert np.isnan(cycle[1])
     ax = rx.plot.anomalies(result, f"{DEPTH}/long_ackerman", ax=Figure().add_subplot())
     assert "optical depth" in ax.get_ylabel()
+    assert any("misses the haziest minutes" in line for line in trends.cautions(result))
+    continuous = trends.analyze(daily.assign({marker(CONTINUOUS): xr.ones_like(daily[DEPTH])}))
+    assert continuous["trend"].sel(estimate=f"{DEPTH}/continuous").notnull().all()
+    assert not any("haziest" in line for line in trends.cautions(continuous))
 
 
 @pytest.mark.realdata

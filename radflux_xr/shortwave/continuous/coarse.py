@@ -26,7 +26,8 @@ _LOWEST_NODE_MU = 0.02  # with a lower sun at any node, a sample is too near sun
 _START_TOLERANCE = 2  # minutes: hours of true solar time do not start a whole step apart
 _LEAST_TESTABLE_SHARE = 0.6  # of a spell's window; more night or gap than that counts as unsteady
 _LOW_SUN_ALLOWANCE = 0.03  # lowers `excess_min` for each unit of slant, for a sensor's cosine error
-# Ridge penalties on the envelope's slope, curvature and clock error, per hour of steady samples.
+# Ridge penalties on the envelope's slope, curvature and clock error. They are added once, to
+# sums of squares in which an hour of steady samples has a weight of one.
 _RIDGE = np.diag([0.3, 0.3, 3e-5])
 _ENVELOPE_TERMS = len(_RIDGE)
 

@@ -31,7 +31,7 @@ from radflux_xr.shortwave.detection import passes_tests_2_to_4
 from radflux_xr.solar import air_mass
 from radflux_xr.variables import FailedTest
 
-_GLOBAL_EXPONENT = 1.2  # the usual b of a clear sky
+_GLOBAL_EXPONENT = 1.2  # the usual b in a clear sky's global, a μ^b
 
 
 def detect(checked: xr.Dataset, settings: Settings) -> xr.Dataset:
