@@ -1,10 +1,11 @@
-"""A 20-year run as it is, with the kernels' tasks laid by Dask, and by another release.
+"""A 20-year run as it is, with the kernels' tasks laid by Dask, and without Numba's `_nrt`.
 
-    python -m benchmarks.libraries FOLDER [CHECKOUT]
+    python -m benchmarks.libraries FOLDER
 
-FOLDER keeps the simulated files. CHECKOUT holds another version's `radflux_xr`.
+FOLDER keeps the simulated files.
 """
 
+import shutil
 import sys
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ import numpy as np
 from radflux_xr.cli import main as radflux
 from radflux_xr.execution import graphs as layers
 
-REPEATS = 1
+REPEATS = 3
 
 
 def _block(call, inside, *blocks):
@@ -73,20 +74,29 @@ def with_dasks_layers():
     radflux()
 
 
-def main(folder, checkout=None):
+def counting_references(folder):
+    """A copy of the package in which Numba counts references, as it does by default."""
+    copy = folder / "counting/radflux_xr"
+    shutil.rmtree(copy, ignore_errors=True)
+    source = Path(__file__).parents[1] / "radflux_xr"
+    shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    for file in copy.rglob("*.py"):
+        file.write_text(file.read_text().replace("_nrt=False, ", "").replace('"_nrt": False', ""))
+    return copy.parent
+
+
+def main(folder):
     from benchmarks.records import cost_of, twenty_years
 
     archive, command = twenty_years(folder), ("-m", "radflux_xr")
     ways = {"as it is": (command, None)}
     code = "from benchmarks import libraries; libraries.with_dasks_layers()"
     ways["with Dask's layers"] = (("-c", code), None)
-    if checkout:
-        ways["the other release"] = (command, checkout)
+    ways["counting references"] = (command, counting_references(folder))
     costs = {name: [] for name in ways}
-    # The first round, of one month, compiles the kernels.
-    for inputs in (archive / "mid0604*", *[archive] * REPEATS):
+    for _ in range(1 + REPEATS):  # The first round compiles the kernels.
         for name, (start, package) in ways.items():
-            run = ("run", inputs, "--out", folder / "libraries", "--overwrite")
+            run = ("run", archive, "--out", folder / "libraries", "--overwrite")
             costs[name].append(cost_of(*start, *run, package=package))
     ours = np.mean(costs["as it is"][1:], axis=0)
     for name, found in costs.items():
@@ -97,4 +107,4 @@ def main(folder, checkout=None):
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:]))
+    main(Path(sys.argv[1]))

@@ -75,6 +75,11 @@ def inspect(
     scheduler: Unused = None,
     memory: Unused = None,
     cloud_cover: Unused = None,
+    calibration: Unused = None,
+    thresholds: Unused = None,
+    bias_correction: Unused = None,
+    stability: Unused = None,
+    figures: Unused = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", hidden=True)] = False,
     **table: Any,
 ) -> None:

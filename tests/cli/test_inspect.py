@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from typer.main import get_command
 from typer.testing import CliRunner
 
 import radflux_xr as rx
@@ -36,6 +37,14 @@ def only_site(*arguments, status=0):
 def logger(tmp_path):
     table = later(means(), 60).rename(columns={"ghi": "SW_in [kW/m2]"}) / 1000
     return save(tmp_path / "t.csv", csv_text(table.assign(Temp=290.15, battery=12.6)))
+
+
+@pytest.mark.parametrize("command", ["run", "trends"])
+def test_it_takes_every_flag_of_the_commands_whose_refusals_point_to_it(command):
+    def flags(name):
+        return {flag for own in get_command(app).commands[name].params for flag in own.opts}
+
+    assert flags(command) <= flags("inspect")
 
 
 def test_each_fact_is_stated_given_or_guessed(logger, tmp_path):
