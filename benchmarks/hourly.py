@@ -254,7 +254,9 @@ def century() -> pd.Series:
     return pd.Series({"CPU seconds": run.cpu, "peak MB": run.memory})
 
 
+# `century` is first, since Linux counts this process's memory in the peak of its child.
 SECTIONS = (
+    century,
     minutes_averaged,
     pyranometer_averaged,
     potsdam,
@@ -262,7 +264,6 @@ SECTIONS = (
     trends,
     change_of_step,
     cost,
-    century,
 )
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ def smooth(model: StateSpaceModel, values: Floats) -> tuple[Floats, Floats]:
     """
     components, times = model.variance.size, values.size
     state, covariance = np.zeros(components), np.zeros((components, components))
-    means, cross_covariance = np.empty((times, components)), np.empty((times, components))
+    cross_covariance = np.empty((times, components))
     variance, precision, innovation = np.empty(times), np.empty(times), np.zeros(times)
     for t in range(times):  # the forward filter
         variance[t] = _predict(model, t, covariance, cross_covariance[t])
@@ -107,6 +107,8 @@ def smooth(model: StateSpaceModel, values: Floats) -> tuple[Floats, Floats]:
         np.zeros((components, components)),
         np.empty(components),
     )
+    # Each row of `means` takes the place of a row that has been used: 100 MB less for a century.
+    means = cross_covariance
     for t in range(times - 1, -1, -1):  # the backward smoother
         loading, gain = model.loading[t], cross_covariance[t]
         smoothing_error, weight = innovation[t], precision[t]
@@ -122,10 +124,10 @@ def smooth(model: StateSpaceModel, values: Floats) -> tuple[Floats, Floats]:
                 information[i, j] += loading[i] * (loading[j] * weight - weighted_gain[j])
                 information[i, j] -= weighted_gain[i] * loading[j]
         for i in range(components):
-            means[t, i] = model.variance[i] * (1 - model.decay[t, i] ** 2) * score[i]
             for j in range(components):
                 variance[t] -= gain[i] * information[i, j] * gain[j]
         for i in range(components):
+            means[t, i] = model.variance[i] * (1 - model.decay[t, i] ** 2) * score[i]
             score[i] *= model.decay[t, i]
             for j in range(components):
                 information[i, j] *= model.decay[t, i] * model.decay[t, j]

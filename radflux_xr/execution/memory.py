@@ -16,7 +16,7 @@ _LIBRARIES = 400_000_000  # bytes, with the compiled kernels and a site's graph
 _TASK = 150_000_000  # a kernel's arguments, temporaries and results for one chunk
 # What cannot be spilled: the sums of the stored means, the daily values, and the continuous
 # method's estimate, which works on all the half hours of a record at once.
-_PER_DAY = 32_000
+_PER_DAY = 36_000
 _LEAST_ROOM = 100_000_000
 _USABLE_SHARE = 0.8  # of what is free; a Dask worker also pauses at this share of its limit
 
@@ -46,9 +46,9 @@ def room_for_chunks(budget: int, *, threads: int, days: int) -> int:
     return max(budget - _LIBRARIES - threads * _TASK - days * _PER_DAY, _LEAST_ROOM)
 
 
-def most_threads(budget: int) -> int:
-    """How many of a site's tasks may run at once. They get a third of what the libraries leave."""
-    return max((budget - _LIBRARIES) // (3 * _TASK), 1)
+def most_threads(budget: int, *, days: int) -> int:
+    """How many of a site's tasks may run at once. They get a third of the memory that is left."""
+    return max((budget - _LIBRARIES - days * _PER_DAY) // (3 * _TASK), 1)
 
 
 def usable_memory() -> int:

@@ -43,10 +43,10 @@ class Allocation:
     cores: int
     tell: Tell
 
-    def budget_and_threads(self) -> tuple[int, int]:
-        """To be called where the job runs."""
+    def budget_and_threads(self, days: int) -> tuple[int, int]:
+        """For a record of so many days. To be called where the job runs."""
         budget = worker_budget() if self.memory is None else self.memory
-        return budget, min(self.cores, most_threads(budget))
+        return budget, min(self.cores, most_threads(budget, days=days))
 
     def check_interrupt(self) -> None:
         """Raise if the run has been stopped. A job calls this between its steps."""

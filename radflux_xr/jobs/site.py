@@ -111,7 +111,7 @@ def _workspace(allocation: Allocation, days: int) -> Iterator[tuple[SpillBuffer,
 
     The buffer spills to Dask's `temporary-directory`, or else to the system's.
     """
-    budget, threads = allocation.budget_and_threads()
+    budget, threads = allocation.budget_and_threads(days)
     parent = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
     with writing_to(f"the temporary folder {parent}"):
         os.makedirs(parent, exist_ok=True)

@@ -61,11 +61,16 @@ def test_the_limit_of_a_group_above_ours_counts(tmp_path, listing, mount, limit,
     assert min(memory.free_in_cgroups(tmp_path)) == 3 * GB
 
 
+def test_a_record_that_nearly_fills_its_budget_gets_one_thread():
+    assert memory.most_threads(2 * GB, days=20 * 365) >= 2
+    assert memory.most_threads(2 * GB, days=100 * 365) == 1
+
+
 class Probe:
     label = "probe"
 
     def __call__(self, allocation):
-        return allocation.budget_and_threads()
+        return allocation.budget_and_threads(days=1)
 
 
 @pytest.mark.parametrize(

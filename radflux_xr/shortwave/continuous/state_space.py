@@ -124,7 +124,7 @@ def estimate(
     episode = np.interp(time, observed.time[used], np.sqrt(fitted.episode[used])) ** 2
     model = _model(time, slant, strict_share, episode, noise)
     states, variance = kalman.smooth(model, values)
-    slope = states[:, _COMPONENT_COLUMN["slope"]]
+    slope = states[:, _COMPONENT_COLUMN["slope"]].copy()  # a view would keep all the states
     return Anomaly(
         level=np.einsum("tp,tp->t", states, model.loading) - slope * slant,
         slope=slope,
