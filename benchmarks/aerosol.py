@@ -11,11 +11,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pvlib.clearsky import bird
 from pvlib.spectrum import spectrl2
 
 import radflux_xr as rx
 from benchmarks.validation import rms, shared, station
 from radflux_xr import trends
+from radflux_xr.shortwave import aerosol_depth
 from radflux_xr.simulate import SimulatedSite, simulate
 from radflux_xr.variables import ALL_INPUTS
 
@@ -149,10 +151,30 @@ CLIMATES = {
 }
 
 
+# The simulator's depth is that at 500 nm, and 1.4 times as much at 380 nm.
+TO_550_NM = (550 / 500) ** -(np.log(1.4) / np.log(500 / 380))
+
+
 def true_trend(site: SimulatedSite) -> float:
-    """At 550 nm. The simulator's depth is log-normal, and 1.4 times as much at 380 as at 500 nm."""
-    exponent = np.log(1.4) / np.log(500 / 380)
-    return site.aerosol_trend * np.exp(0.3**2 / 2) * (550 / 500) ** -exponent
+    """At 550 nm. The simulator's depth is log-normal."""
+    return site.aerosol_trend * np.exp(0.3**2 / 2) * TO_550_NM
+
+
+def simulators_beam() -> dict[str, dict[float, float]]:
+    """Our change of depth over the true one, by zenith angle, from the simulator's beam."""
+    zenith = np.array([30.0, 50.0, 60.0, 70.0])
+    mass = 1 / np.cos(np.radians(zenith))
+
+    def retrieved(depth: float) -> np.ndarray:
+        beam = bird(zenith, mass, 1.4 * depth, depth, precipitable_water=1.5, dni_extra=1)["dni"]
+        broadband = np.log(aerosol_depth.gas_transmittance(mass, 101325, 1.5) / beam) / mass
+        return aerosol_depth.spectral_depth(broadband, mass, angstrom_exponent=1.3)
+
+    rows = {}
+    for low, high in ((0.06, 0.14), (0.17, 0.33)):
+        ratio = (retrieved(high) - retrieved(low)) / ((high - low) * TO_550_NM)
+        rows[f"{low} to {high}"] = dict(zip(zenith, ratio, strict=True))
+    return rows
 
 
 def simulated() -> dict[str, dict[str, float]]:
@@ -178,7 +200,7 @@ def simulated() -> dict[str, dict[str, float]]:
     return rows
 
 
-SECTIONS = (key_wavelength, aeronet, merra, coarse, cost, simulated)
+SECTIONS = (key_wavelength, aeronet, merra, coarse, cost, simulated, simulators_beam)
 
 if __name__ == "__main__":
     for section in SECTIONS:
