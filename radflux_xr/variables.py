@@ -527,7 +527,7 @@ SLOTS = 48  # half hours
 _CUBIC = ("constant", "linear", "square", "cube")
 # Kept for programs that import it. `diagnostics.statistics` lays out the columns of `statistics`.
 STATISTICS = (
-    *(f"{name}_max" for name in ALL_INPUTS),
+    *(f"{name}_max" for name in INPUTS),
     *("shortwave_minutes", "diffuse_minutes", "clearsky_longwave_minutes"),
     *("scored_minutes", "total_squares", "diffuse_squares", "noon_cosine"),
     *(

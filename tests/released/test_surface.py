@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from radflux_xr.simulate import SimulatedSite, simulate
-from radflux_xr.variables import INPUTS
+from radflux_xr.variables import INPUTS, STATISTICS
 from tests.released.surface import describe, surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
@@ -74,6 +74,10 @@ def test_the_manuals_selection_of_inputs_still_fits_a_simulated_frame():
     frame = simulate(SimulatedSite(), "2023-06-01", "2023-06-01")[list(INPUTS)]
     radiometers, air = "ghi dhi dni gri lwd lwu", "temp_air relative_humidity pressure"
     assert list(frame) == [*radiometers.split(), *air.split()]
+
+
+def test_the_names_of_the_statistics_keep_their_places():
+    assert (len(STATISTICS), STATISTICS.index("shortwave_minutes")) == (27, 9)  # as in 0.2.0
 
 
 @pytest.mark.slow
