@@ -21,7 +21,7 @@ from pydantic import (
 
 from radflux_xr.readers.options import Position
 from radflux_xr.readers.samples import Samples
-from radflux_xr.variables import ALL_INPUTS, MEASURED
+from radflux_xr.variables import ALL_INPUTS, INPUTS
 
 _MAX_SHIFT = 7 * 24 * 60
 
@@ -93,9 +93,7 @@ class Correction(BaseModel):
     @classmethod
     def _with_optional_inputs(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         """Stores of earlier releases spell "all inputs" as the list of those that they knew."""
-        return (
-            ALL_INPUTS if all(row.optional or k in names for k, row in MEASURED.items()) else names
-        )
+        return ALL_INPUTS if {*names} >= {*INPUTS} else names
 
     @model_validator(mode="after")
     def _ordered(self) -> "Correction":

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*the continuous method is used"
 
 SITE = DEMO_SITES[0]
 PLACE = {"site": "des", "latitude": SITE.latitude, "longitude": SITE.longitude, "label": "start"}
-ALL_INPUTS = ["ghi", "dhi", "dni", "gri", "lwd", "lwu", "temp_air", "relative_humidity"]
+INPUTS = ["ghi", "dhi", "dni", "gri", "lwd", "lwu", "temp_air", "relative_humidity"]
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +27,7 @@ def sky():
 
 def told(frame, stated=False, change=lambda ds: ds):
     """The warnings and notes, as if each input came from a column of its name in capitals."""
-    frame = frame[[name for name in ALL_INPUTS if name in frame]]
+    frame = frame[[name for name in INPUTS if name in frame]]
     columns = {name: {"option": name.upper(), "unit_is_stated": stated} for name in frame}
     results = rx.analyze(change(rx.from_dataframe(frame, **PLACE)), rx.Settings())
     return messages_of(summary(results, columns))

@@ -9,7 +9,7 @@ import pandas as pd
 
 import radflux_xr as rx
 
-ALL_INPUTS = ["ghi", "dhi", "dni", "gri", "lwd", "lwu", "temp_air", "relative_humidity", "pressure"]
+INPUTS = ["ghi", "dhi", "dni", "gri", "lwd", "lwu", "temp_air", "relative_humidity", "pressure"]
 PLACE = {"latitude": 40.05, "longitude": -88.37, "elevation": 213.0}
 TOLD = {"site": "bon", **PLACE, "timezone": "UTC"}
 EPOCH = pd.Timestamp("1970-01-01")
@@ -34,7 +34,7 @@ def measurements(start="2016-06-13 10:00", rows=90, step="1min"):
 
 def rows_of(stations, more=()):
     """The rows of a one-site Dataset that hold anything."""
-    names = [*ALL_INPUTS, *more]
+    names = [*INPUTS, *more]
     series = rx.to_timeseries(stations[[*names, "interval"]].compute(scheduler="synchronous"))
     frame = pd.DataFrame({k: v.values for k, v in series.items()}, series["time"].values)
     return frame.dropna(how="all", subset=names)
@@ -46,7 +46,7 @@ def read(inputs, **told):
 
 def assert_same(found, expected, atol=1e-4):
     assert list(found.index) == list(expected.index)
-    for name in ALL_INPUTS:
+    for name in INPUTS:
         wanted = expected.get(name, np.nan)
         np.testing.assert_allclose(found[name], wanted, rtol=1e-6, atol=atol, err_msg=name)
 
@@ -81,7 +81,7 @@ def bsrn_text(frame):
 
 def pangaea_text(frame):
     names = [f"{name} [W/m**2]" for name in ("SWD", "DIF", "DIR", "SWU", "LWD", "LWU")]
-    table = frame[ALL_INPUTS].assign(pressure=frame["pressure"] / 100)
+    table = frame[INPUTS].assign(pressure=frame["pressure"] / 100)
     table.columns = [*names, "T2 [°C]", "RH [%]", "PoPoPoPo [hPa]"]
     table.insert(0, "SWD std dev [W/m**2]", 0.5)
     table.insert(0, "Height [m]", 2)

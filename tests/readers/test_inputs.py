@@ -12,15 +12,7 @@ import xarray as xr
 import radflux_xr as rx
 from radflux_xr.messages import collect
 from radflux_xr.readers.corrections import Correction
-from tests.readers.samples import (
-    ALL_INPUTS,
-    TOLD,
-    assert_same,
-    csv_text,
-    measurements,
-    rows_of,
-    save,
-)
+from tests.readers.samples import INPUTS, TOLD, assert_same, csv_text, measurements, rows_of, save
 
 OPTIONAL = ["precipitable_water", "cloud_fraction"]
 TRUTH = measurements(rows=4)[["ghi", "dhi"]]
@@ -107,9 +99,7 @@ def test_an_input_that_a_site_lacks_takes_no_memory():
     assert not any(block.compute().strides)
 
 
-@pytest.mark.parametrize(
-    "named", [{}, {"variables": ALL_INPUTS}], ids=["a recipe", "a store of 0.2.0"]
-)
+@pytest.mark.parametrize("named", [{}, {"variables": INPUTS}], ids=["a recipe", "a store of 0.2.0"])
 def test_a_correction_of_all_inputs_stays_one_of_all(named):
     frame = TRUTH.assign(cloud_fraction=0.5)
     fix = {"shift": "1h", **named}

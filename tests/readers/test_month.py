@@ -7,7 +7,7 @@ import pytest
 import radflux_xr as rx
 from radflux_xr.simulate import SimulatedSite, simulate, write_bsrn
 from tests.readers.samples import (
-    ALL_INPUTS,
+    INPUTS,
     MET,
     PLACE,
     SPELLINGS,
@@ -31,9 +31,9 @@ def analysed(stations):
 @pytest.fixture(scope="module")
 def month():
     """Rounded as BSRN rounds, which is the coarsest of the formats."""
-    frame = simulate(SITE, "2016-06-01", "2016-06-30")[ALL_INPUTS].tz_localize(None).astype(float)
+    frame = simulate(SITE, "2016-06-01", "2016-06-30")[INPUTS].tz_localize(None).astype(float)
     digits = {"temp_air": 1, "relative_humidity": 1, "pressure": -2}
-    return frame.round(dict.fromkeys(ALL_INPUTS, 0) | digits)
+    return frame.round(dict.fromkeys(INPUTS, 0) | digits)
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import pytest
 
 import radflux_xr as rx
 from tests.readers.samples import (
-    ALL_INPUTS,
+    INPUTS,
     PLACE,
     assert_same,
     measurements,
@@ -116,7 +116,7 @@ def test_real_days_equal_pvlibs(shared):
     for path in paths:
         frame, about = pvlib.iotools.read_surfrad(path)
         names = {"uw_solar": "gri", "dw_ir": "lwd", "uw_ir": "lwu"}
-        truth = frame.rename(columns=names)[ALL_INPUTS].tz_localize(None).shift(freq="-1min")
+        truth = frame.rename(columns=names)[INPUTS].tz_localize(None).shift(freq="-1min")
         assert_same(read(path), truth.assign(pressure=truth["pressure"] * 100), atol=0)
         stations = rx.open_stations(path)
         assert stations["site"].item() == path.name[:3]
