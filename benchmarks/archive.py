@@ -5,20 +5,15 @@
 FOLDER keeps the simulated files. The clock means something only on an idle machine.
 """
 
-import os
 import shutil
 import sys
 from pathlib import Path
 
-from benchmarks.records import watched, write_years
+from benchmarks.records import cpu_of_children, watched, write_years
 from radflux_xr.simulate import DEMO_SITES
 
 SITES, YEARS, WORKERS = 12, range(2009, 2024), 2
 BSRN_MONTHS = 14_000  # about the size of the whole archive, in station-months
-
-
-def cpu_of_children() -> float:
-    return sum(os.times()[2:4])
 
 
 def main(folder: Path) -> None:

@@ -19,7 +19,7 @@ import radflux_xr as rx
 from radflux_xr.core.grid import CHUNK_DAYS
 from radflux_xr.simulate import SimulatedSite, simulate
 from radflux_xr.store.encoding import Encoding
-from radflux_xr.variables import ALL_INPUTS, FLAG_FILL
+from radflux_xr.variables import FLAG_FILL, INPUTS
 
 Blocks = dict[str, tuple[Encoding, np.ndarray]]
 
@@ -29,7 +29,7 @@ def analysed_year() -> Blocks:
     site = SimulatedSite()
     frame = simulate(site, "2021-01-02", "2021-12-30")
     place = {name: getattr(site, name) for name in ("latitude", "longitude", "elevation")}
-    measured = frame[[name for name in ALL_INPUTS if name in frame]].round(1)
+    measured = frame[list(INPUTS)].round(1)
     stations = rx.from_dataframe(measured, site=site.code, label="start", **place)
     results = rx.analyze(stations).isel(site=0).compute()
     return {

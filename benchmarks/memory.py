@@ -8,37 +8,31 @@ turns with ours. The share of the cores means something only on an idle machine.
 
 import resource
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 from distributed import Client, LocalCluster
 
-from benchmarks.records import Cost, cost_of, forty_years, twenty_years
+from benchmarks.records import cost_of_run, forty_years, twenty_years
 
 REPEATS = 2
-
-
-def run(inputs: list[Path], *flags: str, package: Path | None = None) -> Cost:
-    with tempfile.TemporaryDirectory() as out:
-        return cost_of("-m", "radflux_xr", "run", *inputs, "--out", out, *flags, package=package)
 
 
 def default_budget(archive: Path, checkout: Path | None) -> None:
     for _ in range(REPEATS):
         start = time.perf_counter()
-        cpu, memory = run([archive])
+        cpu, memory = cost_of_run(archive)
         cores = cpu / (time.perf_counter() - start)
         line = f"20 years, default budget: {cpu:.1f} s of CPU, {memory:.0f} MB, {cores:.2f} cores"
         if checkout:
-            other = run([archive], package=checkout).cpu
+            other = cost_of_run(archive, package=checkout).cpu
             line += f"; {cpu / other:.2f} of the other version's {other:.1f} s"
         print(line, flush=True)
 
 
 def small_budgets(archive: Path) -> None:
     for budget in ("1GB", "800MB"):
-        cpu, memory = run([archive], "--memory", budget)
+        cpu, memory = cost_of_run(archive, "--memory", budget)
         print(f"20 years, --memory {budget}: {cpu:.1f} s of CPU, {memory:.0f} MB", flush=True)
 
 
@@ -50,7 +44,7 @@ def limited_worker(archives: list[Path]) -> None:
         Client(cluster) as client,
     ):
         before = client.nthreads().keys()
-        run(archives, "--scheduler", cluster.scheduler_address)
+        cost_of_run(*archives, "--scheduler", cluster.scheduler_address)
         after = client.run(resource.getrusage, resource.RUSAGE_SELF)
     assert after.keys() == before, "the worker was restarted"
     (usage,) = after.values()
@@ -61,7 +55,7 @@ def limited_worker(archives: list[Path]) -> None:
 def main(folder: Path, checkout: Path | None = None) -> None:
     archive = twenty_years(folder)
     for package in {None, checkout}:
-        run([archive / "mid0604*"], package=package)  # compiles the kernels, if need be
+        cost_of_run(archive / "mid0604*", package=package)  # compiles the kernels, if need be
     default_budget(archive, checkout)
     small_budgets(archive)
     limited_worker(forty_years(folder))

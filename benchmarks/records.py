@@ -71,6 +71,18 @@ def cost_of(*arguments: object, package: Path | None = None) -> Cost:
     return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
 
 
+def cost_of_run(*arguments: object, package: Path | None = None) -> Cost:
+    """`radflux run` into a folder that is thrown away."""
+    with tempfile.TemporaryDirectory() as out:
+        return cost_of("-m", "radflux_xr", "run", *arguments, "--out", out, package=package)
+
+
+def cpu_of_children() -> float:
+    """The seconds of all the commands that this process has waited for."""
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 class Watched(NamedTuple):
     seconds: float  # on the clock
     memory: float  # MB, the most that any one of its processes held

@@ -4,7 +4,6 @@ Give a folder to keep the archive between runs. Times are wall-clock seconds. Wi
 after the folder, only one run and the reading of its means are measured.
 """
 
-import os
 import shutil
 import sys
 import tempfile
@@ -16,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 import radflux_xr as rx
-from benchmarks.records import watched, write_years
+from benchmarks.records import cpu_of_children, watched, write_years
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
 
 YEARS = {"old": range(1994, 2024)} | {f"s{i:02d}": range(1990 + i, 1992 + i) for i in range(35)}
@@ -64,9 +63,9 @@ def main(folder: Path, only_means: bool) -> None:
     )
     run([archive / "s00*"], out)  # compiles the kernels, if need be
     if only_means:
-        before = sum(os.times()[2:4])
+        before = cpu_of_children()
         seconds, peak, _ = run([archive], out, "--workers", 2)
-        print(f"2 workers: {sum(os.times()[2:4]) - before:.0f} s of CPU, {peak:.0f} MB")
+        print(f"2 workers: {cpu_of_children() - before:.0f} s of CPU, {peak:.0f} MB")
         annual_means(out, seconds)
         return
 

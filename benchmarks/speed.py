@@ -4,7 +4,6 @@ RADFLUX_TEST_DATA names the folder that holds data/. All times are CPU seconds.
 """
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -20,6 +19,7 @@ import dask
 import pvlib
 
 import radflux_xr as rx
+from benchmarks.records import cpu_of_children
 from radflux_xr.execution import kernels as blocks
 from radflux_xr.execution.allocator import tune_process
 from radflux_xr.jobs import runner
@@ -92,12 +92,9 @@ def stages() -> Counter[str]:
 
 
 def in_a_new_process(*arguments: object, **environment: str) -> float:
-    def children() -> float:
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-
-    start, command = children(), [sys.executable, "-m", "radflux_xr", *map(str, arguments)]
+    start, command = cpu_of_children(), [sys.executable, "-m", "radflux_xr", *map(str, arguments)]
     subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
-    return children() - start
+    return cpu_of_children() - start
 
 
 def main() -> None:

@@ -6,14 +6,13 @@ FOLDER keeps the simulated files. Times are the CPU seconds of `radflux run`.
 """
 
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.records import cost_of
+from benchmarks.records import cost_of_run
 from radflux_xr.simulate import DEMO_SITES, simulate, write_bsrn
-from radflux_xr.variables import ALL_INPUTS, RADIOMETERS
+from radflux_xr.variables import INPUTS, RADIOMETERS
 
 SITE, REPEATS = DEMO_SITES[1], 3
 TABLE_FLAGS = (
@@ -26,24 +25,18 @@ def write(bsrn: Path, csv: Path) -> None:
     frame = simulate(SITE, "2021-01-01", "2023-12-31")
     write_bsrn(frame, SITE, bsrn)
     csv.mkdir()
-    inputs = [name for name in ALL_INPUTS if name in frame]
-    rounded = frame[inputs].round(dict.fromkeys(inputs, 1) | dict.fromkeys(RADIOMETERS, 0))
+    rounded = frame[list(INPUTS)].round(dict.fromkeys(INPUTS, 1) | dict.fromkeys(RADIOMETERS, 0))
     for day, rows in rounded.groupby(rounded.index.date):
         rows.to_csv(csv / f"{day}.csv", index_label="time", float_format="%g")
-
-
-def run(*arguments: object) -> float:
-    with tempfile.TemporaryDirectory() as out:
-        return cost_of("-m", "radflux_xr", "run", *arguments, "--out", out).cpu
 
 
 def main(folder: Path) -> None:
     bsrn, csv = folder / "three-years", folder / "three-years-csv"
     if not csv.exists():
         write(bsrn, csv)
-    run(bsrn)  # compiles the kernels, if need be
+    cost_of_run(bsrn)  # compiles the kernels, if need be
     # Turn by turn, so that whatever else the machine does falls on both alike.
-    turns = [(run(bsrn), run(csv, *TABLE_FLAGS)) for _ in range(REPEATS)]
+    turns = [(cost_of_run(bsrn).cpu, cost_of_run(csv, *TABLE_FLAGS).cpu) for _ in range(REPEATS)]
     monthly, daily = np.mean(turns, axis=0)
     print(f"BSRN files {monthly:.1f} s, daily CSV files {daily:.1f} s")
     print(f"the CSV files cost {daily / monthly:.2f} times as much (target 1.8)")
